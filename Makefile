@@ -25,6 +25,7 @@ test: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 # BENCH names the suites, such as `make bench BENCH="options scale"`; see docs/performance.md.

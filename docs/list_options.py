@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import get_args
 
 import typer
 
 from csmgmm_cli.cli.commands import app
+from csmgmm_cli.cli.help import default_of, usage_of
 
 PAGE = Path(__file__).with_name("commands.md")
 MARK = "<!-- The rest of this page is written by `make reference`. -->\n"
@@ -19,10 +19,7 @@ def option_tables() -> str:
         for option in command.params:
             if option.param_type_name != "option":
                 continue
-            value = option.metavar or _choices(option.type_descriptor.annotation)
-            shown = option.show_default if isinstance(option.show_default, str) else option.default
-            default = "" if shown is None or shown is False else str(shown)
-            row = (f"`{' '.join([', '.join(option.opts), value]).strip()}`", option.help, default)
+            row = (f"`{usage_of(option)}`", option.help, default_of(option))
             panels[option.rich_help_panel or f"`{name}`"][row].append(name)
     lines = []
     for panel, rows in panels.items():
@@ -33,10 +30,6 @@ def option_tables() -> str:
             users = ", ".join(names).replace(", ".join(TESTS), "the tests")
             lines.append(_row([*row, *[users] * (not own)]))
     return "\n".join(lines) + "\n"
-
-
-def _choices(annotation: object) -> str:
-    return "|".join(part if isinstance(part, str) else _choices(part) for part in get_args(annotation)).strip("|")
 
 
 def _row(cells: list[str]) -> str:

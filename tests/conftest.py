@@ -6,7 +6,7 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from csmgmm_cli import parallel
+from csmgmm_cli.base import parallel
 from csmgmm_cli.cli import main
 from tests.helpers import Outcome, make_studies
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from csmgmm_cli import bgzf
+from csmgmm_cli.base import bgzf
 
 GROUPS = 1_000
 

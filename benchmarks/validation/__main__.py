@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from csmgmm_cli import parallel
+from csmgmm_cli.base import parallel
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.validation.regressions import MeanZ
 from benchmarks.validation.scenarios import Scenario
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.simulation.design import Magnitudes
 
 _REACH = 60.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
 
 MeanZ = Callable[[Floats], Floats]
 

@@ -11,7 +11,7 @@ from benchmarks.comparators import benjamini_hochberg, dact, hdmt, lfdr_qvalues,
 from benchmarks.validation.oracle import oracle_lfdr
 from benchmarks.validation.scenarios import Scenario
 from csmgmm_cli import analyze, estimate_rho
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.incongruity import count_incongruous
 from csmgmm_cli.model.settings import DEFAULT_Z_CAP
 

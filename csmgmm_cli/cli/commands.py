@@ -7,24 +7,27 @@ from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from csmgmm_cli import __version__
+from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.cli import options as o
 from csmgmm_cli.cli.groups import Input, Model, Output, Process, split, with_groups
-from csmgmm_cli.cli.main import Stopped, catch_signals
+from csmgmm_cli.cli.help import PlainHelp
+from csmgmm_cli.cli.signals import Stopped, catch_signals
 from csmgmm_cli.model.settings import RhoMethod, TestName
 from csmgmm_cli.output.options import OutputOptions
-from csmgmm_cli.problems import UsageError
-from csmgmm_cli.run import Job, Run, execute
-from csmgmm_cli.sumstats.options import ReadOptions, is_region_file
+from csmgmm_cli.output.record import RunOptions
+from csmgmm_cli.pipeline.run import Run, execute
 
 app = typer.Typer(
     help="Is there an effect in all of these studies? Composite null tests on GWAS summary statistics, "
     "with the csmGmm of Sun, McCaw and Lin.",
     no_args_is_help=True,
+    rich_markup_mode=None,
+    epilog="Example: csmgmm pleiotropy lung.tsv.gz heart.tsv.gz --out results/run",
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -47,83 +50,69 @@ def _root(
     pass
 
 
-def _execute(
-    name: str,
-    process: Process,
-    output: OutputOptions,
-    reading: ReadOptions,
-    work: Callable[[Run], None],
-    options: dict[str, Any],
-    other_inputs: tuple[str, ...] = (),
-) -> None:
-    """`options` are those of the command's own that can change its results."""
-    options = {"command": name, **asdict(reading), **options, **asdict(output)}
-    for neutral in (
-        "tmp_dir",
-        "skip_unchanged",
-        "lists_dropped",
-        "needs_signs",
-        "accepts_unsigned",
-        "z_at_p_zero",
-    ):
-        del options[neutral]
-    options["out"] = output.table and output.table.name
-    other_inputs += tuple(filter(is_region_file, reading.exclude))
+def _command(name: str, example: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    def register(command: Callable[..., None]) -> Callable[..., None]:
+        return app.command(name, cls=PlainHelp, short_help=command.__doc__, epilog=f"csmgmm {name} {example}")(command)
 
+    return register
+
+
+def _execute(options: RunOptions, process: Process, work: Callable[[Run], None]) -> None:
     def work_with_libraries(run: Run) -> None:
         import_module("polars")
         catch_signals()
         work(run)
 
-    job = Job(shlex.join(["csmgmm", *sys.argv[1:]]), output, reading.paths, options, other_inputs)
     try:
-        execute(job, process.start(), work_with_libraries)
+        execute(shlex.join(["csmgmm", *sys.argv[1:]]), options, process.start(), work_with_libraries)
     except BrokenPipeError:
         raise Stopped(signal.SIGPIPE) from None
 
 
 def _test(test: TestName, source: Input, model: Model, output: Output, process: Process) -> None:
-    reading, request = source.options(), model.request(test)
+    reading, chosen = source.options(), model.options()
+    settings = chosen.settings(test)
     if len(reading.paths) > 1:
-        request.settings.hypothesis(len(reading.paths))
+        settings.hypothesis(len(reading.paths))
 
     def work(run: Run) -> None:
-        from csmgmm_cli.analysis import run_test
+        from csmgmm_cli.pipeline.hypothesis_test import run_test
 
-        run_test(run, reading, request)
+        run_test(run, test, chosen)
 
     where = OutputOptions(dropped=source.dropped, **asdict(output))
-    _execute(test, process, where, reading, work, asdict(model), request.files)
+    _execute(RunOptions(test, reading, where, chosen), process, work)
 
 
-@app.command()
+@_command("mediation", "eqtl.tsv.gz twas.tsv --on gene --out results/mediation")
 @with_groups("at_least")
 def mediation(source: Input, model: Model, output: Output, process: Process) -> None:
     """Test that both the exposure-mediator and the mediator-outcome effect are non-zero."""
     _test("mediation", source, model, output, process)
 
 
-@app.command()
+@_command("pleiotropy", "lung.tsv.gz heart.tsv.gz --report --out results/lung_heart.tsv.gz")
 @with_groups()
 def pleiotropy(source: Input, model: Model, output: Output, process: Process) -> None:
     """Test that the effect is non-zero in every study."""
     _test("pleiotropy", source, model, output, process)
 
 
-@app.command()
+@_command("replicate", "discovery.tsv.gz biobank.tsv.gz --fdr 0.05 --out results/replicated")
 @with_groups()
 def replicate(source: Input, model: Model, output: Output, process: Process) -> None:
     """Test that the effect is non-zero, with the same sign, in every study."""
     _test("replicate", source, model, output, process)
 
 
-@app.command("estimate-rho")
+@_command("estimate-rho", "lung.tsv.gz heart.tsv.gz")
 @with_groups()
 def estimate_rho_command(
     source: Input,
     process: Process,
     method: Annotated[
-        RhoMethod, typer.Option(help="By medians, Pearson's on all rows, or within the mixture.")
+        RhoMethod,
+        typer.Option(metavar="robust|sample|mixture", help="By medians, Pearson's on all rows, or within the mixture."),
     ] = "robust",
     strict: o.Strict = False,
 ) -> None:
@@ -133,28 +122,28 @@ def estimate_rho_command(
         raise UsageError("estimate-rho needs at least 2 studies")
 
     def work(run: Run) -> None:
-        from csmgmm_cli.analysis import estimate_rho
+        from csmgmm_cli.pipeline.estimate_rho import estimate_rho
 
-        estimate_rho(run, reading, method)
+        estimate_rho(run, method)
 
-    _execute("estimate-rho", process, OutputOptions(dropped=source.dropped, strict=strict), reading, work, {})
+    _execute(RunOptions("estimate-rho", reading, OutputOptions(dropped=source.dropped, strict=strict)), process, work)
 
 
-@app.command("harmonize")
+@_command("harmonize", "lung.regenie.gz --min-maf 0.01 --out lung.parquet")
 @with_groups("z", "p", "hits_only", "posteriors", "locus_kb", "report", "plots")
 def harmonize_command(source: Input, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
     reading = source.options()
 
     def work(run: Run) -> None:
-        from csmgmm_cli.analysis import harmonize
+        from csmgmm_cli.pipeline.harmonize import harmonize
 
-        harmonize(run, reading)
+        harmonize(run)
 
-    _execute("harmonize", process, OutputOptions(dropped=source.dropped, **asdict(output)), reading, work, {})
+    _execute(RunOptions("harmonize", reading, OutputOptions(dropped=source.dropped, **asdict(output))), process, work)
 
 
-@app.command("overlap")
+@_command("overlap", "pleiotropy.tsv.gz replicated.tsv.gz --out overlap")
 @with_groups("hits_only", "posteriors", "report")
 def overlap_command(
     files: Annotated[list[str], typer.Argument(metavar="RESULT...", help="The result tables of two or more runs.")],
@@ -170,14 +159,14 @@ def overlap_command(
         raise UsageError("overlap needs the results of at least 2 runs")
 
     def work(run: Run) -> None:
-        from csmgmm_cli.overlap import overlap
+        from csmgmm_cli.pipeline.overlap import overlap
 
-        overlap(run, reading)
+        overlap(run)
 
-    _execute("overlap", process, OutputOptions(**asdict(output)), reading, work, {})
+    _execute(RunOptions("overlap", reading, OutputOptions(**asdict(output))), process, work)
 
 
-@app.command()
+@_command("simulate", "--out simulated --rows 50000 --shares 0.04,0.01")
 @with_groups()
 def simulate(
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FOLDER", help="Where the files go.")],

@@ -4,8 +4,9 @@ import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from csmgmm_cli.output.record import Record, fit_line, headline, mixture_rows, printable
-from csmgmm_cli.problems import Caveat
+from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.base.wording import counted, printable
+from csmgmm_cli.output.record import RunRecord
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -66,26 +67,30 @@ class Terminal:
             self.close()
             tell(message)
 
-    def summarise(self, record: Record) -> None:
-        if self.quiet or "rows" not in record:
+    def summarise(self, record: RunRecord) -> None:
+        if self.quiet or record.rows is None:
             return
-        for source in record["inputs"]:
-            dropped = ", ".join(f"{count:,} {reason}" for reason, count in source["rows_dropped"].items())
-            self.say(f"{source['path']}: {source['rows_read']:,} rows" + (f"; dropped {dropped}" if dropped else ""))
-        if len(record.get("fits", [])) == 1:
-            self.say(f"Fit: {fit_line(record['fits'][0])}")
+        from csmgmm_cli.output.summary import fit_line, headline, mixture_rows  # imports NumPy
+
+        for source in record.inputs:
+            dropped = ", ".join(f"{count:,} {reason}" for reason, count in source.tally.by_reason.items())
+            self.say(
+                f"{source.path}: {counted(source.tally.read, 'row')}" + (f"; dropped {dropped}" if dropped else "")
+            )
+        if record.answer and len(record.answer.groups) == 1:
+            fit = record.answer.groups[0].fit
+            self.say(f"Fit: {fit_line(fit)}")
             if _on_terminal():
-                _print_mixture(record["fits"][0])
-        for note in record["notes"]:
+                _print_mixture(*mixture_rows(fit))
+        for note in record.notes:
             self.say(f"Note: {note}")
         tell("", headline(record), "bold")
 
 
-def _print_mixture(fit: Record) -> None:
+def _print_mixture(headings: list[str], rows: list[list[str]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    headings, rows = mixture_rows(fit)
     if len(rows) <= _MOST_MIXTURE_ROWS:
         table = Table(*headings, box=None, padding=(0, 0, 0, 2))
         for row in rows:

@@ -2,16 +2,15 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import wraps
 from typing import Any
 
+from csmgmm_cli.base.parallel import limit_threads
+from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.cli import options as o
 from csmgmm_cli.cli.console import Terminal
-from csmgmm_cli.model.settings import Settings, TestName
-from csmgmm_cli.parallel import limit_threads
-from csmgmm_cli.problems import InputError
-from csmgmm_cli.request import Request
+from csmgmm_cli.model.settings import ModelOptions, Settings
 from csmgmm_cli.sumstats.options import ReadOptions
 
 
@@ -72,20 +71,8 @@ class Model:
     init: o.Init = None
     from_fit: o.FromFit = None
 
-    def request(self, test: TestName) -> Request:
-        settings = Settings(
-            test=test,
-            model=self.model or "csmgmm",
-            fdr=self.fdr,
-            at_least=self.at_least,
-            components=self.components,
-            alt_components=self.alt_components,
-            z_cap=self.z_cap,
-            tol=self.tol,
-            max_iter=self.max_iter,
-            exact=self.exact,
-        )
-        return Request(settings, self.model is not None, self.rho, self.init, self.from_fit)
+    def options(self) -> ModelOptions:
+        return ModelOptions(**asdict(self))
 
 
 @dataclass

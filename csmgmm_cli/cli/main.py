@@ -6,37 +6,13 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from types import FrameType
 
+from csmgmm_cli.base.problems import InputError, StrictError, UsageError
+from csmgmm_cli.cli.commands import app
 from csmgmm_cli.cli.console import tell
-from csmgmm_cli.problems import InputError, StrictError, UsageError
+from csmgmm_cli.cli.signals import Stopped, catch_signals
 
 _EXIT_CODES: dict[type, int] = {InputError: 1, UsageError: 2, StrictError: 3}
-
-
-class Stopped(BaseException):
-    """A signal arrived. Unwinding removes the temporary files and writes the log."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(f"stopped by {signal.Signals(number).name}")
-        self.number = number
-
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    for other in _STOP_SIGNALS:
-        signal.signal(other, signal.SIG_IGN)  # let the clean-up finish
-    raise Stopped(number)
-
-
-def catch_signals() -> None:
-    """Call again after importing Polars, whose own handler would leave a blocked read waiting."""
-    for number in _STOP_SIGNALS:
-        # nohup ignores SIGHUP on purpose.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _stop)
 
 
 def main() -> None:
@@ -53,8 +29,6 @@ def main() -> None:
 def run() -> int:
     try:
         catch_signals()
-        from csmgmm_cli.cli.commands import app
-
         app(prog_name="csmgmm")
     except Stopped as stop:
         if stop.number != signal.SIGPIPE:

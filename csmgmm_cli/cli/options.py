@@ -43,9 +43,12 @@ By = Annotated[
     _option("Input", "--by", "COLUMN", "Treat each value of this column as an analysis of its own."),
 ]
 ZSource = Annotated[
-    ZFrom, _option("Input", "--z-from", None, "Take |z| from the statistic or from p. auto takes p for a t.")
+    ZFrom,
+    _option("Input", "--z-from", "auto|statistic|p", "Take |z| from the statistic or from p. auto takes p for a t."),
 ]
-Palindromes = Annotated[Palindromic, _option("Input", "--palindromic", None, "What to do with A/T and C/G SNPs.")]
+Palindromes = Annotated[
+    Palindromic, _option("Input", "--palindromic", "auto|keep|drop", "What to do with A/T and C/G SNPs.")
+]
 MinMaf = Annotated[
     float | None,
     _option("Input", "--min-maf", "F", "Leave out variants with a lower minor allele frequency."),
@@ -65,7 +68,7 @@ Exclude = Annotated[
 
 Model = Annotated[
     ModelName | None,
-    _option("Model", "--model", None, "The published model or the adaptive one.", show_default="csmgmm"),
+    _option("Model", "--model", "csmgmm|adaptive", "The published model or the adaptive one.", show_default="csmgmm"),
 ]
 Fdr = Annotated[float, _option("Model", "--fdr", "Q", "The false discovery rate.")]
 Rho = Annotated[
@@ -116,7 +119,9 @@ HitsOnly = Annotated[bool, _option("Output", "--hits-only", None, "Limit the tab
 Posteriors = Annotated[bool, _option("Output", "--posteriors", None, "Add each study's probability of an effect.")]
 LocusKb = Annotated[float, _option("Output", "--locus-kb", "KB", "Hits at most this far apart share a locus.")]
 Report = Annotated[bool, _option("Output", "--report", None, "Write STEM.html, one page that opens offline.")]
-Plots = Annotated[PlotFormat | None, _option("Output", "--plots", None, "Write the figures as files of this format.")]
+Plots = Annotated[
+    PlotFormat | None, _option("Output", "--plots", "png|pdf|svg", "Write the figures as files of this format.")
+]
 Dropped = Annotated[
     Path | None, _option("Output", "--dropped", "FILE", "List each dropped row with its study and reason.")
 ]

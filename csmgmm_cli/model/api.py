@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
 from csmgmm_cli.model.settings import ModelName, RhoMethod, Settings, TestName
-from csmgmm_cli.problems import InputError, UsageError
 
 __all__ = ["Result", "analyze", "estimate_rho"]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csmgmm_cli.arrays import Floats, Ints
-from csmgmm_cli.model.fit import canonical
-from csmgmm_cli.parallel import ordered_map, slices
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.model.fitted_model import canonical
 
 _CHUNK_ROWS = 1 << 17
 # Positions in a cell are whole numbers of steps. Their sums are then exact in floating point,
@@ -28,6 +28,9 @@ class Points:
 
     z: Floats  # (..., K, P)
     mass: Floats  # (..., P)
+
+    def as_stack(self) -> "Points":
+        return Points(self.z[None], self.mass[None])
 
 
 @dataclass(frozen=True)

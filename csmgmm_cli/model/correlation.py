@@ -6,13 +6,13 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.published.em import Expectation
-from csmgmm_cli.model.published.fit import PublishedFit, fit_published, starting_fit
+from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
 from csmgmm_cli.model.settings import RhoMethod, Settings
-from csmgmm_cli.parallel import ordered_map
-from csmgmm_cli.problems import InputError, UsageError
 
 _SMALLEST_EIGENVALUE = 1e-3
 

@@ -6,14 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats
-from csmgmm_cli.model.adaptive.fit import AdaptiveFit
+from csmgmm_cli.base.arrays import Bools, Floats, evenly_sampled
+from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
 from csmgmm_cli.model.correlation import robust_rho
-from csmgmm_cli.model.fit import Fit
+from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.incongruity import count_incongruous
-from csmgmm_cli.model.published.fit import PublishedFit
-from csmgmm_cli.problems import Caveat, listing
+from csmgmm_cli.model.published.published_fit import PublishedFit
 
 FEW_ROWS = 1_000
 _NOMINAL_Z = 1.959964  # two-sided p = 0.05
@@ -36,7 +37,7 @@ def examine(
     fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], *, signed: bool, fitted: bool
 ) -> Findings:
     warnings = list(_one_sided_hits(fit, z[significant], names))
-    notes, sample = {}, z[:: -(-len(z) // _SAMPLED_ROWS)]
+    notes, sample = {}, evenly_sampled(z, _SAMPLED_ROWS)
     if isinstance(fit, PublishedFit):
         # Magnitudes are means of capped values, so they stay a little short of the cap itself.
         at_cap = [name for name, mean in zip(names, fit.alternative_means(), strict=True) if mean > 0.8 * fit.z_cap]
@@ -98,9 +99,9 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
     if magnitudes is not None and len(hits):
         suspect |= magnitudes < _WEAK_MAGNITUDE
     for study in np.flatnonzero(suspect):
-        message = f"{counts[study]:,} of {len(hits):,} hits have p > 0.05 in {names[study]}"
+        message = f"p is above 0.05 in {names[study]} for {counts[study]:,} of {counted(len(hits), 'hit')}"
         if magnitudes is not None:
-            message += f", whose alternative magnitude is {magnitudes[study]:.2f}"
+            message += f", and its alternative magnitude is {magnitudes[study]:.2f}"
         remedy = "Consider --model adaptive." if published else "Check max_p, or lower --fdr."
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 

@@ -1,9 +1,11 @@
 """Count incongruous rows: those ranked behind a row of the same signs with no larger |z| in any study."""
 
+import math
+
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats
-from csmgmm_cli.parallel import ordered_map, slices
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import ordered_map, slices
 
 LFDR_LIMIT = 0.99
 _ROUNDING = 1e-9
@@ -57,7 +59,7 @@ def _count_below(queries: Floats, rivals: Floats) -> Floats:
     counts = np.zeros(queries.shape[1])
     for part in slices(rivals.shape[1], _BLOCK):
         size = part.stop - part.start
-        below = np.full((queries.shape[1], -(-size // 64)), ~np.uint64(0))
+        below = np.full((queries.shape[1], math.ceil(size / 64)), ~np.uint64(0))
         for query, rival in zip(queries, rivals[:, part], strict=True):
             order = np.argsort(rival)
             bits = np.zeros((size + 1, below.shape[1]), np.uint64)

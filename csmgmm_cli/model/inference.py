@@ -5,18 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats
-from csmgmm_cli.model.adaptive.fit import AdaptiveFit, fit_adaptive
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import Caveat, UsageError
+from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
+from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
-from csmgmm_cli.model.decision import qvalues
 from csmgmm_cli.model.diagnostics import examine
-from csmgmm_cli.model.fit import Fit, is_correlated
-from csmgmm_cli.model.published.fit import PublishedFit, fit_published, starting_fit
+from csmgmm_cli.model.fitted_model import Fit, is_correlated
+from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
+from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import MAX_ADAPTIVE_RHO, Hypothesis, Settings
-from csmgmm_cli.parallel import ordered_map
-from csmgmm_cli.problems import Caveat, UsageError
 
 MIN_ROWS = 10
 

@@ -1,10 +1,12 @@
 """The question that is asked and the options of the fit, checked before any data are read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Literal
 
-from csmgmm_cli.problems import UsageError
+from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.base.wording import is_number
 
 TestName = Literal["mediation", "pleiotropy", "replicate"]
 ModelName = Literal["csmgmm", "adaptive"]
@@ -88,6 +90,37 @@ class Settings:
         at_least = studies if self.at_least is None else self.at_least
         _require(1 <= at_least <= studies, f"--at-least must be from 1 to {studies}, not {at_least}")
         return Hypothesis(studies, at_least, same_sign=self.test == "replicate")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """The model options as the user gave them. None was not given, and may be taken from a saved fit."""
+
+    model: ModelName | None = None
+    fdr: float = Settings.fdr
+    rho: str | None = None
+    at_least: int | None = None
+    components: int | None = None
+    alt_components: int | None = None
+    z_cap: float | None = None
+    tol: float | None = None
+    max_iter: int = Settings.max_iter
+    exact: bool = False
+    init: Path | None = None
+    from_fit: Path | None = None
+
+    def settings(self, test: TestName) -> Settings:
+        shared = {field.name for field in fields(Settings)} & {field.name for field in fields(self)}
+        given = {name: getattr(self, name) for name in shared if getattr(self, name) is not None}
+        settings = Settings(test, **given)
+        _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
+        return settings
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Those that the options name."""
+        rho_is_file = self.rho and self.rho != "auto" and "\n" not in self.rho and not is_number(self.rho)
+        return tuple(str(path) for path in (self.init, self.from_fit, self.rho if rho_is_file else None) if path)
 
 
 def _require(condition: bool, message: str) -> None:

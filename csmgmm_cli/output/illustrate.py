@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 from csmgmm_cli.output.figures.canvas import house_style, render
-from csmgmm_cli.output.figures.fit import density, mixture
 from csmgmm_cli.output.figures.manhattan import manhattan
+from csmgmm_cli.output.figures.mixture import density, mixture
 from csmgmm_cli.output.figures.scatter import scatter
 from csmgmm_cli.output.figures.view import build_view
 from csmgmm_cli.output.options import FIGURES
-from csmgmm_cli.output.record import Record
+from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report import SCREEN_DPI, render_report
 from csmgmm_cli.output.results import ResultWriter
 
 
-def illustrate(writer: ResultWriter, record: Record) -> Iterator[tuple[str, bytes]]:
+def illustrate(writer: ResultWriter, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:
     """Each file's suffix and content."""
     options, view, images = writer.options, build_view(writer), {}
     for name, draw in zip(FIGURES, (manhattan, scatter, density, mixture), strict=True):
@@ -25,4 +25,4 @@ def illustrate(writer: ResultWriter, record: Record) -> Iterator[tuple[str, byte
         if file:
             yield f".{name}.{options.plots}", file
     if options.report:
-        yield ".html", render_report(record, view, images).encode()
+        yield ".html", render_report(record, answer, view, images).encode()

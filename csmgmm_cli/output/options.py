@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from csmgmm_cli.problems import UsageError
+from csmgmm_cli.base.problems import UsageError
 
 PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.problems import InputError
 
 _WRITE_BACK_BYTES = 16 << 20
 

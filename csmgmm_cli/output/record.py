@@ -1,53 +1,139 @@
-"""The run record: the content of STEM.json, from which the log and the summary are made."""
+"""The run record, from which the JSON, the log, the terminal's summary and the report are made."""
 
-from typing import Any
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from csmgmm_cli import __version__
+from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.model.settings import ModelOptions, TestName
+from csmgmm_cli.output.options import OutputOptions
+from csmgmm_cli.sumstats.options import ReadOptions
+
+if TYPE_CHECKING:  # --help must not wait for NumPy or Polars
+    from csmgmm_cli.output.scored import Group
+    from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 SCHEMA_VERSION = 1
-Record = dict[str, Any]
+_CHANGE_NO_RESULT = ("tmp_dir", "skip_unchanged", "lists_dropped", "needs_signs", "accepts_unsigned", "z_at_p_zero")
 
 
-def printable(text: str) -> str:
-    """Users' text with its control characters spelled out, so that it cannot forge a line or drive a terminal."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+@dataclass(frozen=True)
+class RunOptions:
+    command: str
+    reading: ReadOptions
+    output: OutputOptions
+    model: ModelOptions | None = None
+
+    @property
+    def other_files(self) -> tuple[str, ...]:
+        """What the run reads besides its studies."""
+        return (*(self.model.files if self.model else ()), *self.reading.other_files)
+
+    def as_json(self) -> dict[str, Any]:
+        """All that can change the results, besides the content of the files."""
+        model = asdict(self.model) if self.model else {}
+        options = {"command": self.command, **asdict(self.reading), **model, **asdict(self.output)}
+        options["out"] = self.output.table and self.output.table.name
+        kept = {name: value for name, value in options.items() if name not in _CHANGE_NO_RESULT}
+        return json.loads(json.dumps(kept, default=str))
 
 
-def mixture_rows(fit: Record) -> tuple[list[str], list[list[str]]]:
-    """A fit's mixture as the headings and cells of a table."""
-    if fit["model"] == "csmgmm":
-        return ["pattern", "weight", "magnitudes"], [
-            [part["pattern"], f"{part['weight']:.5f}", " ".join(f"{mean:.2f}" for mean in part["means"])]
-            for part in fit["components"]
-        ]
-    return ["pattern", "weight", "signs", "magnitudes"], [
-        [
-            term["pattern"],
-            f"{term['weight']:.5f}",
-            term["signs"],
-            f"from {term['threshold']:g}" if "1" in term["pattern"] else "0",
-        ]
-        for term in fit["terms"]
-    ]
+@dataclass(frozen=True)
+class OtherInput:
+    """A saved fit, a correlation matrix or the like. A pipe cannot be read twice, and has no checksum."""
+
+    path: str
+    checksum: str | None
 
 
-def fit_line(fit: Record) -> str:
-    rho = fit["rho"]
-    parts = [
-        f"model {fit['model']}",
-        "rho "
-        + ("; ".join(" ".join(f"{r:.3f}" for r in row) for row in rho) if isinstance(rho, list) else f"{rho:.4g}"),
-        f"{fit['iterations']:,} iterations" + ("" if fit["converged"] else " (not converged)"),
-        f"log-likelihood {fit['log_likelihood']:,.2f}",
-    ]
-    if "null_scales" in fit:
-        parts.append("null scales " + " ".join(f"{scale:.3f}" for scale in fit["null_scales"]))
-    return ", ".join(parts)
+@dataclass(frozen=True)
+class OutputFile:
+    path: str  # relative to the JSON, so that a folder of results can be moved
+    size: int
+    checksum: str
 
 
-def headline(record: Record) -> str:
-    if "discoveries" not in record:
-        return f"{record['rows']:,} rows written"
-    loci = "" if record["loci"] is None else f" in {record['loci']:,} loci"
-    groups = f" in {len(record['fits']):,} groups" if record["fits"][0]["group"] is not None else ""
-    return (
-        f"{record['rows']:,} rows tested{groups}; {record['discoveries']:,} discoveries{loci} at FDR {record['fdr']:g}"
-    )
+@dataclass
+class Answer:
+    """What a test found."""
+
+    test: TestName
+    fdr: float
+    fitted: bool  # not under --from-fit
+    rows_untested: int
+    guarantee: str
+    groups: list[Group]
+    loci: int | None = None
+
+    @property
+    def discoveries(self) -> int:
+        return sum(group.discoveries for group in self.groups)
+
+    @property
+    def incongruous(self) -> int:
+        return sum(group.incongruous for group in self.groups)
+
+    @property
+    def grouped(self) -> bool:
+        return self.groups[0].label is not None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "test": self.test,
+            "fdr": self.fdr,
+            "fitted": self.fitted,
+            "rows_untested": self.rows_untested,
+            "discoveries": self.discoveries,
+            "loci": self.loci,
+            "incongruous": self.incongruous,
+            "guarantee": self.guarantee,
+            "fits": [group.as_json() for group in self.groups],
+        }
+
+
+@dataclass
+class RunRecord:
+    """Filled as the run goes, so that of a failed run holds what was known by then."""
+
+    command: str  # as a shell would take it
+    options: RunOptions
+    other_inputs: list[OtherInput]
+    version: str = __version__
+    started: str = field(default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds"))
+    inputs: list[InputRecord] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+    studies: list[str] = field(default_factory=list)
+    joined_on: str | None = None
+    rows: int | None = None
+    answer: Answer | None = None
+    outputs: list[OutputFile] = field(default_factory=list)
+    seconds: float = 0.0
+    peak_memory_bytes: int = 0
+    error: str | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "version": self.version,
+            "command": self.command,
+            "started": self.started,
+            "options": self.options.as_json(),
+            "inputs": [source.as_json() for source in self.inputs],
+            "other_inputs": list(map(asdict, self.other_inputs)),
+            "warnings": list(map(asdict, self.warnings)),
+            "notes": self.notes,
+            "stage_seconds": self.stage_seconds,
+            "studies": self.studies,
+            "joined_on": self.joined_on,
+            "rows": self.rows,
+            **(self.answer.as_json() if self.answer else {}),
+            "outputs": list(map(asdict, self.outputs)),
+            "seconds": self.seconds,
+            "peak_memory_bytes": self.peak_memory_bytes,
+        }

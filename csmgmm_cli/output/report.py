@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable, Iterator
 from html import escape
 from itertools import zip_longest
 
+from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.output.figures.view import Z_LIMIT, View
 from csmgmm_cli.output.methods import CITATION, methods_paragraph
-from csmgmm_cli.output.record import Record, fit_line, mixture_rows, printable
-from csmgmm_cli.sumstats.ledger import REASONS
+from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.output.summary import fit_line, mixture_rows
+from csmgmm_cli.sumstats.table.ledger import REASONS
 
 SCREEN_DPI = 170
 _TOP_ROWS = 20
@@ -37,7 +39,7 @@ def _table(headings: Iterable[str], rows: Iterable[Iterable[object]], unbroken: 
     """Columns of numbers, and those headed `unbroken`, are aligned right and never wrapped."""
     headings, cells = list(headings), [list(row) for row in rows]
     styles = [
-        ' class="number"' * (isinstance(value, int | float) or heading in unbroken)
+        ' class="number"' if isinstance(value, int | float) or heading in unbroken else ""
         for heading, value in zip_longest(headings, cells[0])
     ]
 
@@ -58,11 +60,11 @@ def _aside(text: str) -> str:
     return _tag("p", text, ' class="aside"')
 
 
-def render_report(record: Record, view: View, images: dict[str, bytes]) -> str:
-    title = f"csmgmm {record['test']}: {', '.join(record['studies'])}"
+def render_report(record: RunRecord, answer: Answer, view: View, images: dict[str, bytes]) -> str:
+    title = f"csmgmm {answer.test}: {', '.join(record.studies)}"
     sections = {
         "Warnings": _warnings(record),
-        "Summary": _summary(record),
+        "Summary": _summary(record, answer),
         "Manhattan plot": [_figure(images["manhattan"], "Manhattan plot", _manhattan_caption(view))],
         "z against z": [_figure(images["scatter"], "z against z", _scatter_caption(view))],
         "Observed and fitted z": [
@@ -76,7 +78,7 @@ def render_report(record: Record, view: View, images: dict[str, bytes]) -> str:
         "The fitted mixture": _mixture(record, view, images["mixture"]),
         "Where the rows went": _rows(record),
         "Top loci" if view.genome else "Top hits": _top(view),
-        "Methods": [_tag("p", methods_paragraph(record)), _aside(CITATION)],
+        "Methods": [_tag("p", methods_paragraph(record, answer)), _aside(CITATION)],
     }
     body = "\n".join(part for heading, parts in sections.items() for part in (_tag("h2", heading), *parts))
     return (
@@ -87,32 +89,29 @@ def render_report(record: Record, view: View, images: dict[str, bytes]) -> str:
     )
 
 
-def _warnings(record: Record) -> Iterator[str]:
-    for warning in record["warnings"]:
-        yield _tag("p", f"{warning['message']} [{warning['code']}]", ' class="warning"')
-    if not record["warnings"]:
+def _warnings(record: RunRecord) -> Iterator[str]:
+    for warning in record.warnings:
+        yield _tag("p", f"{warning.message} [{warning.code}]", ' class="warning"')
+    if not record.warnings:
         yield _tag("p", "None.")
-    yield from (_aside(f"Note: {note}") for note in record["notes"])
+    yield from (_aside(f"Note: {note}") for note in record.notes)
 
 
-def _summary(record: Record) -> Iterator[str]:
+def _summary(record: RunRecord, answer: Answer) -> Iterator[str]:
     facts = {
-        "Rows tested": f"{record['rows']:,}",
-        "Discoveries": f"{record['discoveries']:,} at FDR {record['fdr']:g}",
-        "Loci": None if record["loci"] is None else f"{record['loci']:,}",
-        "Incongruous rows": f"{record['incongruous']:,}",
-        "Guarantee": record["guarantee"],
-        "Run": f"csmgmm {record['version']}, {record['started']}",
-        "Command": record["command"],
+        "Rows tested": f"{record.rows:,}",
+        "Discoveries": f"{answer.discoveries:,} at FDR {answer.fdr:g}",
+        "Loci": None if answer.loci is None else f"{answer.loci:,}",
+        "Incongruous rows": f"{answer.incongruous:,}",
+        "Guarantee": answer.guarantee,
+        "Run": f"csmgmm {record.version}, {record.started}",
+        "Command": record.command,
     }
     yield _table([], (fact for fact in facts.items() if fact[1]))
-    if record["fits"][0]["group"] is not None:
-        fits = sorted(record["fits"], key=lambda fit: -fit["discoveries"])
-        yield _aside(f"The {min(len(fits), _TOP_ROWS)} of {len(fits):,} groups with most discoveries:")
-        yield _table(
-            ["group", "rows", "discoveries"],
-            ([f["group"], f["rows"], f["discoveries"]] for f in fits[:_TOP_ROWS]),
-        )
+    if answer.grouped:
+        groups = sorted(answer.groups, key=lambda group: -group.discoveries)[:_TOP_ROWS]
+        yield _aside(f"The {len(groups)} of {counted(len(answer.groups), 'group')} with most discoveries:")
+        yield _table(["group", "rows", "discoveries"], ([g.label, g.rows, g.discoveries] for g in groups))
 
 
 def _manhattan_caption(view: View) -> str:
@@ -123,7 +122,7 @@ def _manhattan_caption(view: View) -> str:
         f"The best {'loci' if view.genome else 'hits'} are named. Rows at the model's cap share one lfdr, so peaks "
         "may have flat tops."
         + (" Every group is drawn; each has its own threshold." if view.group.label is not None else "")
-        + (f" {unplaced:,} hits have no position and are not drawn." if unplaced else "")
+        + (f" Not drawn: {counted(int(unplaced), 'hit')} without a position." if unplaced else "")
     )
 
 
@@ -137,25 +136,25 @@ def _scatter_caption(view: View) -> str:
     return caption
 
 
-def _mixture(record: Record, view: View, image: bytes) -> Iterator[str]:
-    fit = next(fit for fit in record["fits"] if fit["group"] == view.group.label)
-    caption = f"A pattern has a digit for each study, 1 for an effect, in the order {', '.join(record['studies'])}."
+def _mixture(record: RunRecord, view: View, image: bytes) -> Iterator[str]:
+    fit = view.group.fit
+    caption = f"A pattern has a digit for each study, 1 for an effect, in the order {', '.join(record.studies)}."
     yield _figure(image, "The weights of the mixture", caption)
     yield _aside(f"Fit: {fit_line(fit)}.")
     headings, rows = mixture_rows(fit)
     yield _table(headings, rows) if len(rows) <= _MOST_MIXTURE_ROWS else _aside("The log lists every part.")
 
 
-def _rows(record: Record) -> Iterator[str]:
-    inputs = record["inputs"]
-    rows: list[list[object]] = [["read", *(source["rows_read"] for source in inputs)]]
+def _rows(record: RunRecord) -> Iterator[str]:
+    inputs = record.inputs
+    rows: list[list[object]] = [["read", *(source.tally.read for source in inputs)]]
     for reason, meaning in REASONS.items():
-        counts = [source["rows_dropped"].get(reason, 0) for source in inputs]
+        counts = [source.tally.dropped[reason] for source in inputs]
         if any(counts):
             rows.append([f"dropped: {meaning} [{reason}]", *counts])
-    rows.append(["used", *(source["rows_used"] for source in inputs)])
-    yield _table(["rows", *(record["studies"] if record["joined_on"] else ["the table"])], rows)
-    yield from (_aside(f"{source['path']}: {source['format']}; z from {source['z_from']}.") for source in inputs)
+    rows.append(["used", *(source.tally.used for source in inputs)])
+    yield _table(["rows", *(record.studies if record.joined_on else ["the table"])], rows)
+    yield from (_aside(f"{source.path}: {source.format}; z from {source.z_from}.") for source in inputs)
 
 
 def _top(view: View) -> Iterator[str]:
@@ -167,7 +166,8 @@ def _top(view: View) -> Iterator[str]:
     if view.genome:
         spans = leads.select("chromosome", "start", "end").rows()
         columns["span"] = [
-            f"{dataset.chromosomes[code]}:{start:,}" + f"–{end:,}" * (end > start) for code, start, end in spans
+            f"{dataset.chromosomes[code]}:{start:,}" + (f"–{end:,}" if end > start else "")
+            for code, start, end in spans
         ]
         columns["hits"] = leads["hits"].to_list()
     if dataset.group_column:

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.output.loci import BEST_FIRST, merge_loci
 from csmgmm_cli.output.options import OutputOptions
+from csmgmm_cli.output.scored import Scored
 from csmgmm_cli.output.tables import write_table
-from csmgmm_cli.scoring import Scored
-from csmgmm_cli.sumstats.codes import decode
-from csmgmm_cli.sumstats.spool import Batch
+from csmgmm_cli.sumstats.table.codes import decode
+from csmgmm_cli.sumstats.table.spool import Batch
 
 
 class ResultWriter:
@@ -62,7 +62,8 @@ class ResultWriter:
             shown = dataset.present(loci)
             columns |= {name: shown[name] for name in ("effect_allele", "other_allele") if name in shown.columns}
         if dataset.group_column:
-            columns[dataset.group_column + "_group" * (dataset.group_column in columns)] = loci["group"]
+            name = dataset.group_column
+            columns[f"{name}_group" if name in columns else name] = loci["group"]
         columns |= {f"z_{name}": loci[column] for name, column in zip(dataset.names, dataset.z_columns, strict=True)}
         return pl.DataFrame(columns).hstack(loci["max_p", "lfdr", "qvalue"])
 

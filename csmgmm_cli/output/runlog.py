@@ -2,58 +2,65 @@
 
 from collections.abc import Iterator
 
-from csmgmm_cli.output.record import Record, fit_line, headline, mixture_rows, printable
+from csmgmm_cli.base.wording import counted, printable
+from csmgmm_cli.output.record import RunRecord
+from csmgmm_cli.output.scored import Group
+from csmgmm_cli.output.summary import fit_line, headline, mixture_rows
+from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 
-def render_log(record: Record) -> bytes:
+def render_log(record: RunRecord) -> bytes:
     return "".join(f"{printable(line)}\n" for line in _lines(record)).encode()
 
 
-def _lines(record: Record) -> Iterator[str]:
-    yield f"csmgmm {record['version']}, started {record['started']}"
-    yield f"Command: {record['command']}"
-    for number, source in enumerate(record["inputs"], 1):
+def _lines(record: RunRecord) -> Iterator[str]:
+    yield f"csmgmm {record.version}, started {record.started}"
+    yield f"Command: {record.command}"
+    for number, source in enumerate(record.inputs, 1):
         yield from _input_lines(number, source)
-    if record.get("joined_on") and len(record["inputs"]) > 1:
-        yield from ("", f"Joined on: {record['joined_on']}")
-    for fit in record.get("fits", []):
-        group = "" if fit["group"] is None else f" of group {fit['group']}"
-        yield from ("", f"Fit{group}: {fit_line(fit)}")
-        yield f"  studies: {', '.join(record['studies'])}; {fit['rows']:,} rows, {fit['discoveries']:,} discoveries"
-        headings, rows = mixture_rows(fit)
-        yield from ("  " + "  ".join(f"{cell:<8}" for cell in row).rstrip() for row in (headings, *rows))
+    if record.joined_on and len(record.inputs) > 1:
+        yield from ("", f"Joined on: {record.joined_on}")
+    for group in record.answer.groups if record.answer else ():
+        yield from _fit_lines(group, record.studies)
     yield ""
-    if "rows" in record:
+    if record.rows is not None:
         yield headline(record)
-    if "guarantee" in record:
-        yield f"Guarantee: {record['guarantee']}"
-        yield f"Incongruous rows: {record['incongruous']:,}"
-    yield from (f"Note: {note}" for note in record["notes"])
-    yield from (f"Warning [{warning['code']}]: {warning['message']}" for warning in record["warnings"])
-    if "error" in record:
-        yield f"Failed: {record['error']}"
+    if record.answer:
+        yield f"Guarantee: {record.answer.guarantee}"
+        yield f"Incongruous rows: {record.answer.incongruous:,}"
+    yield from (f"Note: {note}" for note in record.notes)
+    yield from (f"Warning [{warning.code}]: {warning.message}" for warning in record.warnings)
+    if record.error:
+        yield f"Failed: {record.error}"
         yield "No results were written. Any that stand beside this log are those of an earlier run."
-    yield from (f"Wrote {output['path']}" for output in record.get("outputs", []))
-    stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in record["stage_seconds"].items())
-    yield f"Time: {record['seconds']:.1f} s" + f" ({stages})" * bool(stages)
-    yield f"Peak memory: {record['peak_memory_bytes'] / 1e6:,.0f} MB"
+    yield from (f"Wrote {output.path}" for output in record.outputs)
+    stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in record.stage_seconds.items())
+    yield f"Time: {record.seconds:.1f} s" + (f" ({stages})" if stages else "")
+    yield f"Peak memory: {record.peak_memory_bytes / 1e6:,.0f} MB"
 
 
-def _input_lines(number: int, source: Record) -> Iterator[str]:
-    yield from ("", f"Input {number}: {source['path']}")
-    if source["checksum"]:
-        yield f"  {source['size']:,} bytes, {source['checksum']}"
-    yield f"  format: {source['format']}"
-    yield "  columns: " + ", ".join(f"{role} = {column}" for role, column in source["columns"].items())
-    if source["z_from"]:
-        yield f"  z from: {source['z_from']}"
-    yield from (f"  note: {note}" for note in source["notes"])
-    yield f"  rows read: {source['rows_read']:,}"
-    for reason, count in source["rows_dropped"].items():
-        examples = source["examples"].get(reason)
-        yield f"  dropped, {reason}: {count:,}" + (f" ({'; '.join(examples)})" if examples else "")
-    yield f"  rows used: {source['rows_used']:,}"
-    if source["alignment"]:
-        yield "  alleles: " + ", ".join(
-            f"{count:,} {kind.replace('_', ' ')}" for kind, count in source["alignment"].items()
-        )
+def _input_lines(number: int, source: InputRecord) -> Iterator[str]:
+    tally = source.tally
+    yield from ("", f"Input {number}: {source.path}")
+    if source.checksum:
+        yield f"  {source.size:,} bytes, {source.checksum}"
+    yield f"  format: {source.format}"
+    yield "  columns: " + ", ".join(f"{role} = {column}" for role, column in source.columns.items())
+    if source.z_from:
+        yield f"  z from: {source.z_from}"
+    yield from (f"  note: {note}" for note in source.notes)
+    yield f"  rows read: {tally.read:,}"
+    for reason, count in tally.by_reason.items():
+        yield f"  dropped, {reason}: {count:,}{tally.examples_of(reason)}"
+    yield f"  rows used: {tally.used:,}"
+    if source.alignment:
+        yield "  alleles: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in source.alignment.items())
+
+
+def _fit_lines(group: Group, studies: list[str]) -> Iterator[str]:
+    whose = "" if group.label is None else f" of group {group.label}"
+    yield from ("", f"Fit{whose}: {fit_line(group.fit)}")
+    discoveries = counted(group.discoveries, "discovery", "discoveries")
+    yield f"  studies: {', '.join(studies)}; {counted(group.rows, 'row')}, {discoveries}"
+    headings, rows = mixture_rows(group.fit)
+    yield from ("  " + "  ".join(f"{cell:<8}" for cell in row).rstrip() for row in (headings, *rows))

@@ -7,8 +7,8 @@ from typing import BinaryIO, TypeVar
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from csmgmm_cli import bgzf
-from csmgmm_cli.parallel import interruptibly, ordered_map
+from csmgmm_cli.base import bgzf
+from csmgmm_cli.base.parallel import interruptibly, ordered_map
 
 T = TypeVar("T")
 _ROW_GROUP = 1 << 17

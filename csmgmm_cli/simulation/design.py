@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.model.settings import MAX_STUDIES, Hypothesis
-from csmgmm_cli.problems import UsageError
 
 _FAMILIES = {"fixed": "M", "uniform": "LOW,HIGH", "exponential": "LOW,MEAN", "t": "LOW,SCALE,DF"}
 
@@ -94,7 +94,7 @@ class Draw:
 
 
 def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
-    studies, blocks = design.studies, -(-rows // design.ld_block)
+    studies, blocks = design.studies, math.ceil(rows / design.ld_block)
     counts = rng.choice(studies + 1, blocks, p=[max(1 - sum(design.shares), 0), *design.shares])
     signal = np.flatnonzero(counts)
     counts = counts[signal]

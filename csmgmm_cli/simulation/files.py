@@ -1,5 +1,6 @@
 """Write a simulated design as GWAS-SSF files and a truth table."""
 
+import math
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +9,12 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from csmgmm_cli import bgzf
+from csmgmm_cli.base import bgzf
+from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.model.settings import Hypothesis
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.tables import as_text
-from csmgmm_cli.parallel import ordered_map, slices
-from csmgmm_cli.problems import UsageError
 from csmgmm_cli.simulation.design import Design, draw
 
 MAX_ROWS = 1_000_000_000
@@ -90,7 +91,7 @@ class Simulation:
 
     def _variants(self, rows: slice, rng: np.random.Generator) -> pl.DataFrame:
         index = np.arange(rows.start, rows.stop)
-        per_chromosome = -(-self.rows // _CHROMOSOMES)
+        per_chromosome = math.ceil(self.rows / _CHROMOSOMES)
         spacing = _CHROMOSOME_LENGTH // per_chromosome
         pair = rng.integers(len(_PAIRS), size=len(index))
         return pl.DataFrame(

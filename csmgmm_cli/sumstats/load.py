@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
-from csmgmm_cli.sumstats.columns import Columns
-from csmgmm_cli.sumstats.formats import fold, is_known_column
-from csmgmm_cli.sumstats.joined import Joiner
-from csmgmm_cli.sumstats.merged import MergedReader
+from csmgmm_cli.sumstats.join.joiner import Joiner
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.opening import open_table
 from csmgmm_cli.sumstats.reading.source import Source
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.formats import fold, is_known_column
+from csmgmm_cli.sumstats.study.single_table import SingleTableReader
 
 
 @contextmanager
-def open_reader(options: ReadOptions, merged: bool) -> Iterator[Joiner | MergedReader]:
+def open_reader(options: ReadOptions, single_table: bool) -> Iterator[Joiner | SingleTableReader]:
     """Checks every header and first block. The reader's `names` are then known, and `run` reads the rest."""
     with open_tables(options) as tables:
-        yield MergedReader(tables[0], options) if merged else Joiner(tables, options)
+        yield SingleTableReader(tables[0], options) if single_table else Joiner(tables, options)
 
 
 @contextmanager

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from csmgmm_cli.model.settings import DEFAULT_Z_CAP
-from csmgmm_cli.problems import UsageError
+from csmgmm_cli.base.problems import UsageError
 
 ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
@@ -39,7 +38,7 @@ class ReadOptions:
     exclude: tuple[str, ...] = ()
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
-    z_at_p_zero: float = DEFAULT_Z_CAP
+    z_at_p_zero: float = 8.1  # the tests put their model's cap here
     lists_dropped: bool = False
     tmp_dir: Path | None = None
 
@@ -66,6 +65,10 @@ class ReadOptions:
     @property
     def statistic_columns(self) -> tuple[str, ...]:
         return self.z_columns or self.p_columns
+
+    @property
+    def other_files(self) -> tuple[str, ...]:
+        return tuple(filter(is_region_file, self.exclude))
 
     def named_columns(self, number: int) -> dict[str, str]:
         """The roles that --col gives for file `number`. An empty name switches a role off."""

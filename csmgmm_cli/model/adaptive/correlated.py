@@ -10,12 +10,12 @@ from itertools import product
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from csmgmm_cli.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.model.adaptive.independent import exponentials
 from csmgmm_cli.model.adaptive.prior import BEYOND_CAP, CAP, Layout, Prior
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.fit import Classes
-from csmgmm_cli.parallel import slices
+from csmgmm_cli.model.fitted_model import Classes
 
 # Censored values are moved here, clear of any cell that holds observed ones.
 _CENSORED = CAP + 2

@@ -6,11 +6,11 @@ need no logarithms.
 
 import numpy as np
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.adaptive.prior import STEP, Layout, Prior
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.fit import CHUNK_ELEMENTS, Classes
-from csmgmm_cli.parallel import ordered_map, slices
+from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, Classes
 
 
 def exponentials(layout: Layout, x: Floats) -> Floats:

@@ -7,9 +7,9 @@ maximised out on a histogram of |z|.
 import numpy as np
 from scipy.special import ndtr
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.model.adaptive.prior import BEYOND_CAP, CAP, GRID
-from csmgmm_cli.parallel import slices
 
 MAX_SCALE = 4.0
 _BIN = 0.1

@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.fit import all_patterns
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.model.fitted_model import all_patterns
 from csmgmm_cli.model.settings import Hypothesis
 
 CAP = 10.0

@@ -1,15 +1,17 @@
-"""The EM algorithm of the published csmGmm, for many groups at once."""
+"""The EM algorithm of the published csmGmm: the loop, E-step, M-step, clamp and stopping rule.
+
+The steps take a leading axis over G groups, so that `batched_em` can use them for many at once.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.fit import CHUNK_ELEMENTS, is_correlated
-from csmgmm_cli.model.published.leap import leap, leap_lengths, step_between
+from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, is_correlated
 from csmgmm_cli.model.published.mixture import Mixture, folded_density, sign_configurations, signed_density
-from csmgmm_cli.parallel import ordered_map, slices
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,22 @@ class Outcome:
     mixture: Mixture
     iterations: int
     converged: bool
+
+
+def run_em(
+    start: Mixture, points: Points, expect: "Expectation", alternative: Bools, tol: float, max_iter: int
+) -> Outcome:
+    """The algorithm of the paper, for one group."""
+    mixture = start.as_stack()
+    points = Points(np.ascontiguousarray(points.z), points.mass).as_stack()
+    for iteration in range(1, max_iter + 1):
+        before = mixture
+        expected = expect(mixture, points)
+        mixture = maximise(mixture, expected)
+        mixture = clamp(mixture, alternative)
+        if squared_change(before, mixture)[0] <= tol:
+            return Outcome(mixture.select(0), iteration, converged=True)
+    return Outcome(mixture.select(0), max_iter, converged=False)
 
 
 class Expectation:
@@ -60,8 +78,7 @@ class Expectation:
 
     def log_likelihood(self, mixture: Mixture, points: Points) -> float:
         """For one group, whose arrays have no leading axis."""
-        stacked = replace(mixture, weights=mixture.weights[None], means=mixture.means[None])
-        log_ratio = self(stacked, Points(points.z[None], points.mass[None])).log_ratio[0]
+        log_ratio = self(mixture.as_stack(), points.as_stack()).log_ratio[0]
         distance = (points.z * np.linalg.solve(self.correlation, points.z)).sum(axis=0)
         constant = np.linalg.slogdet(2 * np.pi * self.correlation)[1]
         return float(log_ratio - 0.5 * points.mass @ (distance + constant))
@@ -90,8 +107,8 @@ def _responsibilities(density: Floats, peak: Floats, mass: Floats) -> tuple[Floa
     return density, (mass * (peak + np.log(total))).sum(axis=-1)
 
 
-def maximise(mixture: Mixture, expected: Expected, alternative: Bools) -> Mixture:
-    """The M-step, then the clamp that keeps alternative magnitudes at or above the null ones."""
+def maximise(mixture: Mixture, expected: Expected) -> Mixture:
+    """The M-step: π is the mean of r, and μ solves (Σ r H Σ⁻¹ H) μ = Σ r H Σ⁻¹ z over the pattern's studies."""
     counts = expected.counts
     alive = counts > 1e-250  # an emptied component keeps its means
     divisor = np.where(alive, counts, 1.0)[..., None]
@@ -101,55 +118,19 @@ def maximise(mixture: Mixture, expected: Expected, alternative: Bools) -> Mixtur
         design = expected.designs / divisor[..., None] + unused[..., None] * np.eye(means.shape[-1])
         means = np.abs(np.linalg.solve(design, means[..., None])[..., 0])
     means = np.where(alive[..., None], means, mixture.means)
-    floor = means[:, ~alternative].max(axis=1, keepdims=True)
-    means[:, alternative] = np.maximum(means[:, alternative], floor) * mixture.patterns[alternative]
     return Mixture(mixture.patterns, counts / counts.sum(axis=1, keepdims=True), means)
 
 
-def run_em(
-    starts: list[Mixture],
-    groups: list[Points],
-    expect: Expectation,
-    alternative: Bools,
-    tol: float,
-    max_iter: int,
-) -> list[Outcome]:
-    """Iterate each group until the summed squared change of its parameters is at most `tol`."""
-    patterns = starts[0].patterns
-    mixture = Mixture(patterns, np.stack([s.weights for s in starts]), np.stack([s.means for s in starts]))
-    # Single precision and leaps are for fits that are slow, and whose compression errs by more than they do.
-    rough = patterns.shape[1] > 3 and tol >= 1e-7 and all(group.mass.sum() > len(group.mass) for group in groups)
-    points = _stacked(groups, np.float32 if rough and not expect.correlated else np.float64)
-    running, iterations = np.arange(len(groups)), np.zeros(len(groups), int)
-    last_step = np.full((*mixture.weights.shape, 1 + patterns.shape[1]), np.nan)
-    outcomes: dict[int, Outcome] = {}
-    while len(running):
-        expected = expect(mixture, points)
-        before, mixture = mixture, maximise(mixture, expected, alternative)
-        iterations += 1
-        change = ((mixture.weights - before.weights) ** 2).sum(axis=1)
-        change += ((mixture.means - before.means) ** 2).sum(axis=(1, 2))
-        done = (change <= tol) | (iterations == max_iter)
-        for at in np.flatnonzero(done):
-            fitted = Mixture(patterns, mixture.weights[at], mixture.means[at])
-            outcomes[running[at]] = Outcome(fitted, int(iterations[at]), bool(change[at] <= tol))
-        if rough:
-            step, room = step_between(before, mixture), 1 - np.sqrt(tol / change.clip(tol))
-            lengths = np.minimum(leap_lengths(step, last_step, expected.counts, room), max_iter - 1 - iterations)
-            mixture, iterations = leap(mixture, step, lengths), iterations + lengths
-            last_step = np.where(lengths[:, None, None], np.nan, step)
-        if done.any():
-            running, iterations, last_step = running[~done], iterations[~done], last_step[~done]
-            mixture = Mixture(patterns, mixture.weights[~done], mixture.means[~done])
-            points = Points(points.z[~done], points.mass[~done])
-    return [outcomes[group] for group in range(len(groups))]
+def clamp(mixture: Mixture, alternative: Bools) -> Mixture:
+    """Raise each alternative magnitude to the largest null magnitude of its study."""
+    means = mixture.means.copy()
+    largest_null = means[:, ~alternative].max(axis=1, keepdims=True)
+    means[:, alternative] = np.maximum(means[:, alternative], largest_null) * mixture.patterns[alternative]
+    return replace(mixture, means=means)
 
 
-def _stacked(groups: list[Points], kind: type) -> Points:
-    """Pad the groups to one length with points of no mass."""
-    longest = max(len(group.mass) for group in groups)
-    stacked = Points(np.zeros((len(groups), len(groups[0].z), longest), kind), np.zeros((len(groups), longest), kind))
-    for at, group in enumerate(groups):
-        stacked.z[at, :, : len(group.mass)] = group.z
-        stacked.mass[at, : len(group.mass)] = group.mass
-    return stacked
+def squared_change(before: Mixture, after: Mixture) -> Floats:
+    """What the stopping rule compares with the tolerance: (G,)."""
+    in_weights = ((after.weights - before.weights) ** 2).sum(axis=1)
+    in_means = ((after.means - before.means) ** 2).sum(axis=(1, 2))
+    return in_weights + in_means

@@ -6,12 +6,32 @@ stop at another point than the plain EM; a leap stays on its path, and counts th
 
 import numpy as np
 
-from csmgmm_cli.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.model.published.em import squared_change
 from csmgmm_cli.model.published.mixture import Mixture
 
 # The most that the step may change over one leap, as a share of its length.
 _BEND = 0.15
 _FURTHEST_MEAN = 0.2
+
+
+class Leaper:
+    """Remembers each group's last step, to see where the path runs straight."""
+
+    def __init__(self, start: Mixture, tol: float) -> None:
+        self.tol = tol
+        self.last_step = np.full((*start.weights.shape, 1 + start.patterns.shape[1]), np.nan)
+
+    def advance(self, before: Mixture, after: Mixture, counts: Floats, most: Ints) -> tuple[Mixture, Ints]:
+        """The mixture after any leap, and the steps (G,) that it skipped."""
+        step = step_between(before, after)
+        room = 1 - np.sqrt(self.tol / squared_change(before, after).clip(self.tol))
+        lengths = np.minimum(leap_lengths(step, self.last_step, counts, room), most)
+        self.last_step = np.where(lengths[:, None, None], np.nan, step)
+        return leap(after, step, lengths), lengths
+
+    def keep(self, groups: Bools) -> None:
+        self.last_step = self.last_step[groups]
 
 
 def step_between(before: Mixture, after: Mixture) -> Floats:

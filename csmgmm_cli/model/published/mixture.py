@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from csmgmm_cli.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.fit import all_patterns
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.model.fitted_model import all_patterns
 from csmgmm_cli.model.settings import Hypothesis
 
 
@@ -24,6 +24,13 @@ class Mixture:
 
     def alternative(self, hypothesis: Hypothesis) -> Bools:
         return self.patterns.sum(axis=1) >= hypothesis.at_least
+
+    def as_stack(self) -> "Mixture":
+        """The same, with a leading axis over one group."""
+        return Mixture(self.patterns, self.weights[None], self.means[None])
+
+    def select(self, groups: int | Bools) -> "Mixture":
+        return Mixture(self.patterns, self.weights[groups], self.means[groups])
 
     def log_weight_of_each_sign(self) -> Floats:
         with np.errstate(divide="ignore"):

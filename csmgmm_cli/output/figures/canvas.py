@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,8 @@ import matplotlib  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-from csmgmm_cli.arrays import Floats  # noqa: E402
-from csmgmm_cli.output.record import printable  # noqa: E402
+from csmgmm_cli.base.arrays import Floats  # noqa: E402
+from csmgmm_cli.base.wording import printable  # noqa: E402
 
 # Okabe and Ito's palette, which every common form of colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
@@ -55,7 +56,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 def panels(count: int, height: float, across: int = 3) -> tuple[Figure, list[Axes]]:
     across = min(count, 2 if count == 4 else across)
-    down = -(-count // across)
+    down = math.ceil(count / across)
     figure = new_figure(0.4 + height * down)
     return figure, [figure.add_subplot(down, across, at + 1) for at in range(count)]
 

@@ -7,7 +7,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from csmgmm_cli.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.output.figures.canvas import short
 
 _CHARACTERS_ACROSS = 105

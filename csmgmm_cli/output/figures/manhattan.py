@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import ConnectionPatch
 
-from csmgmm_cli.arrays import Floats
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.output.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure, short
 from csmgmm_cli.output.figures.genome import height, label_rows
 from csmgmm_cli.output.figures.view import View

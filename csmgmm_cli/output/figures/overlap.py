@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from csmgmm_cli.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.output.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure, short
 from csmgmm_cli.output.figures.genome import GenomeAxis, height, label_rows
 from csmgmm_cli.output.figures.manhattan import HEIGHT_LABEL

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.output.figures.genome import GenomeAxis, height
 from csmgmm_cli.output.loci import BEST_FIRST
 from csmgmm_cli.output.results import ResultWriter
-from csmgmm_cli.parallel import ordered_map
-from csmgmm_cli.scoring import Group, Scored
-from csmgmm_cli.sumstats.spool import Batch
-from csmgmm_cli.sumstats.variants import outermost
+from csmgmm_cli.output.scored import Group, Scored
+from csmgmm_cli.sumstats.study.variants import outermost
+from csmgmm_cli.sumstats.table.spool import Batch
 
 Z_LIMIT = 15.0
 DENSITY_EDGES = np.linspace(-Z_LIMIT, Z_LIMIT, 121)
@@ -68,7 +68,7 @@ def build_view(writer: ResultWriter) -> View:
 
     def summarise(job: tuple[slice, Batch]) -> tuple[Floats, list[Floats], Ints]:
         rows = job[0]
-        frame = job[1].load(dataset.z_columns + ["chromosome", "position"] * bool(genome))
+        frame = job[1].load([*dataset.z_columns, "chromosome", "position"] if genome else dataset.z_columns)
         null = scored.qvalue[rows] > scored.settings.fdr
         if genome:
             shown = null & (frame["position"].to_numpy() > 0)

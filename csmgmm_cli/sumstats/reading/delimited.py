@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.arrays import Bools
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.fields import HASH, Scan, is_plain, scan, unpadded
 from csmgmm_cli.sumstats.reading.header import ROW_NAMES, SEARCHED_LINES, find_header, is_quoted, split_fields
 from csmgmm_cli.sumstats.reading.lines import MAX_LINE_BYTES, Lines, line_blocks, line_too_long

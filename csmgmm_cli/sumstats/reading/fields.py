@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.arrays import Bools, Bytes, Ints
-from csmgmm_cli.parallel import slices
+from csmgmm_cli.base.arrays import Bools, Bytes, Ints
+from csmgmm_cli.base.parallel import slices
 
 NEWLINE, SPACE, TAB, QUOTE, HASH = (np.uint8(ord(mark)) for mark in '\n \t"#')
 _CACHED_BYTES = 1 << 18

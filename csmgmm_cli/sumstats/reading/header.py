@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.problems import InputError
 
 MAX_COLUMNS = 10_000
 ROW_NAMES = "row_name"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.fields import count_newlines
 from csmgmm_cli.sumstats.reading.source import Source
 

@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow
 import pyarrow.parquet
 
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
 from csmgmm_cli.sumstats.reading.lines import BLOCK_BYTES
 from csmgmm_cli.sumstats.reading.source import Source

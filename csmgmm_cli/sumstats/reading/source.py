@@ -14,8 +14,8 @@ from typing import IO, Any
 
 from isal import igzip, isal_zlib
 
-from csmgmm_cli.bgzf import END_MARKER
-from csmgmm_cli.problems import InputError
+from csmgmm_cli.base.bgzf import END_MARKER
+from csmgmm_cli.base.problems import InputError
 
 _SNIFF = 512
 _ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")

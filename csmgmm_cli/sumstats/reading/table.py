@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.reading.source import Source
 
 MISSING = (

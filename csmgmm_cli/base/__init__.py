@@ -1,0 +1,1 @@
+"""Errors, array types, threads and wording: what every other folder may use."""

@@ -1,0 +1,71 @@
+"""A fit as plain data, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
+from csmgmm_cli.model.adaptive.prior import Layout, Prior
+from csmgmm_cli.model.correlation import correlation_matrix
+from csmgmm_cli.model.fitted_model import Fit, is_correlated
+from csmgmm_cli.model.published.mixture import Mixture
+from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.model.settings import Hypothesis
+
+
+def fit_to_record(fit: Fit) -> dict[str, Any]:
+    single = fit.hypothesis.studies == 2 or not fit.correlated
+    return {
+        "model": fit.model,
+        "studies": fit.hypothesis.studies,
+        "at_least": fit.hypothesis.at_least,
+        "same_sign": fit.hypothesis.same_sign,
+        "rho": float(fit.correlation[0, 1]) if single else fit.correlation.tolist(),
+        "iterations": fit.iterations,
+        "converged": fit.converged,
+        "log_likelihood": fit.log_likelihood,
+        **fit.parameters(),
+    }
+
+
+def fit_from_record(record: dict[str, Any]) -> Fit:
+    """Raises KeyError, TypeError or ValueError where the record is not a valid fit."""
+    studies = int(record["studies"])
+    hypothesis = Hypothesis(studies, int(record["at_least"]), bool(record["same_sign"]))
+    correlation = correlation_matrix(record["rho"], studies)
+    if np.linalg.eigvalsh(correlation)[0] <= 0:
+        raise ValueError("rho is not a correlation matrix")
+    common: dict[str, Any] = {"hypothesis": hypothesis, "correlation": correlation}
+    common["converged"] = bool(record["converged"])
+    if record["model"] == "adaptive":
+        layout = Layout(hypothesis, censored=is_correlated(correlation))
+        terms = _weights([term["weight"] for term in record["terms"]], (len(layout.terms),))
+        magnitudes = _weights(record["magnitude_weights"], (studies, len(layout.magnitudes)))
+        scales = _numbers(record["null_scales"], (studies,))
+        if scales.min() < 1 or magnitudes.min() == 0 or terms.min() == 0:
+            raise ValueError("a null scale is below 1, or a weight is 0")
+        return AdaptiveFit(prior=Prior(layout, terms, magnitudes), null_scales=scales, **common)
+    if record["model"] != "csmgmm":
+        raise ValueError(f"unknown model {record['model']!r}")
+    components = record["components"]
+    patterns = np.array([[digit == "1" for digit in component["pattern"]] for component in components])
+    means = _numbers([component["means"] for component in components], (len(components), studies))
+    if patterns.shape != means.shape or means[~patterns].any() or not record["z_cap"] > 0:
+        raise ValueError("the means do not match the patterns, or the cap is not positive")
+    weights = _weights([component["weight"] for component in components], (len(components),))
+    return PublishedFit(mixture=Mixture(patterns, weights, means), z_cap=float(record["z_cap"]), **common)
+
+
+def _numbers(values: Any, shape: tuple[int, ...]) -> Floats:
+    array = np.array(values, dtype=float)
+    if array.shape != shape or not (np.isfinite(array) & (array >= 0)).all():
+        raise ValueError(f"expected non-negative numbers of shape {shape}")
+    return array
+
+
+def _weights(values: Any, shape: tuple[int, ...]) -> Floats:
+    array = _numbers(values, shape)
+    if not np.allclose(array.sum(axis=-1), 1, atol=1e-4):
+        raise ValueError("the weights do not sum to 1")
+    return array

@@ -1,0 +1,48 @@
+"""The lines about a run that the log, the terminal and the report share."""
+
+from csmgmm_cli.base.wording import counted
+from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
+from csmgmm_cli.model.fitted_model import Fit, pattern_text
+from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.output.record import RunRecord
+
+
+def mixture_rows(fit: Fit) -> tuple[list[str], list[list[str]]]:
+    """A fit's mixture as the headings and cells of a table."""
+    rows = []
+    if isinstance(fit, PublishedFit):
+        for pattern, weight, means in zip(fit.mixture.patterns, fit.mixture.weights, fit.mixture.means, strict=True):
+            rows.append([pattern_text(pattern), f"{weight:.5f}", " ".join(f"{mean:.2f}" for mean in means)])
+        return ["pattern", "weight", "magnitudes"], rows
+    assert isinstance(fit, AdaptiveFit)
+    layout = fit.prior.layout
+    for term, pattern, weight in zip(layout.terms, layout.patterns, fit.prior.term_weights, strict=True):
+        magnitudes = f"from {term.threshold:g}" if pattern.any() else "0"
+        rows.append([pattern_text(pattern), f"{weight:.5f}", term.signs, magnitudes])
+    return ["pattern", "weight", "signs", "magnitudes"], rows
+
+
+def fit_line(fit: Fit) -> str:
+    if fit.correlated and fit.hypothesis.studies > 2:
+        rho = "; ".join(" ".join(f"{value:.3f}" for value in row) for row in fit.correlation)
+    else:
+        rho = f"{fit.correlation[0, 1]:.4g}"
+    parts = [
+        f"model {fit.model}",
+        f"rho {rho}",
+        counted(fit.iterations, "iteration") + ("" if fit.converged else " (not converged)"),
+        f"log-likelihood {fit.log_likelihood:,.2f}",
+    ]
+    if isinstance(fit, AdaptiveFit):
+        parts.append("null scales " + " ".join(f"{scale:.3f}" for scale in fit.null_scales))
+    return ", ".join(parts)
+
+
+def headline(record: RunRecord) -> str:
+    rows, answer = counted(record.rows or 0, "row"), record.answer
+    if answer is None:
+        return f"{rows} written"
+    groups = f" in {counted(len(answer.groups), 'group')}" if answer.grouped else ""
+    discoveries = counted(answer.discoveries, "discovery", "discoveries")
+    loci = "" if answer.loci is None else f" in {counted(answer.loci, 'locus', 'loci')}"
+    return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"

@@ -1,0 +1,1 @@
+"""One file a command (read, fit, score, write), and the run around them."""

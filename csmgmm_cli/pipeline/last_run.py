@@ -1,0 +1,55 @@
+"""The last finished run at the same --out: whether it can stand, and which of its files this one outdates."""
+
+import json
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from csmgmm_cli.output import publish
+from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
+from csmgmm_cli.output.record import RunRecord
+
+
+def checksum_or_none(path: str | Path) -> str | None:
+    """A pipe cannot be read twice, and gets none."""
+    try:
+        return publish.checksum(Path(path)) if path != "-" and Path(path).is_file() else None
+    except OSError:
+        return None
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """Empty if there was none, or its JSON cannot be read."""
+
+    version: str | None = None
+    options: dict[str, Any] | None = None
+    input_checksums: list[str] = field(default_factory=list)
+    output_checksums: dict[Path, str] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, output: OutputOptions) -> "LastRun":
+        if output.table:
+            with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+                saved = json.loads(output.beside(".json").read_bytes())
+                read = [source["checksum"] for source in (*saved["inputs"], *saved["other_inputs"])]
+                written = {output.table.parent / file["path"]: file["checksum"] for file in saved["outputs"]}
+                return cls(saved["version"], saved["options"], read, written)
+        return cls()
+
+    def is_same_as(self, record: RunRecord) -> bool:
+        if (self.version, self.options) != (record.version, record.options.as_json()):
+            return False
+        read = [checksum_or_none(path) for path in record.options.reading.paths]
+        read += [other.checksum for other in record.other_inputs]
+        return None not in read and read == self.input_checksums and all(map(self._is_intact, self.output_checksums))
+
+    def outdated(self, output: OutputOptions, staged: Collection[Path]) -> list[Path]:
+        """Its report, plots or loci, where this run has none to replace them."""
+        beside = map(output.beside, SIDE_SUFFIXES) if output.table else ()
+        return [path for path in beside if path not in staged and self._is_intact(path)]
+
+    def _is_intact(self, path: Path) -> bool:
+        return path in self.output_checksums and self.output_checksums[path] == checksum_or_none(path)

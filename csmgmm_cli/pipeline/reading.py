@@ -1,0 +1,28 @@
+"""The first stage of most commands: from the inputs to a dataset."""
+
+from collections.abc import Callable
+
+from csmgmm_cli.output.options import table_suffix
+from csmgmm_cli.output.tables import write_table
+from csmgmm_cli.pipeline.run import Run
+from csmgmm_cli.sumstats.load import open_reader
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+
+def read_dataset(
+    run: Run, options: ReadOptions, single_table: bool, check: Callable[[list[str]], None] | None = None
+) -> Dataset:
+    """`check` sees the studies' names before the long read, so that it can refuse early."""
+    run.begin("reading")
+    with open_reader(options, single_table) as reader:
+        run.record.inputs = reader.records
+        if check:
+            check(reader.names)
+        dataset = reader.run(run.reading)
+    run.record.studies, run.record.joined_on = dataset.names, dataset.joined_on
+    run.warn(dataset.warnings)
+    if path := run.output.dropped:
+        with run.staging.open(path) as file:
+            write_table(file, table_suffix(path), dataset.dropped(), lambda frame: frame)
+    return dataset

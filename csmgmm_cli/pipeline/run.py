@@ -1,0 +1,147 @@
+"""What every command that writes results shares: the lock, the record, the log and the publishing."""
+
+import json
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+from csmgmm_cli.base.problems import Caveat, InputError, StrictError
+from csmgmm_cli.output import publish
+from csmgmm_cli.output.options import SIDE_SUFFIXES, TABLE_SUFFIXES, table_suffix
+from csmgmm_cli.output.record import OtherInput, OutputFile, RunOptions, RunRecord
+from csmgmm_cli.pipeline.last_run import LastRun, checksum_or_none
+
+
+class Reporter(Protocol):
+    """The terminal, as the pipeline sees it."""
+
+    def stage(self, description: str, done: int = 0, total: int | None = None) -> None: ...
+    def warn(self, caveat: Caveat) -> None: ...
+    def say(self, message: str) -> None: ...
+    def summarise(self, record: RunRecord) -> None: ...
+    def close(self) -> None: ...
+
+
+class Run:
+    """A command's work fills `record`, and stages its files in `staging`."""
+
+    def __init__(self, command: str, options: RunOptions, reporter: Reporter) -> None:
+        self._began = time.perf_counter()
+        self._stage = "starting", self._began
+        self.reporter, self.output, self.staging = reporter, options.output, publish.Staging()
+        others = [OtherInput(path, checksum_or_none(path)) for path in options.other_files]
+        self.record = RunRecord(command, options, others)
+
+    def begin(self, stage: str) -> None:
+        """Note how long the last stage took, and show this one."""
+        (last, since), now = self._stage, time.perf_counter()
+        self.record.stage_seconds[last] = round(now - since, 3)
+        self._stage = stage, now
+        self.reporter.stage(stage.capitalize())
+
+    def warn(self, caveats: list[Caveat]) -> None:
+        for caveat in caveats:
+            self.record.warnings.append(caveat)
+            self.reporter.warn(caveat)
+        if caveats and self.output.strict:
+            raise StrictError("--strict makes a warning a failure, so no results were written")
+
+    def reading(self, label: str | None, done: int) -> None:
+        if label is None:
+            self.begin("aligning")
+            return
+        total = Path(label).stat().st_size if Path(label).is_file() else None
+        self.reporter.stage(f"Reading {Path(label).name}", done, total)
+
+    @contextmanager
+    def table(self) -> Iterator[tuple[BinaryIO, str | None]]:
+        """The main table's file, and its suffix."""
+        self.begin("writing")
+        path = self.output.table
+        if path:
+            with self.staging.open(path) as file:
+                yield file, table_suffix(path)
+        else:
+            self.reporter.close()
+            with standard_output() as file:
+                yield file, None
+
+    def publish(self, last: LastRun) -> None:
+        self.begin("publishing")
+        folder = self.output.table.parent if self.output.table else Path()
+        self.record.outputs = [
+            OutputFile(os.path.relpath(target, folder), staged.stat().st_size, self.staging.checksums[target])
+            for target, staged in self.staging.files.items()
+        ]
+        outdated = last.outdated(self.output, self.staging.files)
+        if self.output.table:
+            self._stage_log()
+            self.staging.write(
+                self.output.beside(".json"), json.dumps(self.record.as_json(), indent=1).encode() + b"\n"
+            )
+        self.staging.publish(outdated)
+
+    def publish_failure(self, error: BaseException) -> None:
+        """Only the log is replaced."""
+        self.staging.close()
+        self.record.outputs, self.record.error = [], str(error) or type(error).__name__
+        if self.output.table:
+            with suppress(InputError):
+                self._stage_log()
+                self.staging.publish()
+
+    def _stage_log(self) -> None:
+        from csmgmm_cli.output.runlog import render_log  # imports NumPy
+
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        self.record.peak_memory_bytes = peak if sys.platform == "darwin" else 1024 * peak
+        self.record.seconds = round(time.perf_counter() - self._began, 3)
+        self.staging.write(self.output.beside(".log"), render_log(self.record))
+
+
+@contextmanager
+def standard_output() -> Iterator[BinaryIO]:
+    with publish.writing("standard output"), open(1, "wb", buffering=0, closefd=False) as file:
+        yield file
+
+
+def execute(command: str, options: RunOptions, reporter: Reporter, work: Callable[[Run], None]) -> None:
+    """Do `work`, then publish what it staged."""
+    run, output = Run(command, options, reporter), options.output
+    with ExitStack() as stack:
+        stack.callback(reporter.close)
+        _claim_outputs(options, stack)
+        stack.callback(run.staging.close)
+        last = LastRun.at(output)
+        if output.skip_unchanged and last.is_same_as(run.record):
+            reporter.say(f"Skipped: the inputs, options and version are unchanged since the run at {output.table}.")
+            return
+        try:
+            work(run)
+            run.publish(last)
+        except BaseException as error:
+            run.publish_failure(error)
+            raise
+    reporter.summarise(run.record)
+
+
+def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
+    """Fail now, not after the work, if the results could not be written."""
+    output = options.output
+    targets = [output.table, *map(output.beside, (".log", ".json", *SIDE_SUFFIXES))] if output.table else []
+    listed = [output.dropped] if output.dropped else []
+    publish.refuse_unfit_targets(targets + listed, (*options.reading.paths, *options.other_files))
+    if output.table:
+        lock = output.beside(".lock")
+        stack.enter_context(publish.exclusive(lock.with_name(f".{lock.name}"), output.table))
+        publish.remove_leftovers([*targets, *map(output.beside, TABLE_SUFFIXES)])
+    if output.dropped:
+        trial = publish.Staging()
+        stack.callback(trial.close)
+        trial.write(output.dropped, b"")
+        trial.close()

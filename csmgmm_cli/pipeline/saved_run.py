@@ -1,0 +1,105 @@
+"""The fits in the JSON of an earlier run, for --init and --from-fit."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.problems import InputError, UsageError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.inference import check_earlier
+from csmgmm_cli.model.published.mixture import starting_mixture
+from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.model.saved_fit import fit_from_record
+from csmgmm_cli.model.settings import Hypothesis, Settings
+from csmgmm_cli.output.record import SCHEMA_VERSION
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    path: Path
+    refit: bool  # --init rather than --from-fit
+    names: list[str]
+    fits: dict[str | None, Fit]  # by group
+
+    @classmethod
+    def load(cls, path: Path, refit: bool) -> "SavedRun":
+        try:
+            with path.open("rb") as file:
+                start = file.read(1)
+                record = json.loads(start + file.read() if start in b"{ \n\t\r" else start)
+            if record["schema_version"] > SCHEMA_VERSION:
+                raise InputError(f"{path}: a newer csmgmm ({record['version']}) wrote this run. Upgrade to read it.")
+            fits = {fit["group"]: fit_from_record(fit) for fit in record["fits"]}
+            if len({(fit.model, fit.hypothesis) for fit in fits.values()}) != 1:
+                raise ValueError("it needs fits of one model")
+            return cls(path, refit, [str(name) for name in record["studies"]], fits)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Give the STEM.json of an earlier run.") from error
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"{path}: this is not a saved fit ({cause}). Give the STEM.json of an earlier run."
+            ) from error
+
+    @property
+    def first(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    def complete(self, settings: Settings, model_given: bool) -> Settings:
+        """The model and --at-least that were not given are those of the saved fit."""
+        hypothesis = self.first.hypothesis
+        partial = settings.at_least is None and not hypothesis.needs_all and settings.test != "mediation"
+        return replace(
+            settings,
+            model=settings.model if model_given else self.first.model,
+            at_least=hypothesis.at_least if partial else settings.at_least,
+        )
+
+    def check(
+        self,
+        names: list[str],
+        settings: Settings,
+        hypothesis: Hypothesis,
+        rho: Floats | Literal["auto"] | None,
+    ) -> None:
+        fit = self.first
+        check_earlier(fit, settings, hypothesis, fit.correlated)
+        if any(name in self.names and self.names.index(name) != at for at, name in enumerate(names)):
+            raise InputError(
+                f"{self.path}: its studies are {listing(self.names, 8)}, in that order, but here they are "
+                f"{listing(names, 8)}. Give the studies in the saved order."
+            )
+        conflicts = {}
+        if isinstance(fit, PublishedFit):
+            asked = starting_mixture(hypothesis, settings.components, settings.alt_components)
+            for flag, given, alternative in (
+                ("--components", settings.components, False),
+                ("--alt-components", settings.alt_components, True),
+            ):
+                counts = {
+                    int((mixture.alternative(hypothesis) == alternative).sum()) for mixture in (asked, fit.mixture)
+                }
+                conflicts[flag] = given is not None and len(counts) > 1
+            conflicts["--z-cap"] = not self.refit and settings.z_cap not in (None, fit.z_cap)
+        if not self.refit and rho is not None:
+            conflicts["--rho"] = (
+                fit.correlated is False if isinstance(rho, str) else not np.allclose(rho, fit.correlation)
+            )
+        for flag, conflict in conflicts.items():
+            if conflict:
+                raise UsageError(f"{flag} differs from the fit in {self.path}; leave it out, or fit afresh")
+
+    def fit_for(self, group: str | None) -> Fit | None:
+        """An ungrouped fit serves every group. With --init, a new group starts afresh."""
+        fit = self.fits.get(group, self.fits.get(None))
+        if fit is None and (group is None or not self.refit):
+            which = f"has no fit for the group {group}" if group else "has a fit for each group, but --by is not given"
+            raise InputError(f"{self.path}: it {which}. Use the groups of that run, or fit afresh.")
+        return fit

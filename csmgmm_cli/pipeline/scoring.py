@@ -1,0 +1,96 @@
+"""Run the model on a dataset's rows, group by group."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
+from csmgmm_cli.model.settings import Settings
+from csmgmm_cli.output.scored import Group, Scored, rows_by_group
+from csmgmm_cli.pipeline.saved_run import SavedRun
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+Members = dict[int, Ints | slice]  # each group's rows of the dataset
+
+
+def score(dataset: Dataset, settings: Settings, rho: Floats | Literal["auto"], saved: SavedRun | None) -> Scored:
+    labels, codes = dataset.groups() if dataset.group_column else ([None], None)
+    members, tasks = _tasks(dataset, labels, codes, saved)
+    small = _too_small(dataset, tasks)
+    tasks = {code: task for code, task in tasks.items() if code not in small}
+    inferred = infer(list(tasks.values()), settings, rho, dataset.names, all(dataset.signed))
+    results = dict(zip(tasks, inferred, strict=True))
+    del tasks
+
+    lfdr, qvalue = _in_row_order(results, members, dataset.rows)
+    groups = [_group(labels[code], code, result) for code, result in results.items()]
+    warnings, notes = _messages({labels[code]: result for code, result in results.items()})
+    if small:
+        rows, names = counted(sum(small.values()), "row was", "rows were"), [str(labels[code]) for code in small]
+        message = f"{rows} not tested, in groups of under {MIN_ROWS} rows: {listing(names)}."
+        warnings.append(Caveat("groups_not_tested", message))
+    return Scored(dataset, settings, lfdr, qvalue, groups, codes, warnings, notes)
+
+
+def _tasks(
+    dataset: Dataset, labels: Sequence[str | None], codes: Ints | None, saved: SavedRun | None
+) -> tuple[Members, dict[int, Task]]:
+    """Each group's testable rows, and its statistics with any saved fit."""
+    z = dataset.statistics()
+    usable = ~np.isnan(z[:, 0])
+    whole = codes is None and bool(usable.all())  # then no row need be copied
+    members: Members = {0: slice(None)} if whole else dict(rows_by_group(usable, codes))
+    if saved is None:
+        return members, {code: Task(z[rows]) for code, rows in members.items()}
+    return members, {code: Task(z[rows], saved.fit_for(labels[code]), saved.refit) for code, rows in members.items()}
+
+
+def _too_small(dataset: Dataset, tasks: dict[int, Task]) -> dict[int, int]:
+    """The rows of each group that cannot be fitted. Stops if none can."""
+    small = {code: len(task.z) for code, task in tasks.items() if task.refit and len(task.z) < MIN_ROWS}
+    if len(small) == len(tasks):
+        raise InputError(
+            f"{listing([record.label for record in dataset.inputs])}: a fit needs at least {MIN_ROWS} rows, and "
+            f"{'the largest group has' if dataset.group_column else 'there are'} only {max(small.values())}. "
+            "Give every row that was tested, or score these with --from-fit."
+        )
+    return small
+
+
+def _in_row_order(results: dict[int, Result], members: Members, rows: int) -> tuple[Floats, Floats]:
+    if isinstance(members.get(0), slice):
+        return results[0].lfdr, results[0].qvalue
+    lfdr, qvalue = np.full((2, rows), np.nan)
+    for code, result in results.items():
+        lfdr[members[code]], qvalue[members[code]] = result.lfdr, result.qvalue
+    return lfdr, qvalue
+
+
+def _group(label: str | None, code: int, result: Result) -> Group:
+    threshold = float(result.lfdr[result.significant].max()) if result.discoveries else None
+    return Group(label, code, len(result.lfdr), result.discoveries, result.incongruous, threshold, result.fit)
+
+
+def _messages(results: dict[str | None, Result]) -> tuple[list[Caveat], list[str]]:
+    by_code, by_subject = defaultdict(list), defaultdict(list)
+    for label, result in results.items():
+        for warning in result.warnings:
+            by_code[warning.code].append((label, warning.message))
+        for subject, note in result.notes_by_subject.items():
+            by_subject[subject].append((label, note))
+    warnings = [Caveat(code, message) for code, found in by_code.items() for message in _across_groups(found)]
+    return warnings, [message for found in by_subject.values() for message in _across_groups(found)]
+
+
+def _across_groups(found: list[tuple[str | None, str]]) -> list[str]:
+    """Under --by, one message stands for all the groups that drew it."""
+    first, message = found[0]
+    if first is None:
+        return [message for _, message in found]
+    labels = list(dict.fromkeys(str(label) for label, _ in found))
+    return [f"Group {first}: {message}" + (f" Likewise in {listing(labels[1:])}." if labels[1:] else "")]

@@ -1,0 +1,1 @@
+"""Several files: keys, matching, strands, builds, and the checks between them."""

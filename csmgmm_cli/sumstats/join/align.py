@@ -1,0 +1,96 @@
+"""Turn one batch of every study into aligned rows."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan
+from csmgmm_cli.sumstats.join.matching import match
+from csmgmm_cli.sumstats.join.strands import Doubt, doubts, evidence
+from csmgmm_cli.sumstats.study.alleles import orientation
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code
+
+_ALLELE_COLUMNS = ("effect_allele", "other_allele", "frequency")
+_DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,))
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """`frame` describes each variant once, and has z{k}, line{k} and doubt{k} for each study k."""
+
+    frame: pl.DataFrame
+    dropped: list[pl.DataFrame]  # for each study, rows with a `reason` code
+    evidence: list[Counter[str]]
+
+    def tally(self, study: int) -> Tally:
+        return Tally.of(self.dropped[study]["reason"].to_numpy())
+
+
+def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Aligned:
+    """Alleles follow the first study that has them."""
+    matches = match(frames, plan)
+    described: dict[str, pl.Series] = {}
+    for names in (*_DESCRIPTIONS, *([key] for key in plan.keys), ("maf",), ("info",)):
+        at = next((at for at, frame in enumerate(frames) if names[0] in frame.columns), None)
+        if at is not None:
+            described |= frames[at][list(names)][matches.rows[at]].to_dict()
+
+    reference: pl.DataFrame | None = None
+    own: dict[str, np.ndarray] = {}
+    seen: list[Counter[str]] = [Counter() for _ in frames]
+    mismatched = np.zeros(len(matches.mirrored), bool)
+    for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
+        own[f"z{at}"], own[f"line{at}"] = frame["z"].to_numpy()[rows], frame["line"].to_numpy()[rows]
+        if "effect_allele" not in frame.columns:
+            continue
+        listed = frame[[name for name in _ALLELE_COLUMNS if name in frame.columns]][rows]
+        if reference is None:
+            reference = listed
+            continue
+        relation = orientation(reference, listed)
+        mismatched |= relation.sign == 0
+        own[f"doubt{at}"] = doubts(reference, listed, relation, matches.mirrored)
+        seen[at] = evidence(relation, own[f"doubt{at}"])
+        if signed[at]:
+            own[f"z{at}"] *= relation.sign
+        if "other_allele" in listed.columns and "other_allele" not in reference.columns:
+            other = np.where(relation.sign > 0, listed["other_allele"], listed["effect_allele"])
+            reference = reference.with_columns(other_allele=np.where(relation.complemented, other ^ 3, other))
+    if reference is not None:
+        described |= reference.drop("frequency", strict=False).to_dict() if len(frames) > 1 else reference.to_dict()
+
+    frame = pl.DataFrame(described | own)
+    if mismatched.any():
+        frame = frame.filter(pl.Series(~mismatched))
+        for rows, reasons in zip(matches.rows, matches.reasons, strict=True):
+            reasons[np.setdiff1d(rows[mismatched], rows[~mismatched])] = reason_code("allele_mismatch")
+    lost = [np.flatnonzero(reasons != KEPT) for reasons in matches.reasons]
+    dropped = [f[at].with_columns(reason=r[at]) for f, at, r in zip(frames, lost, matches.reasons, strict=True)]
+    return Aligned(frame, dropped, seen)
+
+
+def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -> Aligned:
+    """Apply each study's verdicts on doubtful matches. A match that one study loses is lost to all."""
+    reasons = np.full(frame.height, KEPT, np.uint8)
+    for at, verdict in verdicts.items():
+        doubt = frame[f"doubt{at}"].to_numpy()
+        factor = verdict[doubt]
+        lost: Bools = factor == 0
+        reasons[lost] = np.where(
+            doubt[lost] == Doubt.MIRRORED, reason_code("ambiguous_indel"), reason_code("palindromic")
+        )
+        if signed[at]:
+            frame = frame.with_columns(pl.col(f"z{at}") * factor)
+    gone = pl.Series(reasons != KEPT)
+    kept, removed = frame.filter(~gone), frame.with_columns(reason=reasons).filter(gone)
+    # A study without groups has one row in many matches, and has lost it only if all are gone.
+    dropped = [
+        removed.unique(line, keep="first", maintain_order=True)
+        .filter(~pl.col(line).is_in(kept[line].implode()))
+        .rename({line: "line"})
+        for line in (f"line{at}" for at in range(len(signed)))
+    ]
+    return Aligned(kept, dropped, [])

@@ -1,0 +1,78 @@
+"""Judge a join by where its rows went."""
+
+from collections.abc import Iterator
+
+from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.join.keys import JoinPlan, other_builds, sample_keys
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.study_file import Study
+
+_MASS_DUPLICATES = 0.1
+_LOW_OVERLAP = 0.2
+_CHANCE_OVERLAP = 0.02
+_ENOUGH = 20
+
+
+def _overlap(study: Study) -> float:
+    """The share of a study's distinct, usable rows that every other study has."""
+    tally = study.record.tally
+    return tally.used / max(tally.used + tally.dropped["not_shared"] + tally.dropped["allele_mismatch"], 1)
+
+
+def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> None:
+    for study in studies:
+        tally = study.record.tally
+        conflicts, usable = tally.dropped["conflicting_duplicate"], int(tally.shapes[0, 0])
+        if conflicts == usable or conflicts >= max(_ENOUGH, _MASS_DUPLICATES * usable):
+            raise InputError(
+                f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a different "
+                "row, as when traits or genes are stacked in one file. Add the column that tells them apart to "
+                "--on, or fit each of its values alone with --by COLUMN."
+            )
+    best = max(studies, key=_overlap)
+    dropped = best.record.tally.dropped
+    if plan.by_position and not plan.named and len(studies) > 1 and _overlap(best) < _LOW_OVERLAP:
+        # Positions that match by chance are few, and about half of them have other alleles.
+        mismatched = min(study.record.tally.dropped["allele_mismatch"] for study in studies)
+        by_chance = _overlap(best) < _CHANCE_OVERLAP and dropped["not_shared"] >= 1000 and matched > 0
+        if by_chance or mismatched >= max(_ENOUGH, matched / 4):
+            evidence = f"only {matched:,} variants match, and {mismatched:,} more positions have other alleles"
+            raise other_builds([study.label for study in studies], evidence)
+    if not matched:
+        counts = "; ".join(f"{study.label}: {study.record.tally.summary()}" for study in studies)
+        builds = " Files on different genome builds need --on id." if plan.by_position else ""
+        raise InputError(
+            f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Choose a key "
+            f"that they share with --on or --col N:id=COLUMN.{builds}"
+        )
+
+
+def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Iterator[Caveat]:
+    if len(studies) == 1:
+        return
+    best = max(studies, key=_overlap)
+    if _overlap(best) < _LOW_OVERLAP:
+        yield Caveat(
+            "low_overlap",
+            f"No file has more than {_overlap(best):.0%} of its rows in all the others, joined on {plan}. "
+            "Check that they use the same ids and genome build.",
+        )
+    mismatched = min(study.record.tally.dropped["allele_mismatch"] for study in studies)
+    if mismatched >= max(_ENOUGH, 0.1 * best.record.tally.used):
+        yield Caveat("allele_mismatch", f"{mismatched:,} shared sites were dropped because their alleles differ.")
+    if not options.needs_signs:
+        return
+    signed = [study for study in studies if study.recipe.signed]
+    if (lacking := [study.label for study in signed if not study.alleles.count]) and len(signed) > 1:
+        yield Caveat(
+            "signs_as_given",
+            f"{listing(lacking)}: there are no alleles to align, so the signs are taken as given. "
+            "They must already refer to the same allele or direction in every study.",
+        )
+    if len(lone := [study.label for study in signed if study.alleles.count == 1]) > 1:
+        yield Caveat(
+            "one_allele",
+            f"{listing(lone)}: only the effect allele is given, so a change of strand cannot be seen. "
+            "The signs are right only if these files share a strand.",
+        )

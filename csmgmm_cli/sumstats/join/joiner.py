@@ -1,0 +1,178 @@
+"""Read one file a study, and join them in bounded memory.
+
+Rows are spooled by a partition of their key, so that each batch of partitions is aligned alone.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.sumstats.join import join_checks
+from csmgmm_cli.sumstats.join.align import Aligned, align, settle
+from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
+from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply
+from csmgmm_cli.sumstats.study.plausibility import disagreement_with_p
+from csmgmm_cli.sumstats.study.study_file import Cleaned, Study, default_name
+from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, decode
+from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
+from csmgmm_cli.sumstats.table.dropped import DroppedRows
+from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool, batches_of
+
+_WINDOW_BITS = 23
+_KEY_PARTITIONS = 128
+_LINE_BITS = 18
+
+
+def _by_place(frame: pl.DataFrame) -> Ints:
+    """Windows of each autosome. The rest share the last partition, since 23 may turn out to be X."""
+    chromosome, window = frame["chromosome"].to_numpy(), frame["position"].to_numpy() >> _WINDOW_BITS
+    places = np.where(chromosome > LAST_AUTOSOME, (LAST_AUTOSOME + 1) << 9, chromosome << 9 | window)
+    return places.astype(np.uint16)
+
+
+class Joiner:
+    def __init__(self, tables: list[Columns], options: ReadOptions) -> None:
+        self.options = options
+        self.chromosomes, self.alleles = Chromosomes(), Alleles()
+        self.studies = [Study(columns, options, self.chromosomes, self.alleles) for columns in tables]
+        self.names = options.study_names([default_name(path) for path in options.paths])
+        self.signed = [study.recipe.signed for study in self.studies]
+        self.records = [study.record for study in self.studies]
+        self.plan = plan_join(self.studies, options)
+        self.regions = Regions(options.exclude)
+        self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
+        self.scratch = Scratch(options.tmp_dir)
+        self.dropped = DroppedRows(self.scratch, options.lists_dropped)
+
+    def run(self, progress: Progress) -> Dataset:
+        spools = [self._read(at, progress) for at in range(len(self.studies))]
+        progress(None, 0)
+        labels, places = self.chromosomes.in_genome_order()
+        self.labels = pl.Series(labels)
+        aligned, evidence = self._align(spools, places)
+        join_checks.refuse_failed_join(self.studies, self.plan, aligned.rows.total())
+        final = self._in_final_order(self._settled(aligned, evidence))
+        join_checks.refuse_failed_join(self.studies, self.plan, final.rows.total())
+        self.warnings += join_checks.caveats(self.studies, self.plan, self.options)
+        return Dataset(
+            names=self.names,
+            signed=self.signed,
+            inputs=self.records,
+            warnings=self.warnings,
+            joined_on=str(self.plan),
+            group_column=self.plan.group,
+            chromosomes=labels,
+            spool=final,
+            present=self._present,
+            dropped=self.dropped.frames,
+        )
+
+    def _read(self, at: int, progress: Progress) -> Spool:
+        study, needs, spool = self.studies[at], self.plan.needs[at], Spool(self.scratch)
+        key_columns = list(self.plan.keys) or ["line"]  # without a key, each row stands for itself
+
+        def clean(block: Any) -> tuple[Cleaned, Ints]:
+            cleaned = study.clean(block, needs, self.regions)
+            if self.plan.by_position:
+                return cleaned, _by_place(cleaned.kept)
+            hashes = cleaned.kept.select(key_columns).hash_rows().to_numpy()
+            return cleaned, (hashes % _KEY_PARTITIONS).astype(np.uint16)
+
+        self.warnings += disagreement_with_p(study.columns, study.recipe)
+        for cleaned, partitions in ordered_map(clean, study.table.blocks(study.wanted_columns(needs)[0])):
+            spool.add(cleaned.kept, partitions)
+            study.record.tally.add(cleaned.tally)
+            self.dropped.add(self.names[at], cleaned.dropped, self.chromosomes.labels(), self.alleles.labels())
+            progress(study.label, study.table.source.size)
+        spool.flush()
+        study.record.close(study.table)
+        study.record.refuse_if_mostly_lost(study.columns.format.blank_rows)
+        self.warnings += study.record.caveats([], bool(self.options.needs_signs) and study.recipe.signed)
+        return spool
+
+    def _align(self, spools: list[Spool], places: Ints) -> tuple[Spool, list[Counter[str]]]:
+        places = np.append(places, NO_CODE)
+
+        def align_batch(batches: list[Batch]) -> Aligned:
+            frames = [batch.load() for batch in batches]
+            batches.clear()
+            for at, frame in enumerate(frames):
+                if "chromosome" in frame.columns:
+                    frames[at] = frame.with_columns(chromosome=places.take(frame["chromosome"].to_numpy(), mode="clip"))
+            return align(frames, self.plan, self.signed)
+
+        sizes: Counter[int] = Counter()
+        for spool in spools:
+            sizes |= spool.rows
+        jobs = ([spool.take(partitions) for spool in spools] for partitions in batches_of(sizes))
+        evidence: list[Counter[str]] = [Counter() for _ in spools]
+        result = Spool(self.scratch)
+        for aligned in self._accounted(ordered_map(align_batch, jobs)):
+            result.append(aligned.frame)
+            evidence = [total + part for total, part in zip(evidence, aligned.evidence, strict=True)]
+        return result, evidence
+
+    def _settled(self, aligned: Spool, evidence: list[Counter[str]]) -> Spool:
+        """Only now that every SNP has been seen is it known whether the files share a strand."""
+        changes, most_alleles = {}, 0
+        for at, (study, seen) in enumerate(zip(self.studies, evidence, strict=True)):
+            most_alleles = max(most_alleles, study.alleles.count)
+            if seen:
+                verdict = verdicts(seen, most_alleles == 1, self.options, self.signed[at])
+                study.record.alignment = alignment_counts(seen, verdict)
+                if any(seen[doubt.name] and verdict[doubt] != 1 for doubt in Doubt):
+                    changes[at] = verdict
+        if not changes:
+            return aligned
+        result = Spool(self.scratch)
+        settled = ordered_map(lambda batch: settle(batch.load(), changes, self.signed), aligned.drain())
+        for part in self._accounted(settled):
+            result.append(part.frame)
+        return result
+
+    def _accounted(self, parts: Iterator[Aligned]) -> Iterator[Aligned]:
+        for part in parts:
+            for at, study in enumerate(self.studies):
+                study.record.tally.add(part.tally(at))
+                self.dropped.add(self.names[at], part.dropped[at], self.labels, self.alleles.labels())
+            yield part
+
+    def _in_final_order(self, aligned: Spool) -> Spool:
+        """Genome order, or without positions the first file's. A join on position has left it so."""
+        if self.plan.by_position or not aligned.rows.total():
+            return aligned
+        located = "position" in aligned.columns
+        scattered, result = Spool(self.scratch), Spool(self.scratch)
+        for batch in aligned.drain():
+            frame = batch.load()
+            scattered.add(frame, _by_place(frame) if located else (frame["line0"].to_numpy() >> _LINE_BITS))
+        lines = [f"line{at}" for at in range(len(self.studies))]
+        order = ["chromosome", "position", *lines] if located else lines
+        for frame in ordered_map(lambda batch: batch.load().sort(order), scattered.drain()):
+            result.append(frame)
+        return result
+
+    def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
+        columns: dict[str, pl.Series] = {}
+        if "position" in frame.columns:
+            columns["chromosome"] = decode(self.labels, frame["chromosome"])
+            columns["base_pair_location"] = frame["position"].cast(pl.Int64).replace(0, None)
+        for name in ("effect_allele", "other_allele"):
+            if name in frame.columns:
+                columns[name] = decode(self.alleles.labels(), frame[name])
+        for name, shown in ({"id": "id"} | self.plan.keys | {GROUP: str(self.plan.group)}).items():
+            if name in frame.columns:
+                columns.setdefault(shown, frame[name])
+        columns |= {f"z_{name}": frame[f"z{at}"] + 0.0 for at, name in enumerate(self.names)}  # no −0
+        for name, shown in (("frequency", "effect_allele_frequency"), ("maf", "maf"), ("info", "info")):
+            if name in frame.columns:
+                columns[shown] = frame[name].set(~frame[name].is_finite(), None)
+        return pl.DataFrame(columns)

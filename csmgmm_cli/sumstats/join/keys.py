@@ -1,0 +1,163 @@
+"""Decide what the studies are joined on."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from csmgmm_cli.base.problems import InputError, UsageError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.study_file import Needs, Study
+
+GROUP = "group"
+_POSITION_NAMES = {"chromosome", "position", "base_pair_location"}
+_ALLELE_NAMES = {"effect_allele", "other_allele"}
+_ENOUGH_SHARED_IDS = 20
+
+
+@dataclass(frozen=True)
+class JoinPlan:
+    by_position: bool
+    named: bool  # by --on
+    by_alleles: bool  # every study has both alleles, so they are part of the key
+    keys: dict[str, str]  # the text keys: their names in the frames, and in the output
+    group: str | None  # the output name of the --by column
+    needs: list[Needs]
+
+    def has_groups(self, study: int) -> bool:
+        return GROUP in self.needs[study].keys
+
+    def __str__(self) -> str:
+        place = ["chromosome", "position"] if self.by_position else []
+        alleles = ["alleles"] if self.by_alleles else []
+        return ", ".join([*place, *self.keys.values(), *alleles])
+
+
+def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
+    by_alleles = all(study.alleles.count == 2 for study in studies)
+    by_position, sources = _named_key(studies, options) if options.on else _default_key(studies, by_alleles)
+    groups = [study.columns.literal(options.by) if options.by else None for study in studies]
+    if options.by and not any(groups):
+        studies[0].columns.require(options.by, "--by")
+    traits = [study.columns.find("trait") for study in studies]
+    if all(traits) and not options.on and traits != groups:
+        sources[str(traits[0])] = [str(trait) for trait in traits]
+    if by_position and len(studies) > 1 and not options.on:
+        _refuse_other_builds(studies)
+
+    keys = {"id" if name == "id" else f"key{at}": name for at, name in enumerate(sources)}
+    first_with_ids = next((study for study in studies if study.locator.id), None)
+    first_located = next((study for study in studies if study.locator.columns), None)
+    needs = []
+    for at, (study, group) in enumerate(zip(studies, groups, strict=True)):
+        own = {key: sources[name][at] for key, name in keys.items()} | ({GROUP: group} if group else {})
+        chosen = study.columns.chosen
+        if len(studies) == 1:
+            study.columns.choose("info")
+            roles = ["frequency", "maf", "info"]  # a harmonised study keeps them for later filters
+        else:
+            roles = ["frequency"] if study.alleles.count else []
+        needs.append(
+            Needs(
+                keys=own,
+                located=by_position,
+                positions=by_position or study is first_located,
+                ids=study is first_with_ids or options.lists_dropped,
+                extras={role: chosen[role] for role in roles if role in chosen},
+            )
+        )
+        chosen |= {f"on {keys[key]}" if key in keys else "by": column for key, column in own.items() if key != "id"}
+    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs)
+
+
+def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[str, list[str]]]:
+    """--on takes the roles id, chromosome and position as well as the files' own column names."""
+    positional = _POSITION_NAMES.intersection(options.on)
+    by_position = "chromosome" in positional and len(positional) > 1
+    if positional and not by_position:
+        raise UsageError("--on takes chromosome and position together")
+    sources: dict[str, list[str]] = {}
+    for study in studies:
+        if by_position and not study.locator.columns:
+            raise study.columns.error(f"--on needs positions. Name them, as in {study.columns.option('position')}.")
+        for name in options.on:
+            if name == "id" and not study.locator.id:
+                raise study.columns.error(f"--on id needs ids. Name their column with {study.columns.option('id')}.")
+            if name not in _POSITION_NAMES | _ALLELE_NAMES:
+                column = study.locator.id if name == "id" else study.columns.literal(name)
+                if column is None:
+                    raise study.columns.error(
+                        f"--on names the column {name!r}, which is not there. {study.columns.header} If the key "
+                        f"has another name here, use {study.columns.option('id')} with --on id."
+                    )
+                sources.setdefault(name, []).append(column)
+    if not sources and not by_position:
+        raise UsageError("--on needs a key besides the alleles")
+    return by_position, sources
+
+
+def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str, list[str]]]:
+    located = all(study.locator.columns for study in studies)
+    ids = [study.locator.id for study in studies if study.locator.id]
+    named = len(ids) == len(studies)
+    if located and (by_alleles or not named or len({_id_style(study) for study in studies}) > 1):
+        return True, {}
+    if named:
+        return False, {"id": ids}
+    if len(studies) == 1:
+        return False, {}  # each row stands for itself
+    raise InputError(
+        f"there is no key that every file has. {sample_keys(studies)} Name the key with --on COLUMN, or with "
+        "--col N:id=COLUMN."
+    )
+
+
+def _id_style(study: Study) -> str:
+    ids = study.table.sample.text(str(study.locator.id)).head(1000).drop_nulls()
+    styles = {
+        "rs": r"(?i)^rs\d+$",
+        "chr": r"(?i)^chr\w+[:_]\d+$",
+        "place": r"^\w+[:_]\d+$",
+        "variant": r"^\w+[:_]\d+[:_]",
+    }
+    return next((style for style, regex in styles.items() if ids.str.contains(regex).sum() > len(ids) / 2), "other")
+
+
+def sample_keys(studies: list[Study], plan: JoinPlan | None = None) -> str:
+    """A few keys of each file, for a message."""
+    sentences = []
+    for at, study in enumerate(studies):
+        if plan:
+            columns = [*(study.locator.columns if plan.by_position else []), *plan.needs[at].keys.values()]
+        else:
+            columns = [study.locator.id] if study.locator.id else study.locator.columns
+        rows = study.table.sample.frame.select(*dict.fromkeys(columns)).head(3).rows()
+        keys = listing([":".join(str(value)[:40] for value in row) for row in rows])
+        sentences.append(f"{study.label} has {keys or 'no id and no position'}.")
+    return " ".join(sentences)
+
+
+def other_builds(labels: list[str], evidence: str) -> InputError:
+    return InputError(
+        f"{listing(labels)}: these seem to be on different genome builds: {evidence}. "
+        "Join on the variant names with --on id, or lift one file over. If the builds are the same, "
+        "--on chromosome,position skips this check."
+    )
+
+
+def _refuse_other_builds(studies: list[Study]) -> None:
+    """Stop early where the first rows put the same rsIDs in different places."""
+    places = [(study, _sample_places(study)) for study in studies if study.locator.id]
+    for study, own in places[1:]:
+        shared = places[0][1].join(own, on="id")
+        moved = shared.filter(pl.col("position") != pl.col("position_right"))
+        if shared.height >= _ENOUGH_SHARED_IDS and moved.height > shared.height / 2:
+            name, here, there = moved.sort("id").row(0)
+            evidence = f"{moved.height:,} of {shared.height:,} shared ids have moved ({name}: {here} and {there})"
+            raise other_builds([places[0][0].label, study.label], evidence)
+
+
+def _sample_places(study: Study) -> pl.DataFrame:
+    sample = study.table.sample
+    frame = pl.DataFrame({"id": sample.text(str(study.locator.id)), "position": study.locator.locate(sample)[1]})
+    return frame.filter(pl.col("id").str.starts_with("rs"), pl.col("position") > 0).unique("id", keep="none")

@@ -1,0 +1,134 @@
+"""Read the result tables of earlier runs, and line up the variants that any of them found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.alleles import allele_classes
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, outermost
+from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
+from csmgmm_cli.sumstats.table.dataset import Progress
+from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool
+
+_ALLELES = ["effect_allele", "other_allele"]
+
+
+class ResultTable:
+    def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
+        self.table, source = columns.table, columns.table.source
+        if not {"lfdr", "significant"} <= set(self.table.columns):
+            raise columns.error(
+                f"it has no lfdr and significant columns. {columns.header} Give the table that mediation, "
+                "pleiotropy or replicate wrote."
+            )
+        self.locator = Locator(columns, chromosomes, lenient=True)
+        self.keys = {name: columns.require(name, "--on") for name in options.on if name != "id"}
+        self.keys |= {"id": self.locator.id} if self.locator.id else {}
+        try:
+            reader = AlleleReader(columns, alleles)
+            self.alleles = reader if reader.count == 2 else None
+        except InputError:
+            self.alleles = None  # a passed-through table need not say which allele is which
+        self.record = InputRecord(source.path, source.label, "result table", columns.chosen, "")
+
+    def read(self, scratch: Scratch, progress: Progress) -> Spool:
+        spool, alleles = Spool(scratch), self.alleles.columns if self.alleles else []
+        wanted = list(dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles]))
+
+        def clean(block: Any) -> pl.DataFrame:
+            rows = self.table.parse(block, wanted, ["lfdr"])
+            data: dict[str, Any] = {name: rows.text(column) for name, column in self.keys.items()}
+            data |= {
+                "lfdr": rows.numbers("lfdr"),
+                "significant": rows.text("significant").str.to_lowercase() == "true",
+            }
+            if self.locator.columns:
+                data["chromosome"], data["position"], _ = self.locator.locate(rows)
+            if self.alleles:
+                data |= dict(zip(_ALLELES, self.alleles.read(rows), strict=True))
+            return pl.DataFrame(data)
+
+        for frame in ordered_map(clean, self.table.blocks(wanted)):
+            tested = frame.filter(pl.col("lfdr").is_finite(), pl.col("significant").is_not_null())
+            spool.append(tested)
+            self.record.tally.read += frame.height
+            self.record.tally.dropped["missing_statistic"] += frame.height - tested.height
+            progress(self.record.label, self.table.source.size)
+        self.record.close(self.table)
+        return spool
+
+
+@dataclass(frozen=True)
+class Compared:
+    """`variants` has the key, any `chromosome` code and `position`, and lfdr{k} and significant{k} for run k."""
+
+    variants: pl.DataFrame
+    chromosomes: list[str]
+    matched_on: list[str]
+    ends: list[pl.DataFrame]  # the outermost positions that were tested
+
+
+def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress) -> Compared:
+    """Under --by a variant has many rows in one run, and its best stands for it."""
+    key = _key(tables, options)
+    scratch = Scratch(options.tmp_dir)
+    spools = [table.read(scratch, progress) for table in tables]
+    labels, places = tables[0].locator.chromosomes.in_genome_order()
+
+    def load(batch: Batch) -> pl.DataFrame:
+        frame = batch.load()
+        if "position" not in frame.columns:
+            return frame
+        frame = frame.with_columns(chromosome=np.append(places, 0).take(frame["chromosome"].to_numpy(), mode="clip"))
+        # A variant without a position can only be told by its id.
+        unplaced = pl.when(pl.col("position") == 0).then("id" if "id" in frame.columns else pl.lit(""))
+        return frame.with_columns(unplaced=unplaced)
+
+    hits, ends = [], []
+    for frame in (load(batch) for spool in spools for batch in spool.batches()):
+        hits.append(frame.filter("significant").select(key))
+        ends += [outermost(frame)] if "position" in frame.columns else []
+    found = pl.concat(hits)
+    parts = [
+        load(batch).join(found, on=key, how="semi", nulls_equal=True, maintain_order="left").with_columns(run=run)
+        for run, spool in enumerate(spools)
+        for batch in spool.batches()
+    ]
+    rows = pl.concat(parts, how="diagonal")
+    if all(table.alleles for table in tables):
+        site = rows.select(pl.struct(key).rank("dense")).to_series().to_numpy()
+        effect, other, runs = (rows[name].to_numpy() for name in (*_ALLELES, "run"))
+        classes, _ = allele_classes(effect, other, site, runs)
+        rows, key = rows.with_columns(alleles=classes), [*key, "alleles"]
+    described = [name for name in rows.columns if name not in (*key, "lfdr", "significant", "run")]
+    results = [
+        summary(pl.col(name).filter(pl.col("run") == run)).alias(f"{name}{run}")
+        for run in range(len(tables))
+        for name, summary in (("lfdr", pl.Expr.min), ("significant", pl.Expr.max))
+    ]
+    variants = rows.group_by(key, maintain_order=True).agg(pl.col(described).drop_nulls().first(), *results)
+    variants = variants.filter(pl.any_horizontal(pl.col(r"^significant\d+$")))
+    if reader := next((table.alleles for table in tables if table.alleles), None):
+        variants = variants.with_columns(
+            decode(reader.alleles.labels(), variants[name]).alias(name) for name in _ALLELES
+        )
+    return Compared(variants, labels, [name for name in key if name != "unplaced"], ends)
+
+
+def _key(tables: list[ResultTable], options: ReadOptions) -> list[str]:
+    if not options.on and all(table.locator.columns for table in tables):
+        return ["chromosome", "position", "unplaced"]
+    key = list(options.on or ["id"])
+    if lacking := [table.record.label for table in tables if not set(key) <= set(table.keys)]:
+        raise InputError(
+            f"{listing(lacking)}: there are no ids to match the runs on. Name a column that all have with --on."
+        )
+    return key

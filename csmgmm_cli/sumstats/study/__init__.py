@@ -1,0 +1,1 @@
+"""One file: its format, columns and statistic, and the checks within it."""

@@ -1,0 +1,112 @@
+"""--min-maf, --min-info and --exclude."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.base.problems import Caveat, InputError, UsageError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.options import MHC, REGION, ReadOptions, is_region_file
+from csmgmm_cli.sumstats.reading.lines import line_blocks
+from csmgmm_cli.sumstats.reading.source import Source
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.variants import MAX_POSITION
+from csmgmm_cli.sumstats.table.codes import Chromosomes, chromosome_label
+
+_ROUNDING = 1e-12  # 1 − 0.99 must count as 0.01
+
+
+class Regions:
+    """Closed intervals of positions from 1, by chromosome."""
+
+    def __init__(self, specifications: tuple[str, ...]) -> None:
+        intervals = defaultdict(list)
+        for text in specifications:
+            for chromosome, start, end in _read_bed(text) if is_region_file(text) else [_parse(text)]:
+                intervals[chromosome_label(chromosome) or chromosome].append((start, end))
+        self.intervals = {label: np.array(sorted(pairs)).T for label, pairs in intervals.items()}
+
+    def contain(self, chromosomes: Chromosomes, codes: Ints, positions: Ints) -> Bools:
+        inside = np.zeros(len(codes), bool)
+        for label, (starts, ends) in self.intervals.items():
+            rows = np.flatnonzero(np.isin(codes, chromosomes.matching(label)))
+            begun = np.searchsorted(starts, positions[rows], side="right")
+            inside[rows] |= positions[rows] <= np.append(-1, np.maximum.accumulate(ends))[begun]
+        return inside
+
+
+def _parse(text: str) -> tuple[str, int, int]:
+    match = REGION.fullmatch(MHC if text.upper() == "MHC" else text)
+    assert match
+    if match[1]:
+        return match[1], 1, MAX_POSITION
+    start, end = (min(int(re.sub("[,_]", "", number)), MAX_POSITION) for number in match.group(3, 4))
+    if start > end:
+        raise UsageError(f"--exclude {text}: the region ends before it starts")
+    return match[2], start, end
+
+
+def _read_bed(path: str) -> list[tuple[str, int, int]]:
+    if not Path(path).exists():
+        raise UsageError(f"--exclude takes CHR:START-END, a chromosome, MHC or a BED file, not {path!r}")
+    source, regions = Source(path), []
+    for block in line_blocks(source):
+        for number, line in enumerate(block.data.decode(errors="replace").split("\n"), block.first):
+            fields = line.split()
+            if not fields or line.startswith(("#", "track", "browser")):
+                continue
+            if len(fields) < 3 or not all(re.fullmatch(r"\d{1,12}", field) for field in fields[1:3]):
+                raise InputError(f"{path}: line {number} is not BED. Each line needs a chromosome, a start and an end.")
+            regions.append((fields[0], int(fields[1]) + 1, int(fields[2])))
+    source.close()
+    return regions
+
+
+def quality_columns(columns: Columns, options: ReadOptions) -> dict[str, str]:
+    """The column that each requested filter reads in this table, by the reason that it gives."""
+    wanted = {}
+    if options.min_maf is not None:
+        wanted["low_maf"] = columns.chosen.get("frequency") or columns.chosen.get("maf")
+    if options.min_info is not None:
+        wanted["low_info"] = columns.choose("info")
+    return {reason: column for reason, column in wanted.items() if column}
+
+
+def low_quality(rows: Rows, columns: dict[str, str], options: ReadOptions) -> dict[str, Bools]:
+    """A row without a value passes."""
+    failed = {}
+    for reason, column in columns.items():
+        values = rows.numbers(column)
+        values = np.where(np.isinf(values), np.nan, values)
+        if reason == "low_maf":
+            failed[reason] = np.minimum(values, 1 - values) < (options.min_maf or 0) - _ROUNDING
+        else:
+            failed[reason] = values < (options.min_info or 0)
+    return failed
+
+
+def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptions) -> list[Caveat]:
+    """A filter that no file can serve is an error; one that only some can is a warning."""
+    labels = [columns.table.source.label for columns in tables]
+    if options.exclude and not located:
+        raise InputError(
+            f"{listing(labels)}: --exclude needs positions, and none were found. "
+            "Name them with --col chromosome=COLUMN --col position=COLUMN."
+        )
+    caveats = []
+    for flag, reason, role, limit in (
+        ("--min-maf", "low_maf", "frequency", options.min_maf),
+        ("--min-info", "low_info", "info", options.min_info),
+    ):
+        lacking = [label for label, t in zip(labels, tables, strict=True) if reason not in quality_columns(t, options)]
+        if limit is None or not lacking:
+            continue
+        message = f"{listing(lacking)}: no {role} column was found for {flag}. Name one with --col {role}=COLUMN."
+        if len(lacking) == len(tables):
+            raise InputError(message)
+        caveats.append(Caveat("filter_not_applied", f"{message} The other files were filtered."))
+    return caveats

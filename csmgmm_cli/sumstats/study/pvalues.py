@@ -1,0 +1,38 @@
+"""Two-sided p-values, in any of their forms, as |z|."""
+
+import math
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.sumstats.reading.table import Rows
+
+_TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
+_TOO_SMALL_FOR_FLOATS = 1e-300
+
+
+def log_p(rows: Rows, column: str, role: str) -> Floats:
+    """ln p: NaN where it is missing, −inf where p is 0, and above 0 where it is not a p-value."""
+    values = rows.numbers(column)
+    if role != "p":
+        return np.where(np.isinf(values), np.inf, values * _TO_NATURAL_LOG[role])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.where(values < 0, np.inf, np.log(values))
+    tiny = np.flatnonzero((values >= 0) & (values < _TOO_SMALL_FOR_FLOATS))
+    if len(tiny):
+        logs[tiny] = [_log_of_text(text) for text in rows.number_text(column).gather(tiny)]
+    return logs
+
+
+def _log_of_text(text: str) -> float:
+    try:
+        return float(Decimal(text).ln())
+    except InvalidOperation:
+        return math.inf
+
+
+def size_of_z(logs: Floats) -> Floats:
+    """|z| for each ln p; infinite where p is 0, and NaN where there is no p."""
+    return np.where(logs == 0, 0.0, -ndtri_exp(np.where(logs > 0, np.nan, logs) - math.log(2)))

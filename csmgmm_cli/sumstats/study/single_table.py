@@ -1,0 +1,157 @@
+"""Read one table that holds every study. Its rows and columns pass through as they are."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply, low_quality, quality_columns
+from csmgmm_cli.sumstats.study.formats import MERGED_Z, UNSIGNED_MARK
+from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p
+from csmgmm_cli.sumstats.study.statistic import Recipe
+from csmgmm_cli.sumstats.study.study_file import Cleaned, split_by_reason
+from csmgmm_cli.sumstats.study.variants import Locator
+from csmgmm_cli.sumstats.table.codes import NO_CODE, Chromosomes
+from csmgmm_cli.sumstats.table.column_types import lossless_caster
+from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
+from csmgmm_cli.sumstats.table.dropped import DroppedRows
+from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons
+from csmgmm_cli.sumstats.table.spool import Scratch, Spool
+
+_OWN = "column:"  # keeps the table's own names clear of ours
+
+
+class SingleTableReader:
+    def __init__(self, columns: Columns, options: ReadOptions) -> None:
+        if options.on or options.palindromic != "auto" or options.z_from != "auto":
+            raise UsageError("--on, --palindromic and --z-from apply to one file a study, not to a single table")
+        if unusable := sorted(set(columns.named) - {"id", "chromosome", "position", "frequency", "info"}):
+            raise UsageError(
+                f"--col {unusable[0]} does not apply to a single table; name its statistics with --z or --p"
+            )
+        self.columns, self.options, self.table = columns, options, columns.table
+        self.statistics = self._statistic_columns()
+        own_names = [
+            column[2:] if column.lower().startswith("z_") and column[2:] else column for column in self.statistics
+        ]
+        self.names = options.study_names(own_names)
+        self.recipes = [self._recipe(column) for column in self.statistics]
+        self.chromosomes = Chromosomes()
+        self.locator = Locator(columns, self.chromosomes, lenient=not options.exclude)
+        self.group = columns.require(options.by, "--by") if options.by else None
+        if options.min_maf is not None:
+            columns.choose_frequency()
+        self.quality, self.regions = quality_columns(columns, options), Regions(options.exclude)
+        self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
+        role = "p" if options.p_columns else "z"
+        columns.chosen |= {f"{role} {name}": column for name, column in zip(self.names, self.statistics, strict=True)}
+        source = self.table.source
+        self.record = InputRecord(source.path, source.label, "merged table", columns.chosen, ", ".join(self.statistics))
+        self.records = [self.record]
+
+    def _statistic_columns(self) -> list[str]:
+        if self.options.statistic_columns:
+            flag = "--z" if self.options.z_columns else "--p"
+            found = [self.columns.require(name, flag) for name in self.options.statistic_columns]
+        else:
+            found = [column for column in self.table.columns if MERGED_Z.fullmatch(column)]
+            if len(found) < 2:
+                raise self.columns.error(
+                    "a single table needs a column for each study, and fewer than two are named z_* or z1, z2. "
+                    f"{self.columns.header} Name them with --z A,B or --p A,B, or give one file a study."
+                )
+        if twice := [column for column in found if column in self.table.repeated.values()]:
+            raise self.columns.error(f"several columns are named {twice[0]}. Give them different names.")
+        return found
+
+    def _recipe(self, column: str) -> Recipe:
+        if self.options.p_columns:
+            refuse_misnamed_p(self.columns, column)
+            recipe = Recipe(p=("p", column), size_from_p=True, signed=False)
+        else:
+            recipe = Recipe(effect=("z", column), signed=UNSIGNED_MARK + column[2:] not in self.table.columns)
+        if not recipe.signed and not self.options.accepts_unsigned:
+            raise self.columns.error(
+                f"{column} holds or comes from two-sided p-values, which have no sign, and "
+                f"{self.options.needs_signs} needs signs. Give signed z-statistics with --z."
+            )
+        return recipe
+
+    def run(self, progress: Progress) -> Dataset:
+        scratch = Scratch(self.options.tmp_dir)
+        spool, dropped = Spool(scratch), DroppedRows(scratch, self.options.lists_dropped)
+        for cleaned in ordered_map(self._clean, self.table.blocks(self.table.columns)):
+            spool.append(cleaned.kept)
+            self.record.tally.add(cleaned.tally)
+            dropped.add(",".join(self.names), cleaned.dropped, self.chromosomes.labels())
+            progress(self.record.label, self.table.source.size)
+        self.record.close(self.table)
+        self.record.refuse_if_mostly_lost(blank_rows=True)
+        signed = [recipe.signed for recipe in self.recipes]
+        self.warnings += self.record.caveats(self.statistics, bool(self.options.needs_signs))
+        labels, places = self.chromosomes.in_genome_order()
+        if self.locator.columns and np.any(places != np.arange(len(places))):
+            spool = _renumbered(spool, np.append(places, NO_CODE))
+
+        def caster() -> Callable[[pl.DataFrame], pl.DataFrame]:
+            frames = (self._present(batch.load()) for batch in spool.batches())
+            return lossless_caster(frames, self.table.sample.decimal_comma)
+
+        return Dataset(
+            names=self.names,
+            signed=signed,
+            inputs=self.records,
+            warnings=self.warnings,
+            joined_on=None,
+            group_column=self.group,
+            chromosomes=labels,
+            spool=spool,
+            present=self._present,
+            dropped=dropped.frames,
+            column_types=caster if self.table.is_text else None,
+        )
+
+    def _clean(self, block: Any) -> Cleaned:
+        rows = self.table.parse(block, self.table.columns)
+        scores = [recipe.scores(rows, self.options.z_at_p_zero) for recipe in self.recipes]
+        filtered = low_quality(rows, self.quality, self.options)
+        applies = {
+            "short_row": rows.short,
+            "missing_statistic": np.logical_or.reduce([study.missing for study in scores]),
+            "invalid_statistic": np.logical_or.reduce([study.invalid for study in scores]),
+        }
+        data: dict[str, Any] = {"line": rows.line.astype(np.uint32)}
+        if self.locator.id:
+            data["id"] = rows.text(self.locator.id)
+        if self.locator.columns:
+            data["chromosome"], data["position"], _ = self.locator.locate(rows)
+            filtered["excluded_region"] = self.regions.contain(self.chromosomes, data["chromosome"], data["position"])
+        if self.group:
+            data["group"] = rows.text(self.group)
+            applies["missing_key"] = data["group"].is_null().to_numpy()
+        # A filter removes a row even if it could not have been tested.
+        excluded = first_reasons(len(rows), filtered)
+        reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
+        data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}
+        frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
+        p_zero = np.logical_or.reduce([study.p_zero for study in scores])
+        tally = Tally.of_block(
+            rows, reasons, [study.z for study in scores], p_zero, {"invalid_statistic": self.statistics}
+        )
+        return Cleaned(split_by_reason(frame, excluded)[0], split_by_reason(frame, reasons)[1], tally)
+
+    def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
+        return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})
+
+
+def _renumbered(spool: Spool, places: np.ndarray) -> Spool:
+    result = Spool(spool.scratch)
+    for batch in spool.drain():
+        frame = batch.load()
+        result.append(frame.with_columns(chromosome=places.take(frame["chromosome"].to_numpy(), mode="clip")))
+    return result

@@ -1,0 +1,109 @@
+"""Each row's chromosome, position and alleles, from their columns or from its id."""
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
+
+MAX_POSITION = 2**32 - 1
+_UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
+_LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>\d{1,2}|X|Y|XY|MT?)[:_](?<position>\d+)(?:[:_].*)?$"
+_ALLELES_IN_ID = r"^[^:_]+[:_]\d+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB]\d+)?$"
+
+
+class Locator:
+    """Where a table's rows are. Ids such as 1:12345 stand in for missing columns."""
+
+    def __init__(self, columns: Columns, chromosomes: Chromosomes, lenient: bool = False) -> None:
+        self.chromosomes = chromosomes
+        self.id = columns.choose_id()
+        found = [columns.find(role, lenient=lenient) for role in ("chromosome", "position")]
+        usable = [column for column in found if column and columns.has_values(column)]
+        # A column such as chr_pos may hold 1:12345, like an id.
+        located = [column for column in (*usable[-1:], self.id) if column and self._locates(columns, column)]
+        self.pair = usable if len(usable) == 2 and usable[1] not in located else []
+        self.within = located[0] if located and not self.pair else None
+        if self.columns:
+            columns.chosen |= {"chromosome": self.columns[0], "position": self.columns[-1]}
+
+    @property
+    def columns(self) -> list[str]:
+        """Empty if the table has no positions."""
+        return [self.within] if self.within else self.pair
+
+    @staticmethod
+    def _locates(columns: Columns, column: str) -> bool:
+        values = columns.table.sample.text(column).head(1000).drop_nulls()
+        return values.str.contains(_LOCATED_ID).sum() > 0.9 * len(values)
+
+    def locate(self, rows: Rows) -> tuple[Ints, Ints, Bools]:
+        """Chromosome codes, positions, and which positions are invalid. An unknown place is NO_CODE and 0."""
+        chromosome, position = self.pair or ("chromosome", "position")
+        if self.within:
+            parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
+            rows = Rows(parts, rows.line, rows.short)
+        codes, numbers = self.chromosomes.encode(rows.frame[chromosome]), rows.numbers(position)
+        valid = (numbers >= 1) & (numbers <= MAX_POSITION) & (numbers == np.floor(numbers))
+        known = valid & (codes != NO_CODE)
+        if known.all():
+            return codes, numbers.astype(np.uint32), ~valid
+        unplaced = np.isnan(numbers) | np.isin(numbers, _UNPLACED)
+        return (
+            np.where(known, codes, NO_CODE),
+            np.where(known, numbers, 0).astype(np.uint32),
+            ~valid & ~unplaced,
+        )
+
+
+def outermost(variants: pl.DataFrame) -> pl.DataFrame:
+    """The first and the last known position on each chromosome."""
+    placed, position = variants.select("chromosome", "position").filter(pl.col("position") > 0), pl.col("position")
+    return pl.concat(placed.group_by("chromosome").agg(end) for end in (position.min(), position.max()))
+
+
+class AlleleReader:
+    """A table's effect and other alleles. `count` says how many of the two it has."""
+
+    def __init__(self, columns: Columns, alleles: Alleles) -> None:
+        columns.choose_alleles()
+        self.alleles = alleles
+        self.roles = {role: columns.chosen[role] for role in _ALLELE_ROLES if role in columns.chosen}
+        self.in_id = columns.chosen.get("id") if columns.format.alleles_in_id and not self.roles else None
+        if self.in_id:
+            columns.chosen |= {"effect_allele": self.in_id, "other_allele": self.in_id}
+        self.paired = len(self.roles) == 1 and columns.is_pair(*self.roles.values())
+        self.count = 2 if self.in_id or self.paired else min(len(self.roles), 2)
+        seen = {text for texts in self._texts(columns.table.sample).values() for text in texts.drop_nulls().unique()}
+        # Files with only 1 and 2 use them as labels, not as A and C.
+        self.digits_are_bases = bool(seen & {"3", "4"})
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.in_id] if self.in_id else list(self.roles.values())
+
+    def read(self, rows: Rows) -> list[Ints]:
+        """The codes of the effect allele and, if there is one, of the other."""
+        codes = {role: self.alleles.encode(texts, self.digits_are_bases) for role, texts in self._texts(rows).items()}
+        if "ref" in codes:
+            effect, ref, alt = codes["effect_allele"], codes["ref"], codes["alt"]
+            return [
+                effect,
+                np.where(effect == ref, alt, np.where((effect == alt) | (alt == NO_CODE), ref, NO_CODE)),
+            ]
+        return [codes[role] for role in _ALLELE_ROLES[:2] if role in codes]
+
+    def _texts(self, rows: Rows) -> dict[str, pl.Series]:
+        if self.in_id:
+            parts = rows.text(self.in_id).str.extract_groups(_ALLELES_IN_ID).struct
+            return {"effect_allele": parts["effect"], "other_allele": parts["other"]}
+        if self.paired:
+            ((role, column),) = self.roles.items()
+            first, second = rows.text(column).str.replace("/", ",").str.splitn(",", 2).struct.unnest()
+            return {role: first, "other_allele" if role == "effect_allele" else "effect_allele": second}
+        return {role: rows.frame[column] for role, column in self.roles.items()}
+
+
+_ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt")

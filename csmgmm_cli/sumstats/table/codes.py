@@ -1,0 +1,134 @@
+"""Alleles and chromosomes as small integers, so that different spellings compare equal."""
+
+import re
+import threading
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.sumstats.reading.table import MISSING
+
+NO_CODE = np.uint32(2**32 - 1)
+BASES = "ACGT"  # in this order, the complement of a base's code is 3 minus it
+LAST_AUTOSOME = 22
+_ALLELE = re.compile(r"[A-Z0-9<>:*_.+-]+")
+_HUMAN_NUMBERS = {"23": "X", "24": "Y"}
+_SEX_AND_MITOCHONDRIAL = ["X", "Y", "XY", "MT"]
+
+
+class _Codebook:
+    """Codes past the fixed ones depend on the order of arrival, so they must never decide an output's order."""
+
+    def __init__(self, fixed: Iterable[str]) -> None:
+        self.codes = {label: code for code, label in enumerate(fixed)}
+        self._lock = threading.Lock()
+        self._labels = pl.Series(dtype=pl.String)
+
+    def labels(self) -> pl.Series:
+        """The label of each code so far."""
+        with self._lock:
+            if new := list(islice(reversed(self.codes), len(self.codes) - len(self._labels))):
+                self._labels = pl.concat([self._labels, pl.Series(new[::-1])])
+            return self._labels
+
+    def _encode(self, texts: pl.Series, labels: dict[str, str | None]) -> Ints:
+        with self._lock:
+            codes = [
+                self.codes.setdefault(label, len(self.codes)) if label else int(NO_CODE) for label in labels.values()
+            ]
+        if len(codes) == 1 and not texts.has_nulls():
+            return np.full(len(texts), codes[0], np.uint32)
+        old, new = pl.Series(list(labels), dtype=pl.String), pl.Series(codes, dtype=pl.UInt32)
+        return texts.replace_strict(old, new, default=int(NO_CODE), return_dtype=pl.UInt32).to_numpy()
+
+
+def decode(labels: pl.Series, codes: pl.Series) -> pl.Series:
+    return labels.gather(codes.set(codes == int(NO_CODE), None))
+
+
+class Alleles(_Codebook):
+    def __init__(self) -> None:
+        super().__init__(BASES)
+        self._letters = np.full(256, NO_CODE)
+        for letters in (BASES, BASES.lower()):
+            self._letters[list(letters.encode())] = range(4)
+        self._letters_and_digits = self._letters.copy()
+        self._letters_and_digits[list(b"1234")] = range(4)
+
+    def encode(self, texts: pl.Series, digits_are_bases: bool) -> Ints:
+        texts = texts.cast(pl.String)
+        single = texts.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0).to_numpy()
+        codes = (self._letters_and_digits if digits_are_bases else self._letters).take(single)
+        others = np.flatnonzero(codes == NO_CODE)
+        if len(others):
+            texts = texts.gather(others)
+            codes[others] = self._encode(texts, {text: _allele(text) for text in texts.drop_nulls().unique()})
+        return codes
+
+
+def _allele(text: str) -> str | None:
+    allele = text.upper()
+    if text in MISSING or text == "0" or not _ALLELE.fullmatch(allele):
+        return None
+    return "T" if allele == "TRUE" else allele  # R reads a column of T as logical
+
+
+class Chromosomes(_Codebook):
+    """An autosome's code is its number."""
+
+    def __init__(self) -> None:
+        super().__init__(map(str, range(LAST_AUTOSOME + 1)))
+
+    def encode(self, texts: pl.Series) -> Ints:
+        texts = texts.cast(pl.String)
+        if texts.is_empty():
+            return np.empty(0, np.uint32)
+        # Most blocks of a sorted file are all of one chromosome, which one comparison shows.
+        others = np.flatnonzero(texts.ne_missing(texts[0]).to_numpy())
+        looked_up = texts.gather(np.append(0, others))
+        found = self._encode(looked_up, {text: chromosome_label(text) for text in looked_up.drop_nulls().unique()})
+        codes = np.full(len(texts), found[0])
+        codes[others] = found[1:]
+        return codes
+
+    def matching(self, label: str) -> list[int]:
+        """The codes seen so far that could be this chromosome."""
+        same = human_label(label)
+        spellings = {label, same, *(number for number, name in _HUMAN_NUMBERS.items() if name == same)}
+        return [self.codes[spelling] for spelling in spellings if spelling in self.codes]
+
+    def in_genome_order(self) -> tuple[list[str], Ints]:
+        """Once all is read: the labels in order, and each code's place among them.
+
+        23 is X and 24 is Y, unless a number past PLINK's 26 shows a species with more autosomes.
+        """
+        other_species = any(label.isdecimal() and int(label) > 26 for label in self.codes)
+        final = [label if other_species else human_label(label) for label in self.codes]
+        labels = sorted(set(final), key=lambda label: genome_order(label, other_species))
+        place = {label: at for at, label in enumerate(labels)}
+        return labels, np.array([place[label] for label in final], np.uint32)
+
+
+def chromosome_label(text: str) -> str | None:
+    if text in MISSING:
+        return None
+    label = re.sub(r"(?i)^chr(om)?_?(?=\d|[XYMZW])", "", text)
+    if number := re.fullmatch(r"(\d{1,9})(?:\.0*)?", label):
+        return str(int(number[1]))
+    return {"M": "MT"}.get(label.upper(), label.upper()) if len(label) <= 2 else label
+
+
+def human_label(label: str) -> str:
+    return _HUMAN_NUMBERS.get(label, label)
+
+
+def genome_order(label: str, other_species: bool = True) -> tuple[int, float, list[tuple[int, str]]]:
+    if label.isdecimal() and (other_species or int(label) <= LAST_AUTOSOME):
+        return 0, int(label), []
+    if label in _SEX_AND_MITOCHONDRIAL:
+        return 1, _SEX_AND_MITOCHONDRIAL.index(label), []
+    # Digits compare by their length first, which puts contig9 before contig10.
+    return 2, 0, [(len(run) * run.isdecimal(), run) for run in re.split(r"(\d+)", label)]

@@ -1,0 +1,84 @@
+"""The table that reading ends in, whichever way the studies came."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.spool import Batch, Spool
+
+# Takes an input's label and how many of its bytes have been read, or None once all are read.
+Progress = Callable[[str | None, int], None]
+
+
+@dataclass
+class Dataset:
+    """Rows in their final order.
+
+    The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
+    exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id` and `group`.
+    """
+
+    names: list[str]
+    signed: list[bool]
+    inputs: list[InputRecord]
+    warnings: list[Caveat]
+    joined_on: str | None
+    group_column: str | None
+    chromosomes: list[str]
+    spool: Spool
+    present: Callable[[pl.DataFrame], pl.DataFrame]  # a spooled frame as the user's columns
+    dropped: Callable[[], Iterator[pl.DataFrame]]
+    # For a text table that is passed through: the types that its columns can take without loss.
+    column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.spool.rows.total()
+
+    @property
+    def z_columns(self) -> list[str]:
+        return [f"z{study}" for study in range(len(self.names))]
+
+    def has(self, column: str) -> bool:
+        return column in self.spool.columns
+
+    def batches(self) -> Iterator[tuple[slice, Batch]]:
+        start = 0
+        for batch in self.spool.batches():
+            yield slice(start, start + batch.rows), batch
+            start += batch.rows
+
+    def gather(self, columns: list[str], dtype: type) -> np.ndarray:
+        """Numeric columns as one array (rows, columns), each column contiguous."""
+        array: np.ndarray = np.empty((len(columns), self.rows), dtype)
+
+        def fill(job: tuple[slice, Batch]) -> None:
+            for at, column in enumerate(job[1].load(columns).get_columns()):
+                array[at, job[0]] = column.to_numpy()
+
+        list(ordered_map(fill, self.batches()))
+        return array.T
+
+    def statistics(self) -> Floats:
+        return self.gather(self.z_columns, np.float64)
+
+    def groups(self) -> tuple[list[str], Ints]:
+        """The --by values in order, and each row's place among them; past the end if it has none."""
+        seen = [batch.load(["group"])["group"].unique() for _, batch in self.batches()]
+        labels = pl.concat(seen).drop_nulls().unique().sort().to_list()
+        codes = np.empty(self.rows, np.min_scalar_type(len(labels)))
+        for rows, batch in self.batches():
+            codes[rows] = (
+                batch.load(["group"])["group"]
+                .cast(pl.Enum(labels))
+                .to_physical()
+                .cast(pl.UInt32)
+                .fill_null(len(labels))
+            )
+        return labels, codes

@@ -1,0 +1,192 @@
+"""Where every row of an input went."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table
+
+# A row is counted under the first reason that applies.
+REASONS = {
+    "short_row": "fewer fields than the header",
+    "other_test": "a covariate's or another model's row, not TEST = ADD",
+    "missing_statistic": "no test statistic",
+    "invalid_statistic": "a statistic that is not a number or is out of range",
+    "no_sign": "an effect rounded to 0 beside a small p",
+    "invalid_position": "a position that is not a whole number in range",
+    "invalid_alleles": "alleles that are missing, equal or malformed",
+    "missing_key": "nothing to join or group on",
+    "low_maf": "below --min-maf",
+    "low_info": "below --min-info",
+    "excluded_region": "in an --exclude region",
+    "duplicate": "an identical copy of another row",
+    "conflicting_duplicate": "one of several rows that disagree",
+    "not_shared": "not in every study",
+    "allele_mismatch": "in every study, but with other alleles",
+    "palindromic": "an A/T or C/G SNP of unknown strand",
+    "ambiguous_indel": "an insertion that cannot be told from the deletion at its site",
+}
+MALFORMED_REASONS = ("short_row", "invalid_statistic", "no_sign", "invalid_position", "invalid_alleles")
+KEPT = 255
+_EXAMPLES = 3
+# 20% of null z lie below this size. A file with under 1% there has lost its large p-values.
+_SMALL_Z = 0.25
+
+
+def reason_code(reason: str) -> int:
+    return list(REASONS).index(reason)
+
+
+def first_reasons(count: int, *faults: dict[str, Bools]) -> Ints:
+    """Each row's reason code, or KEPT."""
+    codes = np.full(count, KEPT, np.uint8)
+    for reason in reversed(REASONS):
+        for applies in faults:
+            if reason in applies and applies[reason].any():
+                codes[applies[reason]] = reason_code(reason)
+    return codes
+
+
+@dataclass
+class Tally:
+    """The counts of some rows of one input."""
+
+    read: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, list[str]] = field(default_factory=dict)
+    p_zero: int = 0
+    # By statistic column: usable rows, those with a small |z|, and those with a negative z.
+    shapes: Ints = field(default_factory=lambda: np.zeros((1, 3), np.int64))
+
+    @property
+    def used(self) -> int:
+        return self.read - self.dropped.total()
+
+    @classmethod
+    def of(cls, reasons: Ints) -> "Tally":
+        counts = np.bincount(reasons[reasons != KEPT], minlength=len(REASONS)).tolist()
+        return cls(dropped=+Counter(dict(zip(REASONS, counts, strict=True))))
+
+    @classmethod
+    def of_block(
+        cls, rows: Rows, reasons: Ints, z: list[Floats], p_zero: Bools, shown: dict[str, list[str]]
+    ) -> "Tally":
+        """`shown` names, by reason, the columns that its examples quote."""
+        tally, kept = cls.of(reasons), reasons == KEPT
+        tally.read, tally.p_zero = len(rows), int(np.count_nonzero(p_zero & kept))
+        masks = [(kept, kept & (np.abs(column) < _SMALL_Z), kept & (column < 0)) for column in z]
+        tally.shapes = np.array([[np.count_nonzero(mask) for mask in three] for three in masks])
+        for reason in tally.dropped.keys() & MALFORMED_REASONS:
+            first = np.flatnonzero(reasons == reason_code(reason))[:_EXAMPLES].tolist()
+            tally.examples[reason] = [_example(rows, at, shown.get(reason, [])) for at in first]
+        return tally
+
+    def add(self, other: "Tally") -> None:
+        self.read += other.read
+        self.dropped += other.dropped
+        self.p_zero += other.p_zero
+        self.shapes = self.shapes + other.shapes
+        for reason, examples in other.examples.items():
+            self.examples[reason] = (self.examples.get(reason, []) + examples)[:_EXAMPLES]
+
+    def summary(self, reasons: tuple[str, ...] = tuple(REASONS)) -> str:
+        return ", ".join(f"{self.dropped[r]:,} {r}{self.examples_of(r)}" for r in reasons if self.dropped[r])
+
+    def examples_of(self, reason: str) -> str:
+        return f" ({'; '.join(self.examples[reason])})" if reason in self.examples else ""
+
+    @property
+    def by_reason(self) -> dict[str, int]:
+        return {reason: self.dropped[reason] for reason in REASONS if self.dropped[reason]}
+
+
+def _example(rows: Rows, at: int, columns: list[str]) -> str:
+    values = [f"{column} = {str(rows.frame[column][at])[:30]}" for column in columns]
+    return ", ".join([f"line {rows.line[at]}", *values])
+
+
+@dataclass
+class InputRecord:
+    """What the log and the JSON say of one input."""
+
+    path: str
+    label: str
+    format: str
+    columns: dict[str, str]
+    z_from: str
+    tally: Tally = field(default_factory=Tally)
+    size: int = 0
+    checksum: str = ""
+    notes: list[str] = field(default_factory=list)
+    alignment: dict[str, int] = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, Any]:
+        tally = self.tally
+        return {
+            "path": self.path,
+            "size": self.size,
+            "checksum": self.checksum,
+            "format": self.format,
+            "columns": self.columns,
+            "z_from": self.z_from,
+            "rows_read": tally.read,
+            "rows_dropped": tally.by_reason,
+            "rows_used": tally.used,
+            "rows_with_p_zero": tally.p_zero,
+            "examples": tally.examples,
+            "alignment": self.alignment,
+            "notes": self.notes,
+        }
+
+    def close(self, table: Table) -> None:
+        """Note what is known only once the whole file has been read."""
+        self.size, self.checksum, self.notes = table.source.size, table.source.checksum, sorted(table.notes)
+
+    def refuse_if_mostly_lost(self, blank_rows: bool) -> None:
+        tally = self.tally
+        lost = (*MALFORMED_REASONS, "missing_key", *([] if blank_rows else ["missing_statistic"]))
+        if not tally.read:
+            raise InputError(f"{self.label}: it has a header but no rows. Check the step that made it.")
+        none_left = not tally.used
+        if none_left or 2 * sum(tally.dropped[reason] for reason in lost) > tally.read - tally.dropped["other_test"]:
+            raise InputError(
+                f"{self.label}: {'none' if none_left else 'under half'} of its {counted(tally.read, 'row')} "
+                f"can be used: {tally.summary()}. z is from {self.z_from}. Check the filters and the columns, which "
+                "--col can name; if they are right, remove those rows."
+            )
+
+    def caveats(self, statistics: list[str], needs_signs: bool) -> Iterator[Caveat]:
+        """`statistics` names the columns of `shapes`; a single one goes by the file's name."""
+        tally = self.tally
+        if malformed := tally.summary(MALFORMED_REASONS):
+            yield Caveat("invalid_rows", f"{self.label}: malformed rows were not tested: {malformed}.")
+        if GUESSED_ENCODING in self.notes:
+            yield Caveat(
+                "text_encoding", f"{self.label}: {GUESSED_ENCODING}. If names look wrong, convert it with iconv."
+            )
+        if tally.p_zero:
+            yield Caveat(
+                "p_zero",
+                f"{self.label}: {counted(tally.p_zero, 'row has', 'rows have')} p = 0 and no other statistic; "
+                "|z| is set to the cap.",
+            )
+        usable, small, negative = tally.shapes.T
+        where = [f"{self.label}, column {name}" for name in statistics] if len(statistics) > 1 else [self.label]
+        if filtered := [where[at] for at in np.flatnonzero((usable >= 30) & (small < 0.01 * usable))]:
+            yield Caveat(
+                "filtered_input",
+                f"{listing(filtered)}: almost no p-value is large, so the input looks filtered to small p. The "
+                "model learns the null from the other rows, and without them its FDR is wrong. Use the whole file.",
+            )
+        if needs_signs and (one_signed := [where[at] for at in np.flatnonzero((usable >= 30) & (negative == 0))]):
+            yield Caveat(
+                "no_negative_z",
+                f"{listing(one_signed)}: no z is negative. Unless the alleles were chosen to make it so, these are "
+                "absolute values, and results that use signs are wrong.",
+            )

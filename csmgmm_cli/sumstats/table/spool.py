@@ -1,0 +1,171 @@
+"""Frames kept by partition: in memory while there is room, then in an unnamed temporary file."""
+
+import io
+import os
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.base.problems import InputError
+
+MEMORY_BYTES = 600 << 20
+BATCH_ROWS = 1 << 18
+
+
+class Scratch:
+    """The memory that a run's spools share. The file has no name, so not even SIGKILL leaves it behind."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.room = MEMORY_BYTES
+        self.spilled = 0
+        self._file: IO[bytes] | None = None
+
+    def has_room(self, size: int) -> bool:
+        """Once most rows are on disk, the rest go there too, which leaves their memory to the model."""
+        return size <= self.room and self.spilled <= 2 * MEMORY_BYTES
+
+    def write(self, frame: pl.DataFrame) -> tuple[int, int]:
+        buffer = io.BytesIO()
+        frame.write_ipc(buffer, compression="uncompressed")
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
+            size = self._file.write(buffer.getbuffer())
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"{self.folder or tempfile.gettempdir()}: temporary data cannot be written ({error.strerror}). "
+                "Point --tmp-dir at a disk with more room."
+            ) from error
+        self.spilled += size
+        return self.spilled - size, size
+
+    def read(self, extent: tuple[int, int], columns: list[str] | None) -> pl.DataFrame:
+        assert self._file
+        offset, size = extent
+        return pl.read_ipc(os.pread(self._file.fileno(), size, offset), columns=columns)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some partitions of a spool. `load` may be called on any thread."""
+
+    scratch: Scratch
+    pieces: list[pl.DataFrame | tuple[int, int]]
+    rows: int
+
+    def load(self, columns: list[str] | None = None) -> pl.DataFrame:
+        frames = [
+            self.scratch.read(piece, columns) if isinstance(piece, tuple) else piece[columns] if columns else piece
+            for piece in self.pieces
+        ]
+        return pl.concat(frames, rechunk=True)
+
+
+class Spool:
+    """Within a partition, rows stay in the order in which they were added."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self.scratch = scratch
+        self.rows: Counter[int] = Counter()
+        self._pieces: defaultdict[int, list[pl.DataFrame | tuple[int, int]]] = defaultdict(list)
+        self._scattered: list[tuple[pl.DataFrame, Ints]] = []
+        self._empty: pl.DataFrame | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [] if self._empty is None else self._empty.columns
+
+    def append(self, frame: pl.DataFrame) -> None:
+        """Add a frame as the next partition."""
+        self._store(frame, len(self.rows))
+
+    def add(self, frame: pl.DataFrame, partitions: Ints) -> None:
+        self._empty = frame.clear()
+        runs = partitions[_run_starts(partitions)]
+        revisits = len(runs) - len(set(np.flatnonzero(np.bincount(runs)).tolist()) - self.rows.keys())
+        if revisits < 16 and not self._scattered:
+            self._store_runs(frame, partitions)
+            return
+        # Rows in no order are gathered first, or every partition would get a sliver of every block.
+        self._scattered.append((frame, partitions))
+        if sum(len(partitions) for _, partitions in self._scattered) >= 4 * BATCH_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._scattered:
+            frames, partitions = zip(*self._scattered, strict=True)
+            self._scattered, keys = [], np.concatenate(partitions)
+            order = np.argsort(keys, kind="stable")
+            self._store_runs(pl.concat(frames, rechunk=True), keys[order], order)
+
+    def take(self, partitions: Iterable[int]) -> Batch:
+        """Remove partitions, so that their memory is freed with the batch."""
+        batch = self._batch(partitions := list(partitions))
+        for partition in partitions:
+            held = (piece for piece in self._pieces.pop(partition, []) if isinstance(piece, pl.DataFrame))
+            self.scratch.room += sum(map(_size, held))
+        return batch
+
+    def drain(self) -> Iterator[Batch]:
+        self.flush()
+        return map(self.take, batches_of(self.rows))
+
+    def batches(self) -> Iterator[Batch]:
+        self.flush()
+        return map(self._batch, batches_of(self.rows))
+
+    def _batch(self, partitions: Iterable[int]) -> Batch:
+        assert self._empty is not None
+        partitions = list(partitions)
+        pieces = [piece for partition in partitions for piece in self._pieces.get(partition, [])]
+        return Batch(self.scratch, pieces or [self._empty], sum(self.rows[partition] for partition in partitions))
+
+    def _store_runs(self, frame: pl.DataFrame, partitions: Ints, order: Ints | None = None) -> None:
+        starts = _run_starts(partitions)
+        for start, stop in zip(starts, [*starts[1:], len(partitions)], strict=False):
+            self._store(frame[start:stop] if order is None else frame[order[start:stop]], int(partitions[start]))
+
+    def _store(self, frame: pl.DataFrame, partition: int) -> None:
+        self._empty = frame.clear()
+        self.rows[partition] += frame.height
+        size = _size(frame)
+        if self.scratch.has_room(size):
+            self.scratch.room -= size
+            self._pieces[partition].append(frame)
+        else:
+            self._pieces[partition].append(self.scratch.write(frame))
+
+
+def _run_starts(partitions: Ints) -> Ints:
+    return np.flatnonzero(np.append(True, partitions[1:] != partitions[:-1])[: len(partitions)])
+
+
+def batches_of(rows: Counter[int]) -> Iterator[list[int]]:
+    """The partitions in order, in runs of about BATCH_ROWS rows."""
+    batch: list[int] = []
+    count = 0
+    for partition in sorted(rows):
+        if batch and count + rows[partition] > BATCH_ROWS:
+            yield batch
+            batch, count = [], 0
+        batch.append(partition)
+        count += rows[partition]
+    if batch:
+        yield batch
+
+
+def _size(frame: pl.DataFrame) -> int:
+    """Polars counts a string's characters but not its 16-byte view, which holds up to 12 of them."""
+    size = 0
+    for column in frame.get_columns():
+        own = int(column.estimated_size())
+        size += 16 * len(column) + own * (own > 12 * len(column)) if column.dtype == pl.String else own
+    return size

@@ -1,0 +1,109 @@
+"""What the release c934f17 wrote still opens, and what it offered is still there."""
+
+import inspect
+import json
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+import typer
+
+import csmgmm_cli
+from csmgmm_cli.cli.commands import app
+from csmgmm_cli.sumstats.options import ROLES
+from csmgmm_cli.sumstats.table.ledger import REASONS
+from tests.data.released.generate import FITS
+from tests.helpers import DATA, ROOT, read_table, record, simulate
+
+RELEASED = DATA / "released"
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+PAIR = [RELEASED / "study1.tsv.gz", RELEASED / "study2.tsv.gz"]
+HALVES = RELEASED / "halves.parquet"
+
+
+def released_lfdr(name):
+    return pl.read_parquet(RELEASED / "lfdr.parquet")[name].to_numpy()
+
+
+def assert_has_the_columns(table, old):
+    """The old columns come first, in their order, since scripts cut them by number."""
+    assert table.columns[: old.width] == old.columns
+    for name in old.columns:
+        if old[name].dtype.is_float():
+            np.testing.assert_allclose(table[name], old[name], rtol=1e-7)
+        else:
+            assert table[name].cast(pl.String).to_list() == old[name].cast(pl.String).to_list(), name
+
+
+def fields(value, path=""):
+    """The path of every field of a JSON value."""
+    if isinstance(value, dict):
+        return {f"{path}/{key}" for key in value}.union(*(fields(v, f"{path}/{key}") for key, v in value.items()))
+    return set().union(*(fields(item, path) for item in value)) if isinstance(value, list) else set()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_saved_fit_gives_the_same_lfdr(cli, name):
+    by = ["--by", "half"] if name.endswith("_by") else []
+    table = cli("replicate", HALVES, *by, "--from-fit", RELEASED / f"{name}.json").table
+    np.testing.assert_allclose(table["lfdr"], released_lfdr(name), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_saved_fit_starts_another_whose_json_has_every_field(cli, name):
+    cli("replicate", HALVES, *FITS[name].split(), "--init", RELEASED / f"{name}.json", "-o", "run")
+    np.testing.assert_allclose(read_table("run.tsv")["lfdr"], released_lfdr(f"{name} again"), rtol=1e-6)
+    assert fields(record(RELEASED / name)) <= fields(record())
+
+
+@pytest.mark.parametrize(
+    "inputs", [PAIR, [RELEASED / "one.parquet", RELEASED / "two.tsv.gz"], [RELEASED / "pair.parquet"]]
+)
+def test_raw_and_harmonised_studies_give_the_same_tables(cli, inputs):
+    cli("pleiotropy", *inputs, "--names", "study1,study2", "--posteriors", "-o", "run")
+    assert_has_the_columns(read_table("run.tsv"), read_table(RELEASED / "result.tsv.gz"))
+    assert_has_the_columns(read_table("run.hits.tsv"), read_table(RELEASED / "result.hits.tsv"))
+    if len(inputs) == 2:
+        assert_has_the_columns(read_table("run.loci.tsv"), read_table(RELEASED / "result.loci.tsv"))
+    if inputs == PAIR:
+        assert fields(record(RELEASED / "result")) <= fields(record())
+
+
+def test_harmonize_writes_the_same_table(cli):
+    cli("harmonize", PAIR[0], "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(RELEASED / "one.parquet"))
+    assert fields(record(RELEASED / "one")) <= fields(record())
+
+
+def test_a_result_table_is_input_to_overlap_and_to_a_test(cli):
+    result = RELEASED / "result.tsv.gz"
+    cli("overlap", result, RELEASED / "replicated.parquet", "-o", "run")
+    assert_has_the_columns(read_table("run.tsv"), read_table(RELEASED / "overlap.tsv"))
+    assert fields(record(RELEASED / "overlap")) <= fields(record())
+    table = cli("pleiotropy", result, "--from-fit", RELEASED / "result.json").table
+    np.testing.assert_allclose(table["lfdr"], table["lfdr_input"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("command", INTERFACE["flags"])
+def test_no_flag_is_gone(command):
+    options = typer.main.get_command(app).commands[command].params
+    assert set(INTERFACE["flags"][command].split()) <= {flag for option in options for flag in option.opts}
+
+
+def test_no_role_reason_or_warning_code_is_gone():
+    source = "".join(path.read_text() for path in (ROOT / "csmgmm_cli").rglob("*.py"))
+    assert set(INTERFACE["warnings"].split()) <= set(re.findall(r'Caveat\(\s*"(\w+)"', source))
+    assert set(INTERFACE["roles"].split()) <= set(ROLES)
+    assert set(INTERFACE["reasons"].split()) <= set(REASONS)
+
+
+def test_no_public_python_name_is_gone():
+    assert [name for name in INTERFACE["python"].split() if not hasattr(csmgmm_cli, name)] == []
+    for function, names in INTERFACE["parameters"].items():
+        now = list(inspect.signature(getattr(csmgmm_cli, function)).parameters)
+        assert now[:2] == names.split()[:2] and set(names.split()) <= set(now)
+    z = simulate().z
+    result = csmgmm_cli.analyze(z)
+    assert [name for name in INTERFACE["result"].split() if not hasattr(result, name)] == []
+    assert result.fit.lfdr(z[:3]).shape == (3,) and result.fit.posteriors(z[:3]).shape == (3, 2)

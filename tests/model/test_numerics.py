@@ -1,0 +1,77 @@
+"""The fast routines under the models, against slow ones."""
+
+import numpy as np
+import pytest
+
+from csmgmm_cli import analyze, estimate_rho
+from csmgmm_cli.model import incongruity
+from csmgmm_cli.model.compress import summarise
+from csmgmm_cli.model.correlation import nearest_valid
+from csmgmm_cli.model.published import batched_em, leap
+from csmgmm_cli.model.qvalues import qvalues
+from tests import literal
+from tests.helpers import simulate
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_qvalues_with_ties_near_ties_and_extremes(seed):
+    rng = np.random.default_rng(seed)
+    last_digits = 0.3 + np.spacing(0.3) * rng.integers(300, size=300)
+    lfdr = rng.permutation(np.concatenate([rng.random(300).round(1), last_digits, [0, 0, 1, 1, 1e-320, 1 - 1e-16]]))
+    np.testing.assert_allclose(qvalues(lfdr), literal.qvalues(lfdr), rtol=1e-12)
+
+
+@pytest.mark.parametrize("studies", [2, 3, 5])
+@pytest.mark.parametrize("noise", [0.003, 0.1])
+def test_incongruous_count_equals_that_over_all_pairs(studies, noise, monkeypatch):
+    monkeypatch.setattr(incongruity, "_BLOCK", 70)
+    rng = np.random.default_rng(studies)
+    z = rng.normal(2, 1.5, (1200, studies)).round(1)
+    lfdr = np.exp(-0.05 * np.abs(z).min(axis=1) + rng.normal(0, noise, len(z))).clip(0, 1).round(3)
+    assert incongruity.count_incongruous(z, lfdr) == literal.incongruous(z, lfdr) > 0
+
+
+@pytest.mark.parametrize("studies", [2, 3, 4, 8])
+def test_compressed_points_keep_the_count_mean_and_covariance(studies):
+    z = np.abs(simulate(20_000, shares=(0.02,) * studies, rho=0.5).z)
+    points = summarise(z, lambda rows: rows, signed=False, width=1.0)
+    assert len(points.mass) < len(z) == points.mass.sum()
+    np.testing.assert_allclose(points.z @ points.mass / len(z), z.mean(axis=0), atol=1e-5)
+    np.testing.assert_allclose(points.z * points.mass @ points.z.T / len(z), z.T @ z / len(z), atol=1e-4)
+
+
+@pytest.mark.parametrize("rho", [0, 0.3, -0.4])
+@pytest.mark.parametrize("method", ["robust", "mixture"])
+def test_rho_is_recovered_despite_shared_effects(method, rho):
+    z = simulate(100_000, shares=(0.02, 0.01), rho=rho, sign_agreement=1).z
+    assert estimate_rho(z, method)[0, 1] == pytest.approx(rho, abs=0.025)
+    assert abs(estimate_rho(z, "sample")[0, 1] - rho) > 0.02
+
+
+@pytest.mark.parametrize("rows", [100, 101])
+def test_robust_and_sample_estimates_follow_their_formulas(rows):
+    z = simulate(rows, rho=0.3).z * [1, 2.5]
+    first, second = (z / np.median(np.abs(z), axis=0)).T
+    plus, minus = np.median(np.abs(first + second)) ** 2, np.median(np.abs(first - second)) ** 2
+    assert estimate_rho(z)[0, 1] == pytest.approx((plus - minus) / (plus + minus))
+    np.testing.assert_allclose(estimate_rho(z, "sample"), np.corrcoef(z.T))
+
+
+def test_nearest_correlation_matrix_is_that_of_highams_example():
+    nearest = nearest_valid(np.array([[1, 1, 0], [1, 1, 1], [0, 1, 1.0]]))
+    np.testing.assert_allclose(nearest[0], [1, 0.7607, 0.1573], atol=0.002)
+    assert np.linalg.eigvalsh(nearest)[0] > 0
+
+
+@pytest.mark.parametrize("max_iter", [40, 10_000])
+def test_leaps_save_steps_and_stay_on_the_path_of_the_plain_em(max_iter, monkeypatch):
+    z = simulate(60_000, shares=(0.04, 0.001, 0.001, 0.004), effects="uniform:2,4").z
+    steps, maximise = [], batched_em.maximise
+    monkeypatch.setattr(batched_em, "maximise", lambda *arguments: steps.append(1) or maximise(*arguments))
+    leaping = analyze(z, max_iter=max_iter)
+    taken = len(steps)
+    monkeypatch.setattr(leap, "leap_lengths", lambda step, *_: np.zeros(len(step), int))
+    plain = analyze(z, max_iter=max_iter)
+    assert taken < leaping.fit.iterations == pytest.approx(plain.fit.iterations, rel=0.05)
+    assert leaping.fit.converged == plain.fit.converged == (max_iter > 40)
+    np.testing.assert_allclose(leaping.lfdr, plain.lfdr, atol=0.005)
