@@ -5,6 +5,8 @@ import struct
 from isal import isal_zlib
 
 END_MARKER = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+MAX_BLOCK = 1 << 16
+_HEADER = 18
 # Small enough that a block of incompressible bytes still fits the format's 64 KiB.
 _BLOCK = 0xF000
 
@@ -18,3 +20,30 @@ def compress(data: bytes) -> bytes:
         blocks += [END_MARKER[:16], struct.pack("<H", len(deflated) + 25), deflated]
         blocks.append(struct.pack("<II", isal_zlib.crc32(piece), len(piece)))
     return b"".join(blocks)
+
+
+def block_size(data: bytes, start: int) -> int:
+    """The size of the block whose header is at `start`, or 0 if there is no such header."""
+    header = data[start : start + _HEADER]
+    if len(header) == _HEADER and header[:4] == END_MARKER[:4] and header[10:16] == END_MARKER[10:16]:
+        return int.from_bytes(header[16:], "little") + 1
+    return 0
+
+
+def is_other_gzip(data: bytes) -> bool:
+    """Whether there is enough to tell that this does not begin with a block."""
+    return len(data) >= _HEADER and not block_size(data, 0)
+
+
+def split(data: bytes) -> tuple[list[memoryview], bytes]:
+    """The whole blocks at the start of `data`, and what is left."""
+    view, blocks, start = memoryview(data), [], 0
+    while (size := block_size(data, start)) and start + size <= len(data):
+        blocks.append(view[start : start + size])
+        start += size
+    return blocks, data[start:]
+
+
+def inflate(blocks: list[memoryview]) -> bytes:
+    """Each block's checksum is verified."""
+    return b"".join(isal_zlib.decompress(block, wbits=31, bufsize=MAX_BLOCK) for block in blocks)

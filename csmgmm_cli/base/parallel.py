@@ -1,12 +1,15 @@
 """The process's thread budget, and a map whose results do not depend on it."""
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from itertools import chain, islice
+from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,19 +21,46 @@ _local = threading.local()
 
 
 def thread_count() -> int:
-    """The limit that was set, else the CPUs that the scheduler and Slurm allow."""
+    """The limit that was set, else what the scheduler, the cgroup, Slurm and POLARS_MAX_THREADS all allow."""
     if _limit is not None:
         return _limit
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    slurm = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return min(cpus, int(slurm)) if slurm.isdecimal() and int(slurm) > 0 else cpus
+    limits = cpus, cgroup_cpus(), _variable("SLURM_CPUS_PER_TASK"), _variable("POLARS_MAX_THREADS")
+    return min(filter(None, limits))
+
+
+def _variable(name: str) -> int | None:
+    value = os.environ.get(name, "")
+    return int(value) if value.isdecimal() else None
+
+
+@cache
+def cgroup_cpus(root: Path = Path("/sys/fs/cgroup"), memberships: Path = Path("/proc/self/cgroup")) -> int | None:
+    """The tightest CPU quota on this process's cgroup or one above it, in whole CPUs."""
+    quotas = []
+    with suppress(OSError, ValueError):
+        for line in memberships.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                own = Path(group.lstrip("/"))
+                quotas += [_quota(root / controllers / folder) for folder in (own, *own.parents)]
+    return min(filter(None, quotas), default=None)
+
+
+def _quota(folder: Path) -> int | None:
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # version 2, then version 1
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            return math.ceil(quota / period) if quota > 0 else None
+    return None
 
 
 def limit_threads(count: int | None) -> None:
     """Bound every pool. Polars and BLAS read their limits once, so call this before importing them."""
     global _limit
     _limit = count
-    os.environ["POLARS_MAX_THREADS"] = str(thread_count())
+    threads = thread_count()
+    os.environ["POLARS_MAX_THREADS"] = str(min(threads, _variable("POLARS_MAX_THREADS") or threads))
     # Chunks are spread over our own threads; a threaded BLAS would also change the last digits.
     os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
 
@@ -68,6 +98,22 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     finally:
         for future in pending:
             future.cancel()
+
+
+def side_by_side(function: Callable[[T, threading.Event], R], items: list[T]) -> Iterator[R]:
+    """Like `ordered_map`, for long jobs that may use it themselves. They should return once the event is set."""
+    abandoned = threading.Event()
+    if thread_count() == 1 or len(items) == 1:
+        yield from (function(item, abandoned) for item in items)
+        return
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        pending = deque(pool.submit(function, item, abandoned) for item in items)
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        abandoned.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def interruptibly(function: Callable[[], R]) -> R:

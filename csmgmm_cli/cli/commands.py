@@ -17,10 +17,11 @@ from csmgmm_cli.cli import options as o
 from csmgmm_cli.cli.groups import Input, Model, Output, Process, split, with_groups
 from csmgmm_cli.cli.help import PlainHelp
 from csmgmm_cli.cli.signals import Stopped, catch_signals
-from csmgmm_cli.model.settings import RhoMethod, TestName
+from csmgmm_cli.model.settings import MAX_STUDIES, RhoMethod, TestName
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.record import RunOptions
 from csmgmm_cli.pipeline.run import Run, execute
+from csmgmm_cli.sumstats.options import advice_to_quote
 
 app = typer.Typer(
     help="Is there an effect in all of these studies? Composite null tests on GWAS summary statistics, "
@@ -73,7 +74,11 @@ def _test(test: TestName, source: Input, model: Model, output: Output, process: 
     reading, chosen = source.options(), model.options()
     settings = chosen.settings(test)
     if len(reading.paths) > 1:
-        settings.hypothesis(len(reading.paths))
+        try:
+            settings.hypothesis(len(reading.paths))
+        except UsageError as error:
+            too_many = len(reading.paths) > (2 if test == "mediation" else MAX_STUDIES)
+            raise UsageError(f"{error}.{advice_to_quote(reading.paths) if too_many else ''}") from None
 
     def work(run: Run) -> None:
         from csmgmm_cli.pipeline.hypothesis_test import run_test

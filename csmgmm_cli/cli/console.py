@@ -1,6 +1,7 @@
 """Progress, warnings and the summary, all on standard error."""
 
 import sys
+import threading
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -34,10 +35,15 @@ class Terminal:
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
         self._progress: Progress | None = None
+        self._lock = threading.Lock()
 
     def stage(self, description: str, done: int = 0, total: int | None = None) -> None:
         if self.quiet or not _on_terminal():
             return
+        with self._lock:
+            self._show(description, done, total)
+
+    def _show(self, description: str, done: int, total: int | None) -> None:
         if self._progress is None:
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -48,7 +54,7 @@ class Terminal:
         description = printable(description)
         for task in self._progress.tasks:
             if task.description == description:
-                self._progress.update(task.id, completed=done)
+                self._progress.update(task.id, completed=done, total=total)
                 return
             self._progress.remove_task(task.id)
         self._progress.add_task(description, completed=done, total=total)
@@ -70,13 +76,16 @@ class Terminal:
     def summarise(self, record: RunRecord) -> None:
         if self.quiet or record.rows is None:
             return
-        from csmgmm_cli.output.summary import fit_line, headline, mixture_rows  # imports NumPy
+        from csmgmm_cli.output.summary import fit_line, headline, how_it_was_read, mixture_rows  # imports NumPy
 
         for source in record.inputs:
             dropped = ", ".join(f"{count:,} {reason}" for reason, count in source.tally.by_reason.items())
             self.say(
                 f"{source.path}: {counted(source.tally.read, 'row')}" + (f"; dropped {dropped}" if dropped else "")
             )
+            self.say(f"  {how_it_was_read(source)}")
+            for finding in source.findings:
+                self.say(f"  Note: {finding}")
         if record.answer and len(record.answer.groups) == 1:
             fit = record.answer.groups[0].fit
             self.say(f"Fit: {fit_line(fit)}")

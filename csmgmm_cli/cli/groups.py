@@ -27,6 +27,7 @@ class Input:
     col: o.Col = None
     on: o.On = None
     by: o.By = None
+    test: o.Test = None
     z_from: o.ZSource = "auto"
     palindromic: o.Palindromes = "auto"
     min_maf: o.MinMaf = None
@@ -46,6 +47,7 @@ class Input:
             columns=tuple(self.col or ()),
             on=split(self.on),
             by=self.by,
+            tests=tuple(self.test or ()),
             z_from=self.z_from,
             palindromic=self.palindromic,
             min_maf=self.min_maf,

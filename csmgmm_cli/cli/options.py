@@ -16,7 +16,11 @@ def _option(panel: str, flags: str, metavar: str | None, text: str, **more: Any)
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="One file a study, or one table that holds them all. - is standard input."),
+    typer.Argument(
+        metavar="FILE...",
+        help="One file a study, or one table that holds them all. A quoted pattern is one study in parts; "
+        "- is standard input.",
+    ),
 ]
 
 Z = Annotated[
@@ -41,6 +45,10 @@ On = Annotated[str | None, _option("Input", "--on", "COLUMN,..", "Join on these 
 By = Annotated[
     str | None,
     _option("Input", "--by", "COLUMN", "Treat each value of this column as an analysis of its own."),
+]
+Test = Annotated[
+    list[str] | None,
+    _option("Input", "--test", "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"),
 ]
 ZSource = Annotated[
     ZFrom,

@@ -9,7 +9,7 @@ from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.output.figures.view import Z_LIMIT, View
 from csmgmm_cli.output.methods import CITATION, methods_paragraph
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.summary import fit_line, mixture_rows
+from csmgmm_cli.output.summary import fit_line, how_it_was_read, mixture_rows
 from csmgmm_cli.sumstats.table.ledger import REASONS
 
 SCREEN_DPI = 170
@@ -154,7 +154,7 @@ def _rows(record: RunRecord) -> Iterator[str]:
             rows.append([f"dropped: {meaning} [{reason}]", *counts])
     rows.append(["used", *(source.tally.used for source in inputs)])
     yield _table(["rows", *(record.studies if record.joined_on else ["the table"])], rows)
-    yield from (_aside(f"{source.path}: {source.format}; z from {source.z_from}.") for source in inputs)
+    yield from (_aside(" ".join([f"{s.path}: {how_it_was_read(s)}.", *s.findings])) for s in inputs)
 
 
 def _top(view: View) -> Iterator[str]:

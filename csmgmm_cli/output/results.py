@@ -23,7 +23,7 @@ class ResultWriter:
         self.renamed: dict[str, str] = {}  # the input's own columns that had the name of a result
         self._found: dict[int, tuple[pl.DataFrame, pl.DataFrame]] = {}
 
-    def write(self, file: BinaryIO, suffix: str | None) -> None:
+    def write(self, file: BinaryIO, suffix: str | None) -> list[str]:
         types = self.dataset.column_types
         convert = types() if types and suffix == ".parquet" else None
 
@@ -37,7 +37,7 @@ class ResultWriter:
             table = self._beside(convert(own) if convert else own, results)
             return table.filter(hit) if self.options.hits_only else table
 
-        write_table(file, suffix, self.dataset.batches(), build)
+        return write_table(file, suffix, self.dataset.batches(), build)
 
     def hits(self) -> pl.DataFrame:
         order = self.variants().select(pl.arg_sort_by(BEST_FIRST, maintain_order=True)).to_series()

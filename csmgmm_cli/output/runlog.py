@@ -44,11 +44,13 @@ def _input_lines(number: int, source: InputRecord) -> Iterator[str]:
     yield from ("", f"Input {number}: {source.path}")
     if source.checksum:
         yield f"  {source.size:,} bytes, {source.checksum}"
+    if len(source.parts) > 1:
+        yield from (f"  part: {part.path}, {part.size:,} bytes, {part.checksum}" for part in source.parts)
     yield f"  format: {source.format}"
     yield "  columns: " + ", ".join(f"{role} = {column}" for role, column in source.columns.items())
     if source.z_from:
         yield f"  z from: {source.z_from}"
-    yield from (f"  note: {note}" for note in source.notes)
+    yield from (f"  note: {note}" for note in source.notes + source.findings)
     yield f"  rows read: {tally.read:,}"
     for reason, count in tally.by_reason.items():
         yield f"  dropped, {reason}: {count:,}{tally.examples_of(reason)}"

@@ -5,6 +5,7 @@ from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.fitted_model import Fit, pattern_text
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import RunRecord
+from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 
 def mixture_rows(fit: Fit) -> tuple[list[str], list[list[str]]]:
@@ -46,3 +47,16 @@ def headline(record: RunRecord) -> str:
     discoveries = counted(answer.discoveries, "discovery", "discoveries")
     loci = "" if answer.loci is None else f" in {counted(answer.loci, 'locus', 'loci')}"
     return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"
+
+
+def how_it_was_read(source: InputRecord) -> str:
+    facts = [source.format]
+    if len(source.parts) > 1:
+        facts.append(f"{len(source.parts):,} parts")
+    if "effect_allele" in source.columns:
+        facts.append(f"effect allele from {source.columns['effect_allele']}")
+    elif "other_allele" in source.columns:
+        facts.append(f"effect allele from the second of {source.columns['other_allele']}")
+    if source.z_from:
+        facts.append(f"z from {source.z_from}")
+    return "; ".join(facts)

@@ -9,9 +9,12 @@ from polars.io.plugins import register_io_source
 
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.base.parallel import interruptibly, ordered_map
+from csmgmm_cli.base.wording import counted
 
 T = TypeVar("T")
 _ROW_GROUP = 1 << 17
+_FORMULA = r"^[\t\r]|^\s*[=+@-]"
+_NUMBER = r"(?i)^\s*[-+]((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)?$"  # or a lone sign
 
 
 def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> bytes:
@@ -30,14 +33,21 @@ def _printable(column: pl.Series) -> pl.Series:
     return pl.Series(column.name, [None if value is None else str(value) for value in column.to_list()], pl.String)
 
 
-def write_table(file: BinaryIO, suffix: str | None, parts: Iterable[T], build: Callable[[T], pl.DataFrame]) -> None:
-    """`build` makes each part's rows, on any thread. There must be at least one part."""
+def write_table(
+    file: BinaryIO, suffix: str | None, parts: Iterable[T], build: Callable[[T], pl.DataFrame]
+) -> list[str]:
+    """`build` makes each part's rows, on any thread. There must be at least one part. Returns notes for the log."""
     if suffix == ".parquet":
         _write_parquet(file, ordered_map(build, parts))
-        return
+        return []
+    guarded: list[int] = []
 
     def encode(numbered: tuple[int, T]) -> bytes:
-        text = as_text(build(numbered[1]), "," if suffix == ".csv" else "\t", header=numbered[0] == 0)
+        frame, header = build(numbered[1]), numbered[0] == 0
+        if suffix == ".csv":
+            frame, cells = _without_formulas(frame, header)
+            guarded.append(cells)
+        text = as_text(frame, "," if suffix == ".csv" else "\t", header)
         return bgzf.compress(text) if suffix == ".tsv.gz" else text
 
     for data in ordered_map(encode, enumerate(parts)):
@@ -47,6 +57,24 @@ def write_table(file: BinaryIO, suffix: str | None, parts: Iterable[T], build: C
             view = view[file.write(view) :]
     if suffix == ".tsv.gz":
         file.write(bgzf.END_MARKER)
+    if not sum(guarded):
+        return []
+    cells = counted(sum(guarded), "cell")
+    return [f"In the CSV, a leading apostrophe keeps a spreadsheet from running {cells} as a formula."]
+
+
+def _without_formulas(frame: pl.DataFrame, header: bool) -> tuple[pl.DataFrame, int]:
+    """The frame with an apostrophe before each text that a spreadsheet would run, and their number."""
+
+    def guard(texts: pl.Series) -> tuple[pl.Series, int]:
+        risky = (texts.str.contains(_FORMULA) & ~texts.str.contains(_NUMBER)).fill_null(False)
+        return (("'" + texts).zip_with(risky, texts).alias(texts.name) if risky.any() else texts), int(risky.sum())
+
+    kinds = (pl.String, pl.Categorical, pl.Enum)
+    texts = [guard(column.cast(pl.String)) for column in frame.get_columns() if column.dtype in kinds]
+    names, in_header = guard(pl.Series(frame.columns))
+    frame = frame.with_columns(column for column, _ in texts).rename(dict(zip(frame.columns, names, strict=True)))
+    return frame, sum(count for _, count in texts) + (in_header if header else 0)
 
 
 def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
@@ -62,6 +90,6 @@ def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
             failures.append(error)
 
     table = register_io_source(source, schema=first.schema)
-    interruptibly(lambda: table.sink_parquet(file, compression="lz4", row_group_size=_ROW_GROUP, statistics=False))
+    interruptibly(lambda: table.sink_parquet(file, compression="snappy", row_group_size=_ROW_GROUP, statistics=False))
     if failures:
         raise failures[0]

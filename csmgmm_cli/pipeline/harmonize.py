@@ -7,7 +7,7 @@ import polars as pl
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.study.formats import UNSIGNED_MARK
+from csmgmm_cli.sumstats.study.column_names import UNSIGNED_MARK
 from csmgmm_cli.sumstats.table.spool import Batch
 
 
@@ -22,5 +22,5 @@ def harmonize(run: Run) -> None:
         return dataset.present(job[1].load()).with_columns(**unsigned)
 
     with run.table() as (file, suffix):
-        write_table(file, suffix, dataset.batches(), build)
+        run.record.notes += write_table(file, suffix, dataset.batches(), build)
     run.record.rows = dataset.rows

@@ -21,6 +21,7 @@ from csmgmm_cli.pipeline.rho_text import GivenRho
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.pipeline.scoring import score
+from csmgmm_cli.sumstats.join.directions import opposed_signals
 
 
 def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
@@ -49,6 +50,8 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
             saved.check(names, settings, hypothesis, rho if model.rho else None)
 
     dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1, check=check)
+    if test == "replicate":
+        run.warn(list(opposed_signals(dataset)))
     run.begin("fitting")
     scored = score(dataset, settings, correlation(dataset.names), saved)
     tested = run.record.rows = sum(group.rows for group in scored.groups)
@@ -72,7 +75,7 @@ def _write_results(run: Run, scored: Scored, answer: Answer) -> None:
     output = run.output
     writer = ResultWriter(scored, output)
     with run.table() as (file, suffix):
-        writer.write(file, suffix)
+        run.record.notes += writer.write(file, suffix)
     run.record.notes += [f"The input's own {name} column is kept as {new}." for name, new in writer.renamed.items()]
     loci = writer.loci() if scored.dataset.has("position") else None
     answer.loci = None if loci is None else loci.height

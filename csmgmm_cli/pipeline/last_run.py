@@ -10,6 +10,7 @@ from typing import Any
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
 from csmgmm_cli.output.record import RunRecord
+from csmgmm_cli.sumstats.options import checksum_of_parts, files_of
 
 
 def checksum_or_none(path: str | Path) -> str | None:
@@ -18,6 +19,11 @@ def checksum_or_none(path: str | Path) -> str | None:
         return publish.checksum(Path(path)) if path != "-" and Path(path).is_file() else None
     except OSError:
         return None
+
+
+def _checksum_of_study(path: str) -> str | None:
+    parts = [checksum_or_none(part) for part in files_of(path)]
+    return checksum_of_parts(list(filter(None, parts))) if all(parts) else None
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class LastRun:
     def is_same_as(self, record: RunRecord) -> bool:
         if (self.version, self.options) != (record.version, record.options.as_json()):
             return False
-        read = [checksum_or_none(path) for path in record.options.reading.paths]
+        read = [_checksum_of_study(path) for path in record.options.reading.paths]
         read += [other.checksum for other in record.other_inputs]
         return None not in read and read == self.input_checksums and all(map(self._is_intact, self.output_checksums))
 

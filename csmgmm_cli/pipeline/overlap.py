@@ -12,7 +12,7 @@ from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare
 from csmgmm_cli.sumstats.load import open_tables
-from csmgmm_cli.sumstats.study.study_file import default_name
+from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes
 
 
@@ -29,7 +29,9 @@ def overlap(run: Run) -> None:
     run.record.studies, run.record.joined_on, run.record.rows = names, ", ".join(compared.matched_on), variants.height
     run.record.notes += _counts(variants)
     with run.table() as (file, suffix):
-        write_table(file, suffix, [variants], lambda frame: _present(frame, names, compared, reading.on))
+        run.record.notes += write_table(
+            file, suffix, [variants], lambda frame: _present(frame, names, compared, reading.on)
+        )
     if output.table:
         kind = output.plots or "png"
         run.staging.write(output.beside(f".manhattan.{kind}"), _draw(variants, names, compared, kind))

@@ -24,5 +24,5 @@ def read_dataset(
     run.warn(dataset.warnings)
     if path := run.output.dropped:
         with run.staging.open(path) as file:
-            write_table(file, table_suffix(path), dataset.dropped(), lambda frame: frame)
+            run.record.notes += write_table(file, table_suffix(path), dataset.dropped(), lambda frame: frame)
     return dataset

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -51,12 +52,16 @@ class Run:
         if caveats and self.output.strict:
             raise StrictError("--strict makes a warning a failure, so no results were written")
 
-    def reading(self, label: str | None, done: int) -> None:
-        if label is None:
+    def reading(self, done: int | None) -> None:
+        if done is None:
             self.begin("aligning")
-            return
-        total = Path(label).stat().st_size if Path(label).is_file() else None
-        self.reporter.stage(f"Reading {Path(label).name}", done, total)
+        else:
+            self.reporter.stage("Reading", done, self._input_bytes)
+
+    @cached_property
+    def _input_bytes(self) -> int | None:
+        files = [Path(file) for file in self.record.options.reading.files]
+        return sum(file.stat().st_size for file in files) if all(file.is_file() for file in files) else None
 
     @contextmanager
     def table(self) -> Iterator[tuple[BinaryIO, str | None]]:
@@ -135,7 +140,7 @@ def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
     output = options.output
     targets = [output.table, *map(output.beside, (".log", ".json", *SIDE_SUFFIXES))] if output.table else []
     listed = [output.dropped] if output.dropped else []
-    publish.refuse_unfit_targets(targets + listed, (*options.reading.paths, *options.other_files))
+    publish.refuse_unfit_targets(targets + listed, (*options.reading.files, *options.other_files))
     if output.table:
         lock = output.beside(".lock")
         stack.enter_context(publish.exclusive(lock.with_name(f".{lock.name}"), output.table))

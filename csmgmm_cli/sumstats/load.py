@@ -6,10 +6,10 @@ from functools import partial
 
 from csmgmm_cli.sumstats.join.joiner import Joiner
 from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.reading.opening import open_table
-from csmgmm_cli.sumstats.reading.source import Source
+from csmgmm_cli.sumstats.reading.opening import Input
+from csmgmm_cli.sumstats.study.column_names import fold
 from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.formats import fold, is_known_column
+from csmgmm_cli.sumstats.study.formats import is_known_column
 from csmgmm_cli.sumstats.study.single_table import SingleTableReader
 
 
@@ -27,9 +27,8 @@ def open_tables(options: ReadOptions) -> Iterator[list[Columns]]:
         for number, path in enumerate(options.paths, 1):
             named = options.named_columns(number)
             given = {fold(name) for name in (*named.values(), *options.statistic_columns, *options.on) if name}
-            source = stack.enter_context(closing(Source(path)))
-            table = open_table(source, partial(_is_column_name, given), options.tmp_dir)
-            tables.append(Columns(table, number, named))
+            opened = stack.enter_context(closing(Input(path, partial(_is_column_name, given), options.tmp_dir)))
+            tables.append(Columns(opened, number, named))
         yield tables
 
 

@@ -1,7 +1,12 @@
 """How the inputs are to be read, filtered and joined."""
 
+import glob
+import hashlib
+import os
 import re
+import shlex
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -10,6 +15,7 @@ from csmgmm_cli.base.problems import UsageError
 ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
     *("z", "beta", "odds_ratio", "se", "p", "neg_log10_p", "frequency", "info"),
+    *("t", "log10_p", "ln_p", "maf", "trait", "test", "error_code", "converged", "hm_code"),
 )
 Palindromic = Literal["auto", "keep", "drop"]
 ZFrom = Literal["auto", "statistic", "p"]
@@ -20,6 +26,39 @@ REGION = re.compile(r"(?i)(?:chr)?(\d+|X|Y|XY|MT?)|([^:\s]+):(\d[\d,_]*)-(\d[\d,
 
 def is_region_file(text: str) -> bool:
     return text.upper() != "MHC" and REGION.fullmatch(text) is None
+
+
+def is_pattern(path: str) -> bool:
+    return glob.has_magic(path) and not Path(path).exists()
+
+
+def files_of(path: str) -> list[str]:
+    """The file itself, or those that a pattern matches, with chr2 before chr10."""
+    if not is_pattern(path):
+        return [path]
+
+    def by_numbers(name: str) -> list[str]:
+        return [run.zfill(20) if run.isdecimal() else run for run in re.split(r"(\d+)", name)]
+
+    return sorted(glob.glob(os.path.expanduser(path)), key=by_numbers)  # noqa: PTH111, PTH207
+
+
+def checksum_of_parts(checksums: list[str]) -> str:
+    if len(checksums) == 1:
+        return checksums[0]
+    return f"sha256:{hashlib.sha256(' '.join(checksums).encode()).hexdigest()}"
+
+
+def advice_to_quote(paths: tuple[str, ...]) -> str:
+    """A sentence for files whose names differ only in a number, as when a shell has expanded a pattern."""
+    for path, following in pairwise(paths):
+        for number in re.finditer(r"\d+", path):
+            before, after = path[: number.start()], path[number.end() :]
+            if following != path and re.fullmatch(rf"{re.escape(before)}\d+{re.escape(after)}", following):
+                return (
+                    f" If files are parts of one study, quote their pattern, as in {shlex.quote(f'{before}*{after}')}."
+                )
+    return ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +75,7 @@ class ReadOptions:
     min_maf: float | None = None
     min_info: float | None = None
     exclude: tuple[str, ...] = ()
+    tests: tuple[str, ...] = ()  # each as [N:]NAME
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
     z_at_p_zero: float = 8.1  # the tests put their model's cap here
@@ -61,6 +101,7 @@ class ReadOptions:
             if applies:
                 raise UsageError(message)
         self.named_columns(1)
+        self.test_of(1)
 
     @property
     def statistic_columns(self) -> tuple[str, ...]:
@@ -70,21 +111,39 @@ class ReadOptions:
     def other_files(self) -> tuple[str, ...]:
         return tuple(filter(is_region_file, self.exclude))
 
+    @property
+    def keys(self) -> list[str]:
+        """The columns that the user has named to tell rows apart."""
+        return [name for name in (*self.on, self.by) if name]
+
+    @property
+    def files(self) -> list[str]:
+        """Every part of every study."""
+        return [file for path in self.paths for file in files_of(path)]
+
+    def test_of(self, number: int) -> str | None:
+        return next(reversed(self._for_file(number, "--test", self.tests)), None)
+
+    def _for_file(self, number: int, flag: str, texts: tuple[str, ...]) -> list[str]:
+        """The values of a repeated option that apply to a file: those for all, then those marked N: for it."""
+        general, own = [], []
+        for text in texts:
+            marked = re.fullmatch(r"(?s)(\d+):(.*)", text)
+            if not marked:
+                general.append(text)
+            elif not 1 <= int(marked[1]) <= len(self.paths):
+                raise UsageError(f"{flag} {text}: the files are numbered from 1 to {len(self.paths)}")
+            elif int(marked[1]) == number:
+                own.append(marked[2])
+        return general + own
+
     def named_columns(self, number: int) -> dict[str, str]:
         """The roles that --col gives for file `number`. An empty name switches a role off."""
-        general: dict[str, str] = {}
-        own: dict[str, str] = {}
         for text in self.columns:
-            match = re.fullmatch(r"(?:(\d+):)?(\w+)=(.*)", text)
-            if not match or match[2] not in ROLES:
+            match = re.fullmatch(r"(?:\d+:)?(\w+)=.*", text)
+            if not match or match[1] not in ROLES:
                 raise UsageError(f"--col takes [N:]ROLE=COLUMN, not {text!r}; the roles are {', '.join(ROLES)}")
-            if match[1] is None:
-                general[match[2]] = match[3]
-            elif not 1 <= int(match[1]) <= len(self.paths):
-                raise UsageError(f"--col {text}: the files are numbered from 1 to {len(self.paths)}")
-            elif int(match[1]) == number:
-                own[match[2]] = match[3]
-        return general | own
+        return dict(text.split("=", 1) for text in self._for_file(number, "--col", self.columns))
 
     def study_names(self, defaults: list[str]) -> list[str]:
         """--names, or the defaults made unique."""

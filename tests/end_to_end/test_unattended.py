@@ -190,7 +190,7 @@ def test_a_terminal_gets_progress_and_the_mixture_with_names_as_text():
                 shown += data
     os.close(ours)
     assert process.returncode == 0
-    assert all(text in shown.decode() for text in ("━", "Reading [bold]a.tsv.gz", "magnitudes", "discoveries"))
+    assert all(text in shown.decode() for text in ("━", "Reading", "[bold]a.tsv.gz: ", "magnitudes", "discoveries"))
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["pleiotropy", "--help"]], ids=" ".join)

@@ -9,7 +9,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan
 from csmgmm_cli.sumstats.join.matching import match
-from csmgmm_cli.sumstats.join.strands import Doubt, doubts, evidence
+from csmgmm_cli.sumstats.join.strands import Doubt, compare_frequencies, doubts, evidence
 from csmgmm_cli.sumstats.study.alleles import orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code
 
@@ -52,8 +52,9 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
             continue
         relation = orientation(reference, listed)
         mismatched |= relation.sign == 0
-        own[f"doubt{at}"] = doubts(reference, listed, relation, matches.mirrored)
-        seen[at] = evidence(relation, own[f"doubt{at}"])
+        said = compare_frequencies(reference, listed, relation.sign)
+        own[f"doubt{at}"] = doubts(reference, relation, matches.mirrored, said)
+        seen[at] = evidence(relation, own[f"doubt{at}"], said)
         if signed[at]:
             own[f"z{at}"] *= relation.sign
         if "other_allele" in listed.columns and "other_allele" not in reference.columns:
@@ -80,7 +81,7 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -
         factor = verdict[doubt]
         lost: Bools = factor == 0
         reasons[lost] = np.where(
-            doubt[lost] == Doubt.MIRRORED, reason_code("ambiguous_indel"), reason_code("palindromic")
+            doubt[lost] >= Doubt.MIRRORED, reason_code("ambiguous_indel"), reason_code("palindromic")
         )
         if signed[at]:
             frame = frame.with_columns(pl.col(f"z{at}") * factor)

@@ -1,12 +1,19 @@
 """Judge a join by where its rows went."""
 
+from collections import Counter
 from collections.abc import Iterator
+
+import polars as pl
 
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
 from csmgmm_cli.sumstats.join.keys import JoinPlan, other_builds, sample_keys
-from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.join.strands import frequencies
+from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
+from csmgmm_cli.sumstats.study.filters import Regions
 from csmgmm_cli.sumstats.study.study_file import Study
+from csmgmm_cli.sumstats.table.spool import Spool
 
 _MASS_DUPLICATES = 0.1
 _LOW_OVERLAP = 0.2
@@ -44,7 +51,7 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
         builds = " Files on different genome builds need --on id." if plan.by_position else ""
         raise InputError(
             f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Choose a key "
-            f"that they share with --on or --col N:id=COLUMN.{builds}"
+            f"that they share with --on or --col N:id=COLUMN.{builds}{advice_to_quote(studies[0].options.paths)}"
         )
 
 
@@ -76,3 +83,47 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
             f"{listing(lone)}: only the effect allele is given, so a change of strand cannot be seen. "
             "The signs are right only if these files share a strand.",
         )
+
+
+def opposed_frequencies(studies: list[Study], evidence: list[Counter[str]]) -> Iterator[Caveat]:
+    reference = next((study for study in studies if study.alleles.count), studies[0])
+    for study, seen in zip(studies, evidence, strict=True):
+        if frequencies(seen) == "opposed":
+            opposed, compared = seen["frequency_opposed"], seen["frequency_opposed"] + seen["frequency_agrees"]
+            suspect = likelier_mislabelled(reference.record, study.record)
+            columns = (reference if suspect is reference.record else study).columns
+            yield Caveat(
+                "opposed_frequencies",
+                f"{reference.label} and {study.label} have opposite allele frequencies in {opposed:,} of {compared:,} "
+                f"SNPs. If the effects in {suspect.label} are for its other allele, as in MungeSumstats' output, "
+                f"every sign is wrong; {advice_to_swap(suspect)} If only its frequency is, turn that role off with "
+                f"{columns.option('frequency', '')}.",
+            )
+
+
+def missing_autosomes(studies: list[Study], joined: Spool, chromosomes: list[str]) -> Iterator[Caveat]:
+    """Autosomes that another file covers so well that chance cannot explain their absence from this one."""
+    tallies = [study.record.tally for study in studies]
+    excluded = Regions(studies[0].options.exclude).whole_autosomes()
+    counted_ones = [tally.chromosomes for tally in tallies if tally.chromosomes]
+    for study, tally in zip(studies, tallies, strict=True):
+        own = tally.chromosomes
+        if not own and counted_ones and "chromosome" in joined.columns:
+            # A file without positions has the chromosomes that the others give its rows.
+            codes = pl.concat(batch.load(["chromosome"])["chromosome"] for batch in joined.batches())
+            found = codes.filter(codes < len(chromosomes)).value_counts().rows()
+            own = Counter({int(chromosomes[code]): n for code, n in found if chromosomes[code].isdecimal()})
+        lacking: set[int] = set()
+        for other in counted_ones:
+            absent = [
+                code for code, rows in other.items() if rows >= _ENOUGH / 2 and not own[code] and code not in excluded
+            ]
+            if own.total() * sum(other[code] for code in absent) / other.total() >= _ENOUGH:
+                lacking.update(absent)
+        if lacking:
+            yield Caveat(
+                "missing_chromosomes",
+                f"{study.label} has no rows on {'chromosome' if len(lacking) == 1 else 'chromosomes'} "
+                f"{listing([str(code) for code in sorted(lacking)], 22)}, which another file has. Check that it is "
+                "whole. If so, leave those out of the others with --exclude.",
+            )

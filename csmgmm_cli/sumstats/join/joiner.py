@@ -5,7 +5,7 @@ Rows are spooled by a partition of their key, so that each batch of partitions i
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,10 +17,12 @@ from csmgmm_cli.sumstats.join.align import Aligned, align, settle
 from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
 from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply
-from csmgmm_cli.sumstats.study.plausibility import disagreement_with_p
-from csmgmm_cli.sumstats.study.study_file import Cleaned, Study, default_name
+from csmgmm_cli.sumstats.study.naming import default_name
+from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
@@ -47,14 +49,18 @@ class Joiner:
         self.signed = [study.recipe.signed for study in self.studies]
         self.records = [study.record for study in self.studies]
         self.plan = plan_join(self.studies, options)
+        if options.tests and not any(study.marks.test for study in self.studies):
+            raise tables[0].error(f"--test needs a TEST column. Name it, as in {tables[0].option('test')}.")
         self.regions = Regions(options.exclude)
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
         self.scratch = Scratch(options.tmp_dir)
-        self.dropped = DroppedRows(self.scratch, options.lists_dropped)
+        self.dropped = DroppedRows(self.scratch, options.lists_dropped, self.chromosomes, self.alleles)
 
     def run(self, progress: Progress) -> Dataset:
-        spools = [self._read(at, progress) for at in range(len(self.studies))]
-        progress(None, 0)
+        spools = read_inputs([self._job(at) for at in range(len(self.studies))], self.scratch, self.dropped, progress)
+        for study in self.studies:
+            self.warnings += study.conclude()
+        progress(None)
         labels, places = self.chromosomes.in_genome_order()
         self.labels = pl.Series(labels)
         aligned, evidence = self._align(spools, places)
@@ -62,6 +68,8 @@ class Joiner:
         final = self._in_final_order(self._settled(aligned, evidence))
         join_checks.refuse_failed_join(self.studies, self.plan, final.rows.total())
         self.warnings += join_checks.caveats(self.studies, self.plan, self.options)
+        self.warnings += join_checks.opposed_frequencies(self.studies, evidence)
+        self.warnings += join_checks.missing_autosomes(self.studies, final, labels)
         return Dataset(
             names=self.names,
             signed=self.signed,
@@ -75,28 +83,18 @@ class Joiner:
             dropped=self.dropped.frames,
         )
 
-    def _read(self, at: int, progress: Progress) -> Spool:
-        study, needs, spool = self.studies[at], self.plan.needs[at], Spool(self.scratch)
+    def _job(self, at: int) -> Job:
+        study, needs = self.studies[at], self.plan.needs[at]
         key_columns = list(self.plan.keys) or ["line"]  # without a key, each row stands for itself
 
-        def clean(block: Any) -> tuple[Cleaned, Ints]:
-            cleaned = study.clean(block, needs, self.regions)
+        def clean(rows: Rows) -> Cleaned:
+            cleaned = study.clean(rows, needs, self.regions)
             if self.plan.by_position:
-                return cleaned, _by_place(cleaned.kept)
+                return replace(cleaned, partitions=_by_place(cleaned.kept))
             hashes = cleaned.kept.select(key_columns).hash_rows().to_numpy()
-            return cleaned, (hashes % _KEY_PARTITIONS).astype(np.uint16)
+            return replace(cleaned, partitions=(hashes % _KEY_PARTITIONS).astype(np.uint16))
 
-        self.warnings += disagreement_with_p(study.columns, study.recipe)
-        for cleaned, partitions in ordered_map(clean, study.table.blocks(study.wanted_columns(needs)[0])):
-            spool.add(cleaned.kept, partitions)
-            study.record.tally.add(cleaned.tally)
-            self.dropped.add(self.names[at], cleaned.dropped, self.chromosomes.labels(), self.alleles.labels())
-            progress(study.label, study.table.source.size)
-        spool.flush()
-        study.record.close(study.table)
-        study.record.refuse_if_mostly_lost(study.columns.format.blank_rows)
-        self.warnings += study.record.caveats([], bool(self.options.needs_signs) and study.recipe.signed)
-        return spool
+        return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
 
     def _align(self, spools: list[Spool], places: Ints) -> tuple[Spool, list[Counter[str]]]:
         places = np.append(places, NO_CODE)
@@ -142,7 +140,7 @@ class Joiner:
         for part in parts:
             for at, study in enumerate(self.studies):
                 study.record.tally.add(part.tally(at))
-                self.dropped.add(self.names[at], part.dropped[at], self.labels, self.alleles.labels())
+                self.dropped.add(self.names[at], part.dropped[at], self.labels)
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:

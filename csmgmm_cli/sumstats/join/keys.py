@@ -79,10 +79,12 @@ def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[s
     sources: dict[str, list[str]] = {}
     for study in studies:
         if by_position and not study.locator.columns:
-            raise study.columns.error(f"--on needs positions. Name them, as in {study.columns.option('position')}.")
+            raise study.columns.error(
+                f"--on needs positions. Name them, as in {study.columns.suggestion('position', 'chromosome')}."
+            )
         for name in options.on:
             if name == "id" and not study.locator.id:
-                raise study.columns.error(f"--on id needs ids. Name their column with {study.columns.option('id')}.")
+                raise study.columns.error(f"--on id needs ids. Name them, as in {study.columns.suggestion('id')}.")
             if name not in _POSITION_NAMES | _ALLELE_NAMES:
                 column = study.locator.id if name == "id" else study.columns.literal(name)
                 if column is None:
@@ -107,9 +109,17 @@ def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str
     if len(studies) == 1:
         return False, {}  # each row stands for itself
     raise InputError(
-        f"there is no key that every file has. {sample_keys(studies)} Name the key with --on COLUMN, or with "
-        "--col N:id=COLUMN."
+        f"there is no key that every file has. {sample_keys(studies)} Name it with --on COLUMN, or as in "
+        f"{_suggested_key(studies)}."
     )
+
+
+def _suggested_key(studies: list[Study]) -> str:
+    """Positions if every file that lacks them seems to have some, and else ids."""
+    unplaced = [study.columns for study in studies if not study.locator.columns]
+    if all(len(columns.lookalikes("chromosome", "position")) == 2 for columns in unplaced):
+        return " ".join(columns.suggestion("chromosome", "position") for columns in unplaced)
+    return " ".join(study.columns.suggestion("id") for study in studies if not study.locator.id)
 
 
 def _id_style(study: Study) -> str:

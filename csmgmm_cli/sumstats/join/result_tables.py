@@ -1,29 +1,32 @@
 """Read the result tables of earlier runs, and line up the variants that any of them found."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import allele_classes
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, outermost
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.dataset import Progress
-from csmgmm_cli.sumstats.table.ledger import InputRecord
-from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool
+from csmgmm_cli.sumstats.table.dropped import DroppedRows
+from csmgmm_cli.sumstats.table.ledger import InputRecord, Tally
+from csmgmm_cli.sumstats.table.spool import Batch, Scratch
 
 _ALLELES = ["effect_allele", "other_allele"]
 
 
 class ResultTable:
     def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
-        self.table, source = columns.table, columns.table.source
+        self.table, self.input = columns.table, columns.input
         if not {"lfdr", "significant"} <= set(self.table.columns):
             raise columns.error(
                 f"it has no lfdr and significant columns. {columns.header} Give the table that mediation, "
@@ -37,14 +40,13 @@ class ResultTable:
             self.alleles = reader if reader.count == 2 else None
         except InputError:
             self.alleles = None  # a passed-through table need not say which allele is which
-        self.record = InputRecord(source.path, source.label, "result table", columns.chosen, "")
+        self.record = InputRecord(self.input.path, self.input.label, "result table", columns.chosen, "")
 
-    def read(self, scratch: Scratch, progress: Progress) -> Spool:
-        spool, alleles = Spool(scratch), self.alleles.columns if self.alleles else []
+    def job(self) -> Job:
+        alleles = self.alleles.columns if self.alleles else []
         wanted = list(dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles]))
 
-        def clean(block: Any) -> pl.DataFrame:
-            rows = self.table.parse(block, wanted, ["lfdr"])
+        def clean(rows: Rows) -> Cleaned:
             data: dict[str, Any] = {name: rows.text(column) for name, column in self.keys.items()}
             data |= {
                 "lfdr": rows.numbers("lfdr"),
@@ -54,16 +56,11 @@ class ResultTable:
                 data["chromosome"], data["position"], _ = self.locator.locate(rows)
             if self.alleles:
                 data |= dict(zip(_ALLELES, self.alleles.read(rows), strict=True))
-            return pl.DataFrame(data)
+            tested = pl.DataFrame(data).filter(pl.col("lfdr").is_finite(), pl.col("significant").is_not_null())
+            tally = Tally(len(rows), Counter(missing_statistic=len(rows) - tested.height))
+            return Cleaned(tested, tested.clear(), tally)
 
-        for frame in ordered_map(clean, self.table.blocks(wanted)):
-            tested = frame.filter(pl.col("lfdr").is_finite(), pl.col("significant").is_not_null())
-            spool.append(tested)
-            self.record.tally.read += frame.height
-            self.record.tally.dropped["missing_statistic"] += frame.height - tested.height
-            progress(self.record.label, self.table.source.size)
-        self.record.close(self.table)
-        return spool
+        return Job(self.record.label, self.input, self.record, wanted, {"lfdr"}, clean, in_sequence=True)
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,8 @@ def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress)
     """Under --by a variant has many rows in one run, and its best stands for it."""
     key = _key(tables, options)
     scratch = Scratch(options.tmp_dir)
-    spools = [table.read(scratch, progress) for table in tables]
+    unlisted = DroppedRows(scratch, False, tables[0].locator.chromosomes, Alleles())
+    spools = read_inputs([table.job() for table in tables], scratch, unlisted, progress)
     labels, places = tables[0].locator.chromosomes.in_genome_order()
 
     def load(batch: Batch) -> pl.DataFrame:

@@ -1,19 +1,58 @@
-"""Open an input as whichever kind of table it is."""
+"""Open an input, which is one table or several parts of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.options import files_of
 from csmgmm_cli.sumstats.reading.delimited import DelimitedTable
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Table
 from csmgmm_cli.sumstats.reading.vcf import FIXED_COLUMNS, VcfTable
 
 
-def open_table(source: Source, is_known: Callable[[str], bool], tmp_dir: Path | None) -> Table:
-    """`is_known` says which words are column names, which tells a header from a title."""
-    if source.is_parquet:
-        from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
+class Input:
+    """`first` is the first part with rows. Columns are chosen on it, and every other part must have its header."""
 
-        return ParquetTable(source, tmp_dir)
-    table = DelimitedTable(source, is_known)
-    return VcfTable(table) if table.columns[: len(FIXED_COLUMNS)] == FIXED_COLUMNS else table
+    def __init__(self, path: str, is_known: Callable[[str], bool], tmp_dir: Path | None) -> None:
+        """`is_known` says which words are column names, which tells a header from a title."""
+        self.path, self.parts = path, files_of(path)
+        self._is_known, self._tmp_dir = is_known, tmp_dir
+        if not self.parts:
+            raise InputError(f"{path}: no file has this name or matches it as a pattern. Check the path.")
+        for part in self.parts:
+            self.first = self._open(part)
+            if len(self.first.sample) or part == self.parts[-1]:
+                break
+            self.first.source.close()
+        self.label = self.first.source.label if self.parts == [path] else path
+
+    @contextmanager
+    def part(self, path: str) -> Iterator[Table]:
+        table = self.first if path == self.first.source.path else self._open(path)
+        with closing(table.source):
+            if table.columns != self.first.columns:
+                odd = sorted(set(table.columns) ^ set(self.first.columns))
+                raise InputError(
+                    f"{path}: its header differs from that of {self.first.source.label} in "
+                    f"{listing(odd) or 'the order of its columns'}. Narrow {self.path} to the parts of one study."
+                )
+            yield table
+
+    def close(self) -> None:
+        self.first.source.close()
+
+    def _open(self, path: str) -> Table:
+        source = Source(path, self._tmp_dir)
+        try:
+            if source.is_parquet:
+                from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
+
+                return ParquetTable(source, self._tmp_dir)
+            table = DelimitedTable(source, self._is_known)
+        except BaseException:
+            source.close()
+            raise
+        return VcfTable(table) if table.columns[: len(FIXED_COLUMNS)] == FIXED_COLUMNS else table

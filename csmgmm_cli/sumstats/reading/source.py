@@ -2,32 +2,33 @@
 
 import hashlib
 import io
+import lzma
 import os
 import re
 import select
 import sys
+import tempfile
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from isal import igzip, isal_zlib
+from isal import isal_zlib
 
-from csmgmm_cli.base.bgzf import END_MARKER
 from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.sumstats.reading.compression import NotOneTable, decompressing, is_zip, zip_member
 
 _SNIFF = 512
-_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 _EXPORT = "Save it as tab- or comma-separated text"
 _NOT_TABLES = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|head|body)": "an HTML or XML page, such as a failed download "
     "leaves. Download it again",
-    rb"PK\x03\x04": f"a workbook or a zip archive. {_EXPORT}, or unpack it",
+    rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ": "an archive within an archive. Unpack the outer one",
     rb"\xd0\xcf\x11\xe0": f"an Excel workbook. {_EXPORT}",
     rb"%PDF": f"a PDF document. {_EXPORT}",
-    rb"BZh\d1AY": "compressed with bzip2. Pass it as <(bzcat FILE)",
-    rb"\xfd7zXZ": "compressed with xz. Pass it as <(xzcat FILE)",
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it",
     rb"BCF\x02": "a BCF file. Pass it as <(bcftools view FILE)",
     rb"RD[XA]\d\n|X\n\0\0\0": f"an R data file. {_EXPORT}",
@@ -48,12 +49,12 @@ def _read_pipe(pipe: IO[bytes], size: int) -> bytes:
 
 
 class _Tap(io.RawIOBase):
-    """Passes a stream on, so that its first bytes can be seen beforehand and its last ones afterwards."""
+    """Passes a stream on, so that its first bytes can be seen beforehand, and counts them."""
 
     def __init__(self, read: Callable[[int], bytes], checksum: bool) -> None:
         self._read = read
         self.head = self._unread = read(_SNIFF)
-        self.size, self.tail = 0, b""
+        self.size = 0
         self.digest = hashlib.sha256() if checksum else None
 
     def readable(self) -> bool:
@@ -65,7 +66,6 @@ class _Tap(io.RawIOBase):
         else:
             data = self._read(size)
         self.size += len(data)
-        self.tail = (self.tail + data[-len(END_MARKER) :])[-len(END_MARKER) :]
         if self.digest:
             self.digest.update(data)
         return data
@@ -79,16 +79,18 @@ class _Tap(io.RawIOBase):
 class Source:
     """A file, a pipe or standard input (`-`). It is read once, from start to end."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, tmp_dir: Path | None = None) -> None:
         self.path = path
         self.label = "standard input" if path == "-" else path
         with self._reading():
             self.file = self._open()
             seekable = self.file.seekable()
             self._raw = _Tap(self.file.read if seekable else partial(_read_pipe, self.file), checksum=True)
-            content = self._decompressed()
-            self._content = _Tap(content.read, checksum=False)
-        self.in_place = seekable and path != "-" and content is self._raw  # `file` itself holds the content
+            in_place = seekable and path != "-"
+            head = self._raw.head
+            unpack = zip_member(self._whole(in_place, tmp_dir)) if is_zip(head) else decompressing(self._raw, head)
+            self._content = _Tap(unpack or self._raw.read, checksum=False)
+        self.in_place = in_place and not unpack  # `file` itself holds the content
         head = self._content.head
         if not head:
             raise InputError(f"{self.label}: the file is empty. Check the step that made it.")
@@ -96,7 +98,7 @@ class Source:
             if re.match(signature, head):
                 raise InputError(f"{self.label}: this is not a table but {description}.")
         if head.startswith(b"\x1f\x8b"):
-            raise InputError(f"{self.label}: the file is compressed twice. Pass it as <(zcat FILE).")
+            raise InputError(f"{self.label}: the file is compressed twice. Unpack it once, as with <(zcat FILE).")
         self.is_parquet = head.startswith(b"PAR1\x15")
 
     @property
@@ -114,12 +116,7 @@ class Source:
     def read(self, size: int) -> bytes:
         """At most `size` bytes, and none only at the end."""
         with self._reading():
-            data = self._content.read(size)
-        # bgzip's blocks are whole gzip members, so a cut between them decompresses without error.
-        is_bgzf = self._raw.head.startswith(b"\x1f\x8b\x08\x04") and self._raw.head[12:14] == b"BC"
-        if not data and is_bgzf and self._raw.tail != END_MARKER:
-            raise self.cut_short("bgzip's end marker is missing")
-        return data
+            return self._content.read(size)
 
     def cut_short(self, evidence: str) -> InputError:
         return InputError(f"{self.label}: the file is cut short or damaged ({evidence}). Download or copy it again.")
@@ -140,21 +137,21 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.label}: {error.strerror}. Check the path and its permissions.") from error
 
-    def _decompressed(self) -> io.RawIOBase:
-        raw = self._raw
-        if self._raw.head.startswith(b"\x1f\x8b"):
-            return igzip.IGzipFile(fileobj=raw, mode="rb")
-        if _ZSTD.match(self._raw.head):
-            import pyarrow
-
-            return pyarrow.CompressedInputStream(raw, "zstd")
-        return raw
+    def _whole(self, in_place: bool, tmp_dir: Path | None) -> IO[bytes]:
+        """A zip's index is at its end, so a pipe is copied first. Either way this pass makes the checksum."""
+        file = self.file if in_place else tempfile.TemporaryFile(dir=tmp_dir)  # noqa: SIM115
+        while chunk := self._raw.read(1 << 20):
+            if not in_place:
+                file.write(chunk)
+        return file
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (EOFError, isal_zlib.error, OSError) as error:
+        except NotOneTable as error:
+            raise InputError(f"{self.label}: this is not a table but {error}.") from error
+        except (EOFError, OSError, isal_zlib.error, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             if getattr(error, "errno", None):
                 raise InputError(f"{self.label}: reading failed ({error}). Check the disk.") from error
             raise self.cut_short(str(error).rstrip(".")) from error

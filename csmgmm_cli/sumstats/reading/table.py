@@ -43,6 +43,9 @@ class Rows:
     def __len__(self) -> int:
         return len(self.line)
 
+    def head(self, count: int) -> "Rows":
+        return Rows(self.frame.head(count), self.line[:count], self.short[:count], self.decimal_comma)
+
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text, null where it is missing."""
         values = self.frame[column].cast(pl.String)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.sumstats.table.codes import DELETION, INSERTION
 
 # By 4·effect + other: one number for a SNP in either order and on either strand.
 _SNP_CLASS = np.array(
@@ -15,6 +16,12 @@ _SNP_CLASS = np.array(
 
 def is_palindromic(first: Ints, second: Ints) -> Bools:
     return (first < 4) & (second < 4) & (first + second == 3)
+
+
+def spelled_indels(first: Ints, second: Ints) -> Ints:
+    """The rows that are not SNPs, apart from those coded I and D, whose order says nothing."""
+    rows = np.flatnonzero((first | second) > 3)
+    return rows[~np.isin(first[rows], (INSERTION, DELETION)) & ~np.isin(second[rows], (INSERTION, DELETION))]
 
 
 def complement(codes: Ints) -> Ints:
@@ -33,11 +40,16 @@ def allele_classes(effect: Ints, other: Ints, site: Ints, study: Ints) -> tuple[
     if len(longer):
         effect, other = effect[longer].astype(np.uint64), other[longer].astype(np.uint64)
         pair = np.minimum(effect, other) << np.uint64(32) | np.maximum(effect, other)
-        rows = pl.DataFrame({"site": site[longer], "pair": pair, "study": study[longer], "forward": effect < other})
+        rows = pl.DataFrame({"site": site[longer], "pair": pair, "study": study[longer], "effect": effect})
+        # Codes depend on which thread came first, so a class is numbered by its first row instead.
+        rows = rows.with_row_index().with_columns(
+            first=pl.col("index").first().over("site", "pair"),
+            forward=pl.col("effect") == pl.col("effect").first().over("site", "pair"),
+        )
         both_orders = pl.col("forward").any() & ~pl.col("forward").all()
         rows = rows.with_columns(mirrored=both_orders.over("site", "pair", "study"))
         mirrored[longer] = rows.select(pl.col("mirrored").any().over("site", "pair")).to_series().to_numpy()
-        classes[longer] = 16 + 2 * np.unique(pair, return_inverse=True)[1] + (mirrored[longer] & (effect < other))
+        classes[longer] = 16 + 2 * rows["first"].to_numpy() + (mirrored[longer] & ~rows["forward"].to_numpy())
     return classes, mirrored
 
 

@@ -3,11 +3,25 @@
 import shlex
 from collections.abc import Iterable
 
+import numpy as np
+
+from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.reading.header import ROW_NAMES
-from csmgmm_cli.sumstats.reading.table import Table
-from csmgmm_cli.sumstats.study.formats import ALLELE_PAIRS, BY_PREFERENCE, COMMON, detect_format, fold, pattern
+from csmgmm_cli.sumstats.reading.opening import Input
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study import lookalikes
+from csmgmm_cli.sumstats.study.column_names import (
+    ALLELE_PAIRS,
+    BY_PREFERENCE,
+    COMMON,
+    EXPLICIT_EFFECT_ALLELE,
+    NOT_SURELY_OF_THE_EFFECT_ALLELE,
+    fold,
+    pattern,
+)
+from csmgmm_cli.sumstats.study.formats import detect_format
 
 P_ROLES = ("neg_log10_p", "p", "log10_p", "ln_p")
 _EFFECT_ROLES = ("z", "t", "beta", "odds_ratio")
@@ -19,20 +33,34 @@ _OVERRULES = {
     "se": ("z", "t"),
     "p": P_ROLES,
     "neg_log10_p": P_ROLES,
+    "t": ("z",),
+    "log10_p": P_ROLES,
+    "ln_p": P_ROLES,
 }
+_ALSO_OFF = {"z": ("t",), "p": ("log10_p", "ln_p")}
 _ALLELE = "(?i)^[ACGT]+$"
 ALLELE_PAIR = "^[^,/]+[,/][^,/]+$"
+
+
+def differing_rows(rows: Rows, first: str, second: str) -> Ints:
+    one, other = (rows.text(column).str.to_uppercase() for column in (first, second))
+    return np.flatnonzero(one.ne_missing(other).to_numpy())
 
 
 class Columns:
     """Looks up roles in one table, and remembers the choices for the log."""
 
-    def __init__(self, table: Table, number: int, named: dict[str, str]) -> None:
-        self.table, self.number = table, number
-        self.format = detect_format(table.columns)
+    def __init__(self, opened: Input, number: int, named: dict[str, str]) -> None:
+        self.input, self.table, self.number = opened, opened.first, number
+        self.format = detect_format(self.table.columns)
         self.named = {role: column and self.require(column, f"--col {role}") for role, column in named.items()}
         self.chosen: dict[str, str] = {}
-        self._set_aside = {other for role, column in self.named.items() if column for other in _OVERRULES.get(role, ())}
+        self.twins: set[tuple[str, str, str]] = set()  # a role, and two columns for it that are equal so far
+        self._set_aside = {
+            other
+            for role, column in self.named.items()
+            for other in (_OVERRULES if column else _ALSO_OFF).get(role, ())
+        }
 
     def literal(self, name: str) -> str | None:
         """The column of this name, or else the only one that differs from it in case or punctuation."""
@@ -52,10 +80,35 @@ class Columns:
         return f"Its columns are {listing([column[:60] for column in self.table.columns], 30)}."
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.table.source.label}: {message}")
+        return InputError(f"{self.input.label}: {message}")
 
     def option(self, role: str, column: str = "COLUMN") -> str:
         return f"--col {shlex.quote(f'{self.number}:{role}={column}')}"
+
+    def options(self, roles: dict[str, str]) -> str:
+        return " ".join(self.option(role, column) for role, column in roles.items())
+
+    def suggestion(self, *roles: str) -> str:
+        """Options that name the unused columns which look like these roles, or else a placeholder."""
+        return self.options(self.lookalikes(*roles) or {roles[0]: "COLUMN"})
+
+    def lookalikes(self, *roles: str) -> dict[str, str]:
+        found = {role: lookalikes.for_role(role, self.table.sample, self.unused) for role in roles}
+        return {role: columns[0] for role, columns in found.items() if columns and self.named.get(role) != ""}
+
+    @property
+    def unused(self) -> list[str]:
+        used = {*self.chosen.values(), *self.named.values()}
+        return [column for column in self.table.columns if column not in used]
+
+    def is_off(self, *roles: str) -> bool:
+        return any(self.named.get(role) == "" for role in roles)
+
+    def conflict(self, role: str, columns: list[str]) -> InputError:
+        return self.error(
+            f"{listing(columns)} could each be the {role} column, and they differ. "
+            f"Choose one, for example with {self.option(role, columns[0])}."
+        )
 
     def has_values(self, column: str) -> bool:
         return self.table.sample.text(column).is_not_null().any()
@@ -67,15 +120,12 @@ class Columns:
         if role in self._set_aside:
             return None
         candidates = self._candidates(role)
-        sample = self.table.sample.frame
-        if any(not sample[other].equals(sample[candidates[0]]) for other in candidates[1:]):
+        if not all(self._are_twins(candidates[0], other) for other in candidates[1:]):
             if lenient:
                 return None
-            flag = {"t": "z", "ln_p": "p", "log10_p": "p"}.get(role, role)
-            raise self.error(
-                f"{listing(candidates)} could each be the {role} column. "
-                f"Choose one, for example with {self.option(flag, candidates[0])}."
-            )
+            raise self.conflict(role, candidates)
+        if not lenient:
+            self.twins |= {(role, candidates[0], other) for other in candidates[1:]}
         return candidates[0] if candidates else None
 
     def choose(self, role: str, column: str | None = None, *, lenient: bool = False) -> str | None:
@@ -93,7 +143,7 @@ class Columns:
 
     def choose_alleles(self) -> None:
         """Fills `effect_allele` and `other_allele`, or `ref` and `alt` where the other one varies by row."""
-        if self.named.get("effect_allele") == "":
+        if self.is_off("effect_allele"):
             return
         effect, other = self.named.get("effect_allele"), self.named.get("other_allele")
         effect = effect or (other and self._partner(other)) or self.find("effect_allele")
@@ -110,6 +160,8 @@ class Columns:
             )
         if not effect and not other:
             self._refuse_unnamed_alleles()
+        if effect and "effect_allele" not in self.named and len(self.table.sample) and not self.has_values(effect):
+            return  # as in tests of whole genes
         self.chosen |= {role: column for role, column in (("effect_allele", effect), ("other_allele", other)) if column}
         if other and not self.has_values(other):
             del self.chosen["other_allele"]
@@ -118,9 +170,29 @@ class Columns:
 
     def choose_frequency(self) -> None:
         """A frequency whose allele is in doubt still serves --min-maf."""
+        if self._frequency_may_be_of_alt():
+            self._set_aside.add("frequency")
         if not self.choose("frequency", lenient=True):
-            doubtful = self._candidates("frequency") if "frequency" in self._set_aside else []
+            in_doubt = "frequency" in self._set_aside and not self.is_off("frequency", "maf")
+            doubtful = self._candidates("frequency") if in_doubt else []
             self.choose("maf", doubtful[0] if doubtful else None, lenient=True)
+
+    def _frequency_may_be_of_alt(self) -> bool:
+        frequency, effect = self.find("frequency", lenient=True), self.chosen.get("effect_allele")
+        if not frequency or not effect or fold(frequency) not in NOT_SURELY_OF_THE_EFFECT_ALLELE:
+            return False
+        alt = next(filter(None, map(self.literal, COMMON["alt"].split())), None)
+        return not self._are_twins(effect, alt) if alt else "alt" in fold(frequency)
+
+    def _are_twins(self, first: str, second: str) -> bool:
+        return not len(differing_rows(self.table.sample, first, second))
+
+    def swap_option(self) -> str | None:
+        """What would make the other allele the effect allele."""
+        effect, other = self.chosen.get("effect_allele"), self.chosen.get("other_allele")
+        if not effect or not other or effect == other:
+            return None
+        return self.options({"effect_allele": other, "other_allele": effect})
 
     def is_pair(self, column: str) -> bool:
         """Whether a column holds both alleles, as in A,G or A/G."""
@@ -131,7 +203,7 @@ class Columns:
         return values.str.contains(regex).sum() > 0.8 * len(values) > 0
 
     def _refuse_unnamed_alleles(self) -> None:
-        if self.format.alleles_in_id:
+        if self.format.alleles_within or self.format.roles.get("effect_allele") == "":
             return
         both = "(?i)^[ACGT]+[,/][ACGT]+$"
         paired = {name for pair in ALLELE_PAIRS for name in pair}
@@ -167,7 +239,11 @@ class Columns:
         groups = [kept for group in groups if (kept := list(filter(self.has_values, group)))] or groups[:1]
         if role in BY_PREFERENCE or role in self.format.roles:
             groups = groups[:1]
-        return [column for group in groups for column in group]
+        found = [column for group in groups for column in group]
+        if role == "effect_allele" and found and not self.format.harmonised:
+            explicit = [column for name in EXPLICIT_EFFECT_ALLELE for column in self._matching(name)]
+            found = list(dict.fromkeys([*(c for c in explicit if c not in taken and self.has_values(c)), *found]))
+        return found
 
     def _matching(self, name: str) -> Iterable[str]:
         """Where a format has a column set for each population or sample, a named column picks the set."""

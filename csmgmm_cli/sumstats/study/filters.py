@@ -1,14 +1,15 @@
 """--min-maf, --min-info and --exclude."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.base.problems import Caveat, InputError, UsageError
-from csmgmm_cli.base.wording import listing
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.options import MHC, REGION, ReadOptions, is_region_file
 from csmgmm_cli.sumstats.reading.lines import line_blocks
 from csmgmm_cli.sumstats.reading.source import Source
@@ -16,6 +17,7 @@ from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.variants import MAX_POSITION
 from csmgmm_cli.sumstats.table.codes import Chromosomes, chromosome_label
+from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 _ROUNDING = 1e-12  # 1 − 0.99 must count as 0.01
 
@@ -29,6 +31,10 @@ class Regions:
             for chromosome, start, end in _read_bed(text) if is_region_file(text) else [_parse(text)]:
                 intervals[chromosome_label(chromosome) or chromosome].append((start, end))
         self.intervals = {label: np.array(sorted(pairs)).T for label, pairs in intervals.items()}
+
+    def whole_autosomes(self) -> set[int]:
+        whole = (label for label, (starts, ends) in self.intervals.items() if starts[0] == 1 and MAX_POSITION in ends)
+        return {int(label) for label in whole if label.isdecimal()}
 
     def contain(self, chromosomes: Chromosomes, codes: Ints, positions: Ints) -> Bools:
         inside = np.zeros(len(codes), bool)
@@ -76,12 +82,13 @@ def quality_columns(columns: Columns, options: ReadOptions) -> dict[str, str]:
     return {reason: column for reason, column in wanted.items() if column}
 
 
-def low_quality(rows: Rows, columns: dict[str, str], options: ReadOptions) -> dict[str, Bools]:
-    """A row without a value passes."""
+def low_quality(rows: Rows, columns: dict[str, str], options: ReadOptions, counts: Counter[str]) -> dict[str, Bools]:
+    """A row without a value passes. Those with one are counted."""
     failed = {}
     for reason, column in columns.items():
         values = rows.numbers(column)
         values = np.where(np.isinf(values), np.nan, values)
+        counts[f"values_for_{reason}"] += int(np.count_nonzero(~np.isnan(values)))
         if reason == "low_maf":
             failed[reason] = np.minimum(values, 1 - values) < (options.min_maf or 0) - _ROUNDING
         else:
@@ -91,11 +98,11 @@ def low_quality(rows: Rows, columns: dict[str, str], options: ReadOptions) -> di
 
 def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptions) -> list[Caveat]:
     """A filter that no file can serve is an error; one that only some can is a warning."""
-    labels = [columns.table.source.label for columns in tables]
+    labels = [columns.input.label for columns in tables]
     if options.exclude and not located:
         raise InputError(
             f"{listing(labels)}: --exclude needs positions, and none were found. "
-            "Name them with --col chromosome=COLUMN --col position=COLUMN."
+            f"Name them, as in {tables[0].suggestion('position', 'chromosome')}."
         )
     caveats = []
     for flag, reason, role, limit in (
@@ -105,8 +112,24 @@ def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptio
         lacking = [label for label, t in zip(labels, tables, strict=True) if reason not in quality_columns(t, options)]
         if limit is None or not lacking:
             continue
-        message = f"{listing(lacking)}: no {role} column was found for {flag}. Name one with --col {role}=COLUMN."
+        options_to_add = " ".join(t.suggestion(role) for t in tables if t.input.label in lacking)
+        message = f"{listing(lacking)}: no {role} column was found for {flag}. Name one, as in {options_to_add}."
         if len(lacking) == len(tables):
             raise InputError(message)
         caveats.append(Caveat("filter_not_applied", f"{message} The other files were filtered."))
     return caveats
+
+
+def filters_without_values(columns: Columns, quality: dict[str, str], record: InputRecord) -> Iterator[Caveat]:
+    """Once every row is read: a filter's column may have held text, or nothing."""
+    for reason, column in quality.items():
+        flag, role = ("--min-maf", "frequency") if reason == "low_maf" else ("--min-info", "info")
+        values = record.tally.counts[f"values_for_{reason}"]
+        if not values:
+            yield Caveat(
+                "filter_not_applied",
+                f"{record.label}: {column} holds no number, so every row passed {flag}. Name another column, as in "
+                f"{columns.suggestion(role)}.",
+            )
+        elif values < record.tally.read / 2:
+            record.findings.append(f"{column} has a number in only {counted(values, 'row')}; the rest passed {flag}.")

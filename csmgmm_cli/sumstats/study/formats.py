@@ -1,57 +1,13 @@
 """The formats that are recognised, as data.
 
-Column names are given as `fold` leaves them, and `*` stands for any text. A format lists only
-the roles in which it departs from COMMON; its names are in order of preference.
+A format lists only the roles in which it departs from the common names, in order of preference.
 """
 
 import re
 from dataclasses import dataclass, field
 from functools import cache
 
-MERGED_Z = re.compile(r"z_(?!score$|stat$|value$|statistic$).+|z\d+", re.IGNORECASE)
-UNSIGNED_MARK = "sign_known_"
-
-# Besides the roles of --col: `t`; `ln_p` and `log10_p`; `maf`, a frequency of no stated allele;
-# `ref` and `alt`, of which the other allele is the one that is not the effect allele; `trait`, the
-# gene of an eQTL row; `test`; and `sign_known`.
-COMMON = {
-    "id": "rsid rs_id rsids snp snpid snp_id markername marker_name markerid marker rs_number rs id variant_id "
-    "variant varid cpg probe gene gene_id name",
-    "chromosome": "chromosome chr chrom chr_name chr_id",
-    "position": "base_pair_location position pos bp bp_hg19 pos_b37 pos_b38 chr_pos chr_pos_b36 chr_pos_(b36)",
-    "effect_allele": "effect_allele ea coded_allele tested_allele effectallele allele_effect inc_allele a1",
-    "other_allele": "other_allele non_effect_allele noneffect_allele nea oa noncoded_allele non_coded_allele "
-    "otherallele dec_allele a2 a0",
-    "ref": "ref reference_allele ref_allele",
-    "alt": "alt alternate_allele alternative_allele alt_allele",
-    "z": "z zscore z_score z_stat zstat z_value z_statistic",
-    "t": "t_stat t_value t_statistic",
-    "beta": "beta b effect effect_size log_odds log_or logor estimate",
-    "odds_ratio": "odds_ratio or oddsratio hazard_ratio",
-    "se": "standard_error se stderr std_err std_error sebeta se_beta beta_se log_odds_se",
-    "p": "p_value p pval pvalue p_val",
-    "neg_log10_p": "neg_log_10_p_value neg_log10_p mlogp mlog10p neglog10_pval log10p",
-    "frequency": "effect_allele_frequency eaf effect_allele_freq freq_effect af_coded a1_freq a1freq af1 freq1 "
-    "freq_tested_allele freq_tested_allele_in_hrs "
-    "freq_a1 frq_a1 freq frq af_alt af",
-    "maf": "maf minor_af",
-    "info": "info impinfo info_score imputationinfo imp_qual rsq rsqr r2hat mach_r2",
-    "test": "test",
-}
-# Where several common names match, these take the first. Any other role must then be named.
-BY_PREFERENCE = {"id", "frequency", "maf", "info", "ref", "alt"}
-# Pairs of allele columns, of which --col need name only one.
-ALLELE_PAIRS = [
-    ("a1", "a2"),
-    ("a0", "a1"),
-    ("allele1", "allele2"),
-    ("allele0", "allele1"),
-    ("allelea", "alleleb"),
-    ("allele_a", "allele_b"),
-    ("al1", "al2"),
-    ("ref", "alt"),
-    ("minor_allele", "major_allele"),
-]
+from csmgmm_cli.sumstats.study.column_names import COMMON, MERGED_Z, UNSIGNED_MARK, fold, pattern
 
 
 @dataclass(frozen=True)
@@ -61,11 +17,17 @@ class Format:
     roles: dict[str, str] = field(default_factory=dict)
     t_statistic: bool = False  # beta / SE follows Student's t
     needs_p: bool = False  # a row without p has failed, whatever its beta and SE
-    alleles_in_id: bool = False  # the id ends with the other allele and the effect allele
-    blank_rows: bool = False  # most rows may be without statistics
+    p_is_the_test: bool = False  # beta / SE may be only its uncorrected form
+    alleles_within: tuple[str, str] | None = None  # a role, and a regex that finds `other` and `effect` in its column
+    mt_is_25: bool = False
+    harmonised: bool = False  # by the GWAS Catalog, which turns beta and the odds ratio with the alleles, and no more
+    loose: bool = False  # the header does not pin down a tool, so it settles nothing about further columns
 
 
 _NO_ALLELES = {"effect_allele": "", "other_allele": "", "ref": "", "alt": ""}
+_IN_ID = "id", r"^[^:_]+[:_]\d+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB]\d+)?$"
+_SSF = "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value"
+_METAL = {"effect_allele": "allele1", "other_allele": "allele2", "log10_p": "log(p)"}
 _PANUKB = {"beta": "beta_*", "se": "se_*", "frequency": "af_controls_* af_*"}
 
 # The first that matches is used.
@@ -97,11 +59,87 @@ FORMATS = [
             "odds_ratio": "hm_odds_ratio",
             "frequency": "hm_effect_allele_frequency",
         },
+        harmonised=True,
+    ),
+    Format("GWAS-SSF", f"{_SSF} hm_code", {"ref": "", "alt": ""}, mt_is_25=True, harmonised=True),
+    Format("GWAS-SSF", _SSF, {"ref": "", "alt": ""}, mt_is_25=True),
+    Format(
+        "MTAG",
+        "a1 a2 mtag_z|mtag_beta",
+        {"z": "mtag_z", "beta": "mtag_beta", "se": "mtag_se", "p": "mtag_pval", "frequency": "frq meta_freq"},
     ),
     Format(
-        "GWAS-SSF",
-        "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value",
-        {"ref": "", "alt": ""},
+        "GMMAT",
+        "snp a1 a2 af beta se pval converged",
+        {"effect_allele": "a2", "other_allele": "a1", "frequency": "af"},
+    ),
+    Format(
+        "GMMAT, score test",
+        "snp a1 a2 af score var pval",
+        {"effect_allele": "a2", "other_allele": "a1", "beta": "score", "frequency": "af"},
+    ),
+    Format(
+        "Hail",
+        "locus alleles",
+        {"position": "locus", "alleles": "alleles"},
+        alleles_within=("alleles", r"""^\[["']?(?<other>[^"',]+)["']?, ?["']?(?<effect>[^"',]+)["']?\]$"""),
+    ),
+    Format(
+        "EPACTS",
+        "beg|begin marker_id pvalue",
+        {"id": "marker_id", "position": "beg begin"},
+        alleles_within=("id", r"^[^:]+:\d+_(?<other>[^/_]+)/(?<effect>[^/_]+)"),
+        p_is_the_test=True,
+    ),
+    Format("RAREMETAL", "ref alt effect_size_sd", {"se": "effect_size_sd", "frequency": "pooled_alt_af"}),
+    Format(
+        "LDAK",
+        "predictor a1 a2 wald_stat",
+        {"id": "predictor", "position": "basepair", "z": "wald_stat", "se": "sd se", "p": "wald_p"},
+        p_is_the_test=True,
+    ),
+    Format(
+        "eQTLGen", "snpchr snppos assessedallele gene", {"chromosome": "snpchr", "position": "snppos", "trait": "gene"}
+    ),
+    Format("MAGMA", "gene nsnps zstat", {"id": "gene", "position": "start", "z": "", "p": "p p_multi p_joint"}),
+    Format(
+        "BGENIE",
+        "a_0 a_1 *_beta *_se",
+        {"effect_allele": "a_1", "other_allele": "a_0", "beta": "*_beta", "se": "*_se", "neg_log10_p": "*_log10p"},
+        t_statistic=True,
+    ),
+    Format(
+        "GENESIS",
+        "variant_id n_obs score_stat|wald_stat",
+        {"z": "score_stat wald_stat", "beta": "est", "se": "est_se", "p": "spa_pval score_pval wald_pval"},
+        p_is_the_test=True,
+    ),
+    Format(
+        "SMR",
+        "probeid b_smr se_smr",
+        _NO_ALLELES  # they are those of the top SNP, and the effect is the probe's
+        | {"id": "probeid", "chromosome": "probechr probe_chr", "position": "probe_bp", "frequency": ""}
+        | {"beta": "b_smr", "se": "se_smr", "p": "p_smr"},
+    ),
+    Format(
+        "SMR, QTL query",
+        "snp a1 a2 probe probe_bp b se",
+        {"trait": "probe"},
+    ),
+    # The test has several degrees of freedom, and its sign is that of the intercept.
+    Format("MR-MEGA", "ea nea beta_0 p_value_association", {"beta": "beta_0", "se": "", "p": "p_value_association"}),
+    Format(
+        "COVID-19 HGI",
+        "ref alt all_inv_var_meta_beta",
+        {
+            "beta": "all_inv_var_meta_beta",
+            "se": "all_inv_var_meta_sebeta",
+            "p": "all_inv_var_meta_p",
+            "frequency": "all_meta_af",
+        },
+    ),
+    Format(
+        "Matrix eQTL", "snp|snps gene t_stat|statistic", {"id": "snp snps", "trait": "gene", "t": "t_stat statistic"}
     ),
     Format(
         "PLINK 2",
@@ -113,17 +151,18 @@ FORMATS = [
             "z": "z_stat z_or_f_stat",
             "t": "t_stat t_or_f_stat",
         },
-        blank_rows=True,
+        p_is_the_test=True,
     ),
-    Format("PLINK 1.9 logistic", "snp a1 test nmiss or stat", {"z": "stat"}, blank_rows=True),
-    Format("PLINK 1.9 linear", "snp a1 test nmiss beta stat", {"t": "stat"}, blank_rows=True),
-    Format("PLINK 1.9 qassoc", "snp nmiss beta se r2 t p", {"t": "t"}, blank_rows=True),
-    Format("PLINK 1.9 assoc", "snp a1 f_a f_u a2 p", {"frequency": "f_u"}, blank_rows=True),
+    Format("PLINK 1.9 logistic", "snp a1 test nmiss or stat", {"z": "stat"}),
+    Format("PLINK 1.9 linear", "snp a1 test nmiss beta stat", {"t": "stat"}),
+    Format("PLINK 1.9 qassoc", "snp nmiss beta se r2 t p", {"t": "t"}),
+    Format("PLINK 1.9 assoc", "snp a1 f_a f_u a2 p", {"frequency": "f_u"}),
     Format(
         "REGENIE",
         "chrom genpos allele0 allele1",
         {"position": "genpos", "effect_allele": "allele1", "other_allele": "allele0"},
         needs_p=True,
+        p_is_the_test=True,
     ),
     Format(
         "BOLT-LMM",
@@ -135,12 +174,10 @@ FORMATS = [
         "SAIGE",
         "allele1 allele2 af_allele2|ac_allele2",
         {"effect_allele": "allele2", "other_allele": "allele1", "frequency": "af_allele2", "p": "p_value"},
+        p_is_the_test=True,
     ),
-    Format(
-        "METAL",
-        "markername allele1 allele2 direction|weight|stderr",
-        {"effect_allele": "allele1", "other_allele": "allele2", "log10_p": "log(p)"},
-    ),
+    Format("METAL", "markername allele1 allele2 direction|weight|stderr", _METAL),
+    Format("METAL", "allele1 allele2 direction weight|stderr", _METAL),
     Format(
         "GEMMA",
         "rs ps allele1 allele0",
@@ -174,19 +211,19 @@ FORMATS = [
             "p": "*_pvalue",
             "maf": "all_maf",
         },
-        blank_rows=True,
+        p_is_the_test=True,
     ),
     Format("PGC daner", "snp a1 a2 frq_u_*", {"frequency": "frq_u_*"}),
     Format("PGC table", "a1 a2 fcon", {"frequency": "fcon"}),
-    Format("fastGWA", "snp a1 a2 af1 beta se"),
-    Format("FinnGen", "ref alt sebeta"),
+    Format("fastGWA", "snp a1 a2 af1 beta se", p_is_the_test=True),
+    Format("FinnGen", "ref alt sebeta", p_is_the_test=True),
     Format(
         "Pan-UKB",
         "chr ref alt beta_* neglog10_pval_*",
         _PANUKB | {"neg_log10_p": "neglog10_pval_*"},
-        blank_rows=True,
+        p_is_the_test=True,
     ),
-    Format("Pan-UKB, ln p", "chr ref alt beta_* se_* pval_*", _PANUKB | {"ln_p": "pval_*"}, blank_rows=True),
+    Format("Pan-UKB, ln p", "chr ref alt beta_* se_* pval_*", _PANUKB | {"ln_p": "pval_*"}, p_is_the_test=True),
     Format(
         "eQTL Catalogue",
         "molecular_trait_id ref alt",
@@ -204,15 +241,14 @@ FORMATS = [
             "p": "pval_nominal",
         },
         t_statistic=True,
-        alleles_in_id=True,
+        alleles_within=_IN_ID,
     ),
-    Format("Neale lab", "variant minor_allele tstat", {"id": "variant", "t": "tstat"}, alleles_in_id=True),
-    Format("S-PrediXcan", "gene zscore pred_perf_pval|var_g", {"id": "gene"}),
+    Format("Neale lab", "variant minor_allele tstat", {"id": "variant", "t": "tstat"}, alleles_within=_IN_ID),
+    Format("S-PrediXcan", "gene zscore pred_perf_pval|var_g", {"id": "gene", "beta": ""}),
     Format(
         "FUSION",
         "id twas_z",
         _NO_ALLELES | {"id": "id", "position": "p0", "z": "twas_z", "p": "twas_p"},
-        blank_rows=True,
     ),
     Format("limma", "logfc t p_value", {"beta": "logfc", "t": "t"}),
     Format(
@@ -237,31 +273,23 @@ FORMATS = [
             "maf": "freq1",
         },
     ),
-    Format("LDSC", "snp a1 a2 z n", blank_rows=True),
-    Format("GCTA .ma", "snp a1 a2 b se p", {"frequency": "freq freq1_hapmap freq1 eaf"}),
+    Format("LDSC", "snp a1 a2 z n", loose=True),
+    Format("GCTA .ma", "snp a1 a2 b se p", {"frequency": "freq freq1_hapmap freq1 eaf"}, loose=True),
     Format(
         "GIANT",
         "markername allele1 allele2 freq*allele1*",
         {"effect_allele": "allele1", "other_allele": "allele2", "frequency": "freq*allele1*"},
     ),
-    Format("ALLELE1 and ALLELE0", "allele1 allele0", {"effect_allele": "allele1", "other_allele": "allele0"}),
+    Format(
+        "ALLELE1 and ALLELE0", "allele1 allele0", {"effect_allele": "allele1", "other_allele": "allele0"}, loose=True
+    ),
 ]
-GENERIC = Format("common column names", "")
+GENERIC = Format("common column names", "", loose=True)
 HARMONISED = Format(
     "harmonised table",
     "",
     {"z": "z_*", "trait": "molecular_trait_id gene_id phenotype_id", "sign_known": f"{UNSIGNED_MARK}*"},
 )
-
-
-def fold(name: str) -> str:
-    """`P.Value`, `p-value` and `P value` are all `p_value`."""
-    return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())
-
-
-@cache
-def pattern(name: str) -> re.Pattern[str]:
-    return re.compile("(.*)".join(map(re.escape, name.split("*"))), re.DOTALL)
 
 
 def detect_format(columns: list[str]) -> Format:

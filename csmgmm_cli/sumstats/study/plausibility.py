@@ -1,27 +1,33 @@
 """Checks that the chosen columns hold what their names say, made on a file's first rows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
+from csmgmm_cli.sumstats.study.formats import is_known_column
+from csmgmm_cli.sumstats.study.lookalikes import STATISTICS, share_agreeing, statistic_sets
 from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 from csmgmm_cli.sumstats.study.statistic import Recipe
-
-_CHECKED_ROWS = 20_000
-_BEYOND_ANY_CAP = 10.0
 
 
 def refuse_misnamed_columns(columns: Columns, recipe: Recipe) -> None:
     for role, column in filter(None, (recipe.effect, recipe.p)):
         if misreading := _misreading(role, columns.table.sample.numbers(column), trusted=role in columns.named):
             evidence, better = misreading
-            remedy = f"use {columns.option(better, column)}" if better else "convert it to a p-value"
+            remedy = f"use {columns.option(better, column)}"
             raise columns.error(f"{column} is taken for {role}, but {evidence}. If so, {remedy}.")
+    effect = recipe.effect
+    if effect and effect[0] == "beta" and "beta" not in columns.named and _is_odds_ratio(columns.table.sample, recipe):
+        raise columns.error(
+            f"{effect[1]} is taken for beta, but it is never negative, and its p-values are those of an odds ratio. "
+            f"If so, use {columns.option('odds_ratio', effect[1])}; if not, name it as beta."
+        )
 
 
 def refuse_misnamed_p(columns: Columns, column: str) -> None:
@@ -29,7 +35,7 @@ def refuse_misnamed_p(columns: Columns, column: str) -> None:
         raise columns.error(f"--p names {column}, but {misreading[0]}. Convert it to p, or give z with --z.")
 
 
-def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str | None] | None:
+def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str] | None:
     """The evidence against a role, and the role that would fit."""
     values = values[np.isfinite(values)]
 
@@ -37,7 +43,9 @@ def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str | No
         return int(which.sum()) >= max(3, share * len(values))
 
     if role in ("p", "neg_log10_p") and many(values < 0, 0.5):
-        return "most of it is negative, like a logarithm of p", None
+        # The median of a uniform p's natural logarithm is −0.69, and that of its common one −0.30.
+        base, better = ("e", "ln_p") if np.median(values) < -0.55 else ("10", "log10_p")
+        return f"most of it is negative, like a logarithm of p, and its size suggests the base {base}", better
     if role == "p" and many(values > 1, 0.04):
         return f"it has values up to {values.max():g}, like -log10 p", "neg_log10_p"
     if role in ("ln_p", "log10_p") and many(values > 0, 0.5):
@@ -53,43 +61,42 @@ def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str | No
     return None
 
 
-def disagreement_with_p(columns: Columns, recipe: Recipe) -> Iterator[Caveat]:
-    """Warn where z and p differ by more than the rounding of their printed digits explains."""
-    if not (recipe.effect and recipe.p) or recipe.size_from_p:
+def _is_odds_ratio(sample: Rows, recipe: Recipe) -> bool:
+    """An effect that is never negative may be for the increasing allele. Then it is near 0 where p is near 1."""
+    assert recipe.effect
+    values = sample.numbers(recipe.effect[1])
+    known = np.isfinite(values)
+    if not recipe.p or known.sum() < 20 or values[known].min() <= 0:
+        return False
+    logs = log_p(sample, recipe.p[1], recipe.p[0])
+    if recipe.se:
+        with np.errstate(all="ignore"):
+            return share_agreeing(np.abs(np.log(values)) / sample.numbers(recipe.se), size_of_z(logs)) > 0.5
+    weak = values[known & (logs > np.log(0.5))]
+    return len(weak) >= 3 and bool(0.3 < np.median(weak) < 3.3)
+
+
+def unused_statistics(columns: Columns, recipe: Recipe) -> Iterator[Caveat]:
+    """A second set of statistics, where neither the format nor the user has chosen between them."""
+    if not columns.format.loose or not recipe.signed or any(columns.named.get(role) for role in STATISTICS):
         return
-    sample = columns.table.sample
-    used = [*recipe.columns, recipe.p[1]]
-    part = slice(_CHECKED_ROWS)
-    rows = Rows(sample.frame.select(*set(used))[part], sample.line[part], sample.short[part], sample.decimal_comma)
-    with np.errstate(all="ignore"):
-        size = np.abs(recipe.statistic(rows)[0])
-        slack = _half_unit(rows, recipe.effect[1])
-        if recipe.effect[0] == "odds_ratio":
-            slack /= rows.numbers(recipe.effect[1])
-        if recipe.se:
-            slack = (slack + size * _half_unit(rows, recipe.se)) / rows.numbers(recipe.se)
-        logs = log_p(rows, recipe.p[1], recipe.p[0])
-        unit = _half_unit(rows, recipe.p[1])
-        from_p = size_of_z(logs)
-        nudged = np.log(np.exp(logs) + unit) if recipe.p[0] == "p" else logs + unit * np.log(10)
-        slack += np.abs(from_p - size_of_z(np.minimum(nudged, 0))) + 0.05 + 0.05 * from_p
-        # Many tools floor p, and both values are then past the cap.
-        compared = np.isfinite(size + from_p) & (np.minimum(size, from_p) < _BEYOND_ANY_CAP)
-        gap = np.where(compared, np.abs(size - from_p) - slack, -1)
-    differs, tail = gap > 0, compared & (np.maximum(size, from_p) > 4)
-    if differs.sum() > 0.05 * compared.sum() or (differs & tail).sum() > max(2, 0.2 * tail.sum()):
-        at = int(np.nanargmax(gap))
-        yield Caveat(
-            "z_p_disagree",
-            f"{columns.table.source.label}: z from {recipe} disagrees with {recipe.p[1]} in {differs.sum():,} of the "
-            f"first {compared.sum():,} rows; line {rows.line[at]:,} has |z| = {size[at]:.2f} where p implies "
-            f"{from_p[at]:.2f}. To use p instead, add --z-from p.",
+    sample, taken = columns.table.sample.head(1000), recipe.beside.columns if recipe.beside else []
+    free = [column for column in columns.unused if column not in taken and not is_known_column(column)]
+    for found in statistic_sets(sample, free):
+        effect = next(((role, column) for role, column in found.items() if role in ("z", "beta", "odds_ratio")), None)
+        p = next(((role, column) for role, column in found.items() if role in P_ROLES), None)
+        if effect is None or len(found) < 2:
+            continue
+        other = Recipe(effect, found.get("se"), p)
+        other = replace(other, size_from_p=not other.has_statistic)
+        if share_agreeing(*(each.scores(sample, np.inf).z for each in (recipe, other))) > 0.9:
+            continue
+        assert recipe.effect
+        message = (
+            f"it has two sets of statistics, {recipe} and {listing(list(found.values()))}. Choose the second with "
+            f"{columns.options(found)}, or confirm the first by naming {recipe.effect[1]} as {recipe.effect[0]}."
         )
-
-
-def _half_unit(rows: Rows, column: str) -> Floats:
-    """Half a unit in the last printed digit of each value."""
-    parts = rows.number_text(column).str.extract_groups(r"^[-+]?\d*\.?(\d*)(?:[eE]([-+]?\d+))?$").struct.unnest()
-    decimals, exponent = parts.get_columns()
-    power = exponent.cast(pl.Float64, strict=False).fill_null(0) - decimals.str.len_bytes().cast(pl.Float64)
-    return 0.5 * 10.0 ** power.to_numpy()
+        if recipe.effect[0] == "z" and not (recipe.p or recipe.beside):
+            raise columns.error(message)  # a lone z beside a full set is the input of the tool that wrote it
+        yield Caveat("unused_statistics", f"{columns.input.label}: {message}")
+        return

@@ -9,7 +9,7 @@ from scipy.special import ndtri_exp
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.sumstats.reading.table import Rows
 
-_TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
+TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
 _TOO_SMALL_FOR_FLOATS = 1e-300
 
 
@@ -17,7 +17,7 @@ def log_p(rows: Rows, column: str, role: str) -> Floats:
     """ln p: NaN where it is missing, −inf where p is 0, and above 0 where it is not a p-value."""
     values = rows.numbers(column)
     if role != "p":
-        return np.where(np.isinf(values), np.inf, values * _TO_NATURAL_LOG[role])
+        return np.where(np.isinf(values), np.inf, values * TO_NATURAL_LOG[role])
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.where(values < 0, np.inf, np.log(values))
     tiny = np.flatnonzero((values >= 0) & (values < _TOO_SMALL_FOR_FLOATS))

@@ -1,22 +1,32 @@
 """Read one table that holds every study. Its rows and columns pass through as they are."""
 
+import shlex
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.base.wording import counted
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study import lookalikes
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs, split_by_reason
+from csmgmm_cli.sumstats.study.column_names import MERGED_Z, UNSIGNED_MARK
 from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply, low_quality, quality_columns
-from csmgmm_cli.sumstats.study.formats import MERGED_Z, UNSIGNED_MARK
+from csmgmm_cli.sumstats.study.filters import (
+    Regions,
+    check_filters_apply,
+    filters_without_values,
+    low_quality,
+    quality_columns,
+)
+from csmgmm_cli.sumstats.study.gaps import missing_positions
 from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p
 from csmgmm_cli.sumstats.study.statistic import Recipe
-from csmgmm_cli.sumstats.study.study_file import Cleaned, split_by_reason
 from csmgmm_cli.sumstats.study.variants import Locator
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Chromosomes
+from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
@@ -28,9 +38,12 @@ _OWN = "column:"  # keeps the table's own names clear of ours
 
 class SingleTableReader:
     def __init__(self, columns: Columns, options: ReadOptions) -> None:
-        if options.on or options.palindromic != "auto" or options.z_from != "auto":
-            raise UsageError("--on, --palindromic and --z-from apply to one file a study, not to a single table")
-        if unusable := sorted(set(columns.named) - {"id", "chromosome", "position", "frequency", "info"}):
+        if options.on or options.palindromic != "auto" or options.z_from != "auto" or options.tests:
+            raise UsageError(
+                "--on, --palindromic, --test and --z-from apply to one file a study, not to a single table"
+            )
+        named = {role for role, column in columns.named.items() if column}
+        if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info"}):
             raise UsageError(
                 f"--col {unusable[0]} does not apply to a single table; name its statistics with --z or --p"
             )
@@ -50,8 +63,9 @@ class SingleTableReader:
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
         role = "p" if options.p_columns else "z"
         columns.chosen |= {f"{role} {name}": column for name, column in zip(self.names, self.statistics, strict=True)}
-        source = self.table.source
-        self.record = InputRecord(source.path, source.label, "merged table", columns.chosen, ", ".join(self.statistics))
+        self.record = InputRecord(
+            columns.input.path, columns.input.label, "merged table", columns.chosen, ", ".join(self.statistics)
+        )
         self.records = [self.record]
 
     def _statistic_columns(self) -> list[str]:
@@ -63,11 +77,17 @@ class SingleTableReader:
             if len(found) < 2:
                 raise self.columns.error(
                     "a single table needs a column for each study, and fewer than two are named z_* or z1, z2. "
-                    f"{self.columns.header} Name them with --z A,B or --p A,B, or give one file a study."
+                    f"{self.columns.header} Name them, as in {self._suggestion()}, or give one file a study."
                 )
         if twice := [column for column in found if column in self.table.repeated.values()]:
             raise self.columns.error(f"several columns are named {twice[0]}. Give them different names.")
         return found
+
+    def _suggestion(self) -> str:
+        for role in ("z", "p"):
+            if len(found := lookalikes.for_role(role, self.table.sample, self.table.columns)) > 1:
+                return f"--{role} {shlex.quote(','.join(found[:8]))}"
+        return "--z A,B or --p A,B"
 
     def _recipe(self, column: str) -> Recipe:
         if self.options.p_columns:
@@ -84,16 +104,19 @@ class SingleTableReader:
 
     def run(self, progress: Progress) -> Dataset:
         scratch = Scratch(self.options.tmp_dir)
-        spool, dropped = Spool(scratch), DroppedRows(scratch, self.options.lists_dropped)
-        for cleaned in ordered_map(self._clean, self.table.blocks(self.table.columns)):
-            spool.append(cleaned.kept)
-            self.record.tally.add(cleaned.tally)
-            dropped.add(",".join(self.names), cleaned.dropped, self.chromosomes.labels())
-            progress(self.record.label, self.table.source.size)
-        self.record.close(self.table)
-        self.record.refuse_if_mostly_lost(blank_rows=True)
+        dropped = DroppedRows(scratch, self.options.lists_dropped, self.chromosomes, Alleles())
+        name, columns = ",".join(self.names), self.table.columns
+        job = Job(name, self.columns.input, self.record, columns, set(), self._clean, in_sequence=True)
+        (spool,) = read_inputs([job], scratch, dropped, progress)
+        self.record.refuse_if_mostly_lost()
         signed = [recipe.signed for recipe in self.recipes]
         self.warnings += self.record.caveats(self.statistics, bool(self.options.needs_signs))
+        self.warnings += filters_without_values(self.columns, self.quality, self.record)
+        if invalid := self.record.tally.counts["invalid_position"]:
+            examples = self.record.tally.examples_of("invalid_position")
+            self.record.findings.append(f"{counted(invalid, 'row has', 'rows have')} no valid position{examples}.")
+        if not self.locator.columns:
+            self.record.findings.append(missing_positions(self.columns))
         labels, places = self.chromosomes.in_genome_order()
         if self.locator.columns and np.any(places != np.arange(len(places))):
             spool = _renumbered(spool, np.append(places, NO_CODE))
@@ -116,10 +139,10 @@ class SingleTableReader:
             column_types=caster if self.table.is_text else None,
         )
 
-    def _clean(self, block: Any) -> Cleaned:
-        rows = self.table.parse(block, self.table.columns)
+    def _clean(self, rows: Rows) -> Cleaned:
+        seen = Tally()
         scores = [recipe.scores(rows, self.options.z_at_p_zero) for recipe in self.recipes]
-        filtered = low_quality(rows, self.quality, self.options)
+        filtered = low_quality(rows, self.quality, self.options, seen.counts)
         applies = {
             "short_row": rows.short,
             "missing_statistic": np.logical_or.reduce([study.missing for study in scores]),
@@ -129,7 +152,8 @@ class SingleTableReader:
         if self.locator.id:
             data["id"] = rows.text(self.locator.id)
         if self.locator.columns:
-            data["chromosome"], data["position"], _ = self.locator.locate(rows)
+            data["chromosome"], data["position"], invalid = self.locator.locate(rows)
+            seen.count("invalid_position", rows, np.flatnonzero(invalid), self.locator.columns[-1:])
             filtered["excluded_region"] = self.regions.contain(self.chromosomes, data["chromosome"], data["position"])
         if self.group:
             data["group"] = rows.text(self.group)
@@ -143,6 +167,7 @@ class SingleTableReader:
         tally = Tally.of_block(
             rows, reasons, [study.z for study in scores], p_zero, {"invalid_statistic": self.statistics}
         )
+        tally.add(seen)
         return Cleaned(split_by_reason(frame, excluded)[0], split_by_reason(frame, reasons)[1], tally)
 
     def _present(self, frame: pl.DataFrame) -> pl.DataFrame:

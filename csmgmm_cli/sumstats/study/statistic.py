@@ -1,17 +1,21 @@
 """Choose the columns that give a study's z, and compute it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri_exp
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study import lookalikes
+from csmgmm_cli.sumstats.study.column_names import fold
 from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
 from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 
 # An effect rounded to nothing has lost its sign. Below this |z| the sign does not matter.
-_SIGN_MATTERS = 2.0
+SIGN_MATTERS = 2.0
+_ALLELES_SWAPPED = (2, 4, 6, 8, 11, 13)  # among the GWAS Catalog's values of hm_code
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Scores:
 
 @dataclass(frozen=True)
 class Recipe:
-    """`effect` is z, t, beta or odds_ratio, and `p` one of P_ROLES; each is a role and its column."""
+    """`effect` is z, t, beta, odds_ratio or sign, and `p` one of P_ROLES; each is a role and its column."""
 
     effect: tuple[str, str] | None = None
     se: str | None = None
@@ -33,6 +37,8 @@ class Recipe:
     size_from_p: bool = False
     needs_p: bool = False
     signed: bool = True
+    beside: "Recipe | None" = None  # the effect and any SE that stand beside a z; they fill its gaps
+    unturned: str | None = None  # the column of hm_code, if the effect was not turned with the alleles
 
     @property
     def has_statistic(self) -> bool:
@@ -42,12 +48,12 @@ class Recipe:
     def columns(self) -> list[str]:
         """Those that every row needs."""
         p = self.p[1] if self.p and (self.size_from_p or self.needs_p) else None
-        return [column for column in (self.effect and self.effect[1], self.se, p) if column]
+        return [column for column in (self.effect and self.effect[1], self.se, p, self.unturned) if column]
 
     @property
     def numeric_columns(self) -> list[str]:
         """A plain p is left as text, which can hold 1e-400."""
-        return [column for column in self.columns if self.p != ("p", column)]
+        return [column for column in self.columns if self.p != ("p", column) and self.effect != ("sign", column)]
 
     def __str__(self) -> str:
         effect = self.effect and (f"log({self.effect[1]})" if self.effect[0] == "odds_ratio" else self.effect[1])
@@ -60,10 +66,12 @@ class Recipe:
         if self.effect is None:
             return np.ones(len(rows)), np.zeros(len(rows), bool), np.zeros(len(rows), bool)
         role, column = self.effect
-        values = rows.numbers(column)
+        values = _signs(rows, column) if role == "sign" else rows.numbers(column)
         missing = np.isnan(values)
         with np.errstate(all="ignore"):
             values = np.log(values) if role == "odds_ratio" else values
+            if self.unturned:
+                values = np.where(np.isin(rows.numbers(self.unturned), _ALLELES_SWAPPED), -values, values)
             if self.se:
                 se = rows.numbers(self.se)
                 missing |= np.isnan(se)
@@ -73,6 +81,9 @@ class Recipe:
 
     def scores(self, rows: Rows, z_at_p_zero: float) -> Scores:
         z, missing, invalid = self.statistic(rows)
+        if self.beside and self.beside.has_statistic and missing.any():
+            others = self.beside.statistic(rows)
+            z, missing, invalid = (np.where(missing, b, a) for a, b in zip((z, missing, invalid), others, strict=True))
         p_zero = sign_lost = np.zeros(len(rows), bool)
         if self.p and self.needs_p and not self.size_from_p:
             missing = missing | np.isnan(rows.numbers(self.p[1]))
@@ -84,9 +95,14 @@ class Recipe:
                 size = np.where(underflowed, np.abs(z), size)
             else:
                 size, p_zero = np.where(underflowed, z_at_p_zero, size), underflowed
-            sign_lost = (z == 0) & (size > _SIGN_MATTERS)
+            sign_lost = (z == 0) & (size > SIGN_MATTERS)
             z = np.copysign(size, z)
         return Scores(z, missing, invalid & ~missing, p_zero, sign_lost)
+
+
+def _signs(rows: Rows, column: str) -> Floats:
+    signs = rows.text(column).replace_strict({"+": 1.0, "-": -1.0, "−": -1.0, None: np.nan}, default=np.inf)
+    return signs.to_numpy()
 
 
 def choose_recipe(columns: Columns, z_from: ZFrom) -> Recipe:
@@ -95,14 +111,26 @@ def choose_recipe(columns: Columns, z_from: ZFrom) -> Recipe:
     if recipe is None:
         raise columns.error(
             "it has no test statistics: no z, no beta or odds ratio with its standard error, and no p-value. "
-            f"{columns.header} If one of them is there, name it, as in {columns.option('z')}."
+            f"{columns.header} If they are there, name them, as in {suggested_statistics(columns)}."
         )
     columns.chosen.update(filter(None, (recipe.effect, ("se", recipe.se) if recipe.se else None, recipe.p)))
     return recipe
 
 
+def suggested_statistics(columns: Columns) -> str:
+    sample = columns.table.sample
+    free = [column for column in columns.table.columns if column not in columns.named.values()]
+    sets = [*lookalikes.statistic_sets(sample, free), lookalikes.consistent_set(sample, free)]
+    if columns.named.keys() & {"beta", "odds_ratio"}:
+        sets.insert(0, columns.lookalikes("se", "p"))
+    # A set with a sign beats one without.
+    best = max(sets, key=lambda found: (bool(found.keys() - set(P_ROLES)), bool(found)))
+    return columns.options(best or {"z": "COLUMN"})
+
+
 def _first_recipe(columns: Columns, z_from: ZFrom, by_header: bool) -> Recipe | None:
     """Columns that are empty in the first rows are passed over, unless `by_header`."""
+    sample = columns.table.sample
 
     def first(*roles: str, lenient: bool = False) -> tuple[str, str] | None:
         for role in sorted(roles, key=lambda role: not columns.named.get(role)):
@@ -111,20 +139,36 @@ def _first_recipe(columns: Columns, z_from: ZFrom, by_header: bool) -> Recipe | 
                 return role, column
         return None
 
-    effect = first("z", "t") or first("beta", "odds_ratio")
-    se = first("se") if effect and effect[0] in ("beta", "odds_ratio") else None
-    has_statistic = effect is not None and (se is not None or effect[0] in ("z", "t"))
-    is_t = effect is not None and (effect[0] == "t" or (columns.format.t_statistic and effect[0] == "beta"))
-    wants_p = not has_statistic or z_from == "p" or (is_t and z_from == "auto")
+    def estimate(lenient: bool) -> Recipe:
+        effect = first("beta", "odds_ratio", lenient=lenient)
+        if effect and lookalikes.is_signs(sample, effect[1]):
+            return Recipe(("sign", effect[1]))
+        se = first("se", lenient=lenient) if effect else None
+        unturned = effect and fold(effect[1]) == "hazard_ratio" and columns.format.harmonised
+        return Recipe(effect, se and se[1], unturned=columns.choose("hm_code") if unturned else None)
+
+    test = first("z", "t")
+    if test and test[0] not in columns.named and _is_one_sided(sample, test[1], first(*P_ROLES, lenient=True)):
+        test = None
+    if test:
+        beside = estimate(lenient=True)
+        recipe = Recipe(test, beside=beside if beside.effect and test[0] not in columns.named else None)
+    else:
+        recipe = estimate(lenient=False)
+    role = recipe.effect[0] if recipe.effect else None
+    is_t = role == "t" or (columns.format.t_statistic and role == "beta")
+    wants_p = not recipe.has_statistic or z_from == "p" or (is_t and z_from == "auto")
     p = first(*P_ROLES, lenient=not wants_p)
-    if not has_statistic and p is None:
+    if not recipe.has_statistic and p is None:
         return None
-    unsigned = columns.find("sign_known", lenient=True) is not None
-    return Recipe(
-        effect,
-        se and se[1],
-        p,
-        wants_p and p is not None,
-        columns.format.needs_p,
-        effect is not None and not unsigned,
-    )
+    signed = role is not None and columns.find("sign_known", lenient=True) is None
+    return replace(recipe, p=p, size_from_p=wants_p and p is not None, needs_p=columns.format.needs_p, signed=signed)
+
+
+def _is_one_sided(sample: Rows, z: str, p: tuple[str, str] | None) -> bool:
+    """Whether z is the probit of 1 − p, as in gene-based tests. A negative one is then no evidence."""
+    if p is None or len(sample) < 10:
+        return False
+    sample = sample.head(1000)
+    probit = -ndtri_exp(np.minimum(log_p(sample, p[1], p[0]), 0))
+    return lookalikes.share_agreeing(sample.numbers(z), probit) > 0.9

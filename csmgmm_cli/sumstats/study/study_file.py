@@ -1,36 +1,27 @@
 """One file as one study: its rows as keys, allele codes and z."""
 
-import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import is_palindromic
-from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.filters import Regions, low_quality, quality_columns
-from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_columns
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, split_by_reason
+from csmgmm_cli.sumstats.study.columns import Columns, differing_rows
+from csmgmm_cli.sumstats.study.cross_check import CrossCheck
+from csmgmm_cli.sumstats.study.filters import Regions, filters_without_values, low_quality, quality_columns
+from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
+from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_columns, unused_statistics
+from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
-from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons
-
-_EXTENSIONS = re.compile(
-    r"(?i)(\.(gz|bgz|zst|zstd|tsv|csv|txt|tab|tbl|out|h|vcf|parquet|pq|sumstats|regenie|fastgwa|ma|stats|"
-    r"assoc|qassoc|glm|linear|logistic|hybrid|firth))+$"
-)
-
-
-def default_name(path: str) -> str:
-    if path == "-":
-        return "stdin"
-    name = Path(path).name.encode(errors="replace").decode()
-    return (_EXTENSIONS.sub("", name) if _EXTENSIONS.search(name) else Path(name).stem) or name
+from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons, reason_code
 
 
 @dataclass(frozen=True)
@@ -45,13 +36,6 @@ class Needs:
 
 
 @dataclass(frozen=True)
-class Cleaned:
-    kept: pl.DataFrame
-    dropped: pl.DataFrame  # with a `reason` code
-    tally: Tally
-
-
-@dataclass(frozen=True)
 class _Part:
     """Some columns of a cleaned block, and by reason the rows that they rule out."""
 
@@ -62,70 +46,89 @@ class _Part:
 class Study:
     def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
         self.columns, self.options, self.table = columns, options, columns.table
-        self.label = self.table.source.label
+        self.label = columns.input.label
         self.recipe = choose_recipe(columns, options.z_from)
         refuse_misnamed_columns(columns, self.recipe)
         if not self.recipe.signed and not options.accepts_unsigned:
+            likely = signed_lookalike(columns) or {"beta": "COLUMN"}
             raise columns.error(
                 f"its statistics have no sign, and {options.needs_signs} needs signs. Give a file with z, beta "
-                f"or an odds ratio, or name that column, as in {columns.option('beta')}."
+                f"or an odds ratio, or name that column, as in {columns.options(likely)}."
             )
         self.locator = Locator(columns, chromosomes)
         self.alleles = AlleleReader(columns, alleles)
         columns.choose_frequency()
         self.quality = quality_columns(columns, options)
-        test = columns.find("test", lenient=True)
-        self.test = (
-            columns.choose("test") if test and "ADD" in self.table.sample.text(test).str.to_uppercase() else None
-        )
-        self.record = InputRecord(
-            self.table.source.path, self.label, columns.format.name, columns.chosen, str(self.recipe)
-        )
+        self.marks = RowMarks(columns, options)
+        self.cross_check = CrossCheck(columns, self.recipe, options.z_from)
+        self.warnings = list(unused_statistics(columns, self.recipe))
+        self.record = InputRecord(columns.input.path, self.label, columns.format.name, columns.chosen, str(self.recipe))
+        self.record.swap_option = columns.swap_option()
 
     def wanted_columns(self, needs: Needs) -> tuple[list[str], set[str]]:
         """The columns to parse, and those among them that are wanted only as numbers."""
-        located = self.locator.columns if needs.positions else []
-        text = [
-            *needs.keys.values(),
-            *self.alleles.columns,
-            *located[:1],
-            self.test,
-            needs.ids and self.locator.id,
-        ]
-        numeric = [*self.recipe.numeric_columns, *self.quality.values(), *needs.extras.values(), *located[1:]]
-        wanted = [column for column in dict.fromkeys([*text, *numeric, *self.recipe.columns]) if column]
-        return wanted, set(numeric) - set(text)
+        text = [*needs.keys.values(), *self.alleles.columns, *self.marks.columns]
+        text += self.locator.columns[:1] if needs.positions else self.locator.pair[:1]
+        text += [column for _, *twins in self.columns.twins for column in twins]
+        text += [self.locator.id] if needs.ids and self.locator.id else []
+        numeric = [*self.recipe.numeric_columns, *self.cross_check.numeric_columns]
+        numeric += [*self.quality.values(), *needs.extras.values()]
+        others = [*self.recipe.columns, *self.cross_check.columns]
+        if needs.positions:
+            numeric += self.locator.numeric_columns
+            others += self.locator.columns
+        return list(dict.fromkeys([*text, *numeric, *others])), set(numeric) - set(text)
 
-    def clean(self, block: Any, needs: Needs, regions: Regions) -> Cleaned:
-        """Parse a block, and split it into the rows that can be joined and those that cannot."""
-        rows = self.table.parse(block, *self.wanted_columns(needs))
+    def clean(self, rows: Rows, needs: Needs, regions: Regions) -> Cleaned:
+        """Split a block into the rows that can be joined and those that cannot."""
+        for role, first, second in sorted(self.columns.twins):
+            if len(differing_rows(rows, first, second)):
+                raise self.columns.conflict(role, [first, second])
+        seen = Tally()
         scores = self.recipe.scores(rows, self.options.z_at_p_zero)
         parts = (
             self._statistic(rows, scores),
             self._keys(rows, needs),
-            self._place(rows, needs, regions),
+            self._place(rows, needs, regions, seen),
             self._alleles(rows),
-            self._quality(rows, needs),
+            self._quality(rows, needs, seen),
         )
         values = {name: column for part in parts for name, column in part.values.items()}
         reasons = first_reasons(len(rows), *(part.faults for part in parts))
+        values["z"], signless = self.cross_check.mended(rows, scores.z, reasons == KEPT, seen)
+        if self.options.needs_signs:
+            reasons[signless] = reason_code("no_sign")
+        if self.recipe.p and scores.missing.any():
+            has_p = ~np.isnan(rows.numbers(self.recipe.p[1]))
+            seen.counts["only_p"] += int(np.count_nonzero(has_p & (reasons == reason_code("missing_statistic"))))
         shown = {
             "invalid_statistic": self.recipe.columns,
-            "no_sign": self.recipe.columns,
+            "no_sign": self.cross_check.shown,
             "invalid_position": self.locator.columns[-1:],
             "invalid_alleles": self.alleles.columns,
         }
-        tally = Tally.of_block(rows, reasons, [scores.z], scores.p_zero, shown)
+        tally = Tally.of_block(rows, reasons, [values["z"]], scores.p_zero, shown)
+        tally.add(seen)
         return Cleaned(*split_by_reason(pl.DataFrame(values), reasons), tally)
+
+    def conclude(self) -> list[Caveat]:
+        """Once every row is read: stop if the file cannot be trusted, or else give its warnings."""
+        self.marks.refuse_if_no_row_has_the_test(self.record.tally)
+        self.record.refuse_if_mostly_lost()
+        needs_signs = bool(self.options.needs_signs)
+        return [
+            *self.warnings,
+            *self.cross_check.conclude(self.record),
+            *self.record.caveats([], needs_signs and self.recipe.signed),
+            *filters_without_values(self.columns, self.quality, self.record),
+            *report_gaps(self.columns, self.recipe, self.locator, self.record, self.options),
+        ]
 
     def _statistic(self, rows: Rows, scores: Scores) -> _Part:
         faults = {"short_row": rows.short, "missing_statistic": scores.missing, "invalid_statistic": scores.invalid}
         if self.options.needs_signs:
             faults["no_sign"] = scores.sign_lost
-        if self.test:
-            test = rows.frame[self.test].cast(pl.String).str.to_uppercase()
-            faults["other_test"] = test.ne_missing("ADD").to_numpy()
-        return _Part({"line": rows.line.astype(np.uint32), "z": scores.z}, faults)
+        return _Part({"line": rows.line.astype(np.uint32), "z": scores.z}, faults | self.marks.faults(rows))
 
     def _keys(self, rows: Rows, needs: Needs) -> _Part:
         keys = {name: rows.text(column) for name, column in needs.keys.items()}
@@ -136,10 +139,13 @@ class Study:
             keys["id"] = rows.text(self.locator.id)
         return _Part(keys, {"missing_key": missing})
 
-    def _place(self, rows: Rows, needs: Needs, regions: Regions) -> _Part:
+    def _place(self, rows: Rows, needs: Needs, regions: Regions, seen: Tally) -> _Part:
         if not needs.positions:
+            if self.locator.pair:
+                seen.count_chromosomes(self.locator.chromosomes.encode(rows.frame[self.locator.pair[0]]))
             return _Part({}, {})
         chromosome, position, invalid = self.locator.locate(rows)
+        seen.count_chromosomes(chromosome)
         faults = {
             "invalid_position": invalid,
             "missing_key": needs.located & (position == 0),
@@ -157,13 +163,7 @@ class Study:
                 faults["palindromic"] = is_palindromic(*alleles)
         return _Part(dict(zip(("effect_allele", "other_allele"), alleles, strict=False)), faults)
 
-    def _quality(self, rows: Rows, needs: Needs) -> _Part:
+    def _quality(self, rows: Rows, needs: Needs, seen: Tally) -> _Part:
         with np.errstate(over="ignore"):
             extras = {name: rows.numbers(column).astype(np.float32) for name, column in needs.extras.items()}
-        return _Part(extras, low_quality(rows, self.quality, self.options))
-
-
-def split_by_reason(frame: pl.DataFrame, reasons: Ints) -> tuple[pl.DataFrame, pl.DataFrame]:
-    dropped = np.flatnonzero(reasons != KEPT)
-    kept = frame.filter(pl.Series(reasons == KEPT)) if len(dropped) else frame
-    return kept, frame[dropped].with_columns(reason=reasons[dropped])
+        return _Part(extras, low_quality(rows, self.quality, self.options, seen.counts))

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
@@ -11,7 +11,7 @@ from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
 MAX_POSITION = 2**32 - 1
 _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
 _LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>\d{1,2}|X|Y|XY|MT?)[:_](?<position>\d+)(?:[:_].*)?$"
-_ALLELES_IN_ID = r"^[^:_]+[:_]\d+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB]\d+)?$"
+_IN_THOUSANDS = r"^\d{1,3}([,.' _\u00a0\u202f]\d{3})+$"
 
 
 class Locator:
@@ -19,13 +19,18 @@ class Locator:
 
     def __init__(self, columns: Columns, chromosomes: Chromosomes, lenient: bool = False) -> None:
         self.chromosomes = chromosomes
-        self.id = columns.choose_id()
+        self.id, self.mt_is_25 = columns.choose_id(), columns.format.mt_is_25
         found = [columns.find(role, lenient=lenient) for role in ("chromosome", "position")]
         usable = [column for column in found if column and columns.has_values(column)]
         # A column such as chr_pos may hold 1:12345, like an id.
         located = [column for column in (*usable[-1:], self.id) if column and self._locates(columns, column)]
+        if columns.is_off("chromosome", "position"):
+            usable, located = [], []
         self.pair = usable if len(usable) == 2 and usable[1] not in located else []
         self.within = located[0] if located and not self.pair else None
+        first_positions = columns.table.sample.text(self.pair[1]) if self.pair else pl.Series([""])
+        # 9.000 would pass for 9, so points must be known to group thousands before any number is parsed.
+        self.grouped_by_points = bool(first_positions.str.contains(r"^\d{1,3}(\.\d{3}){2,}$").any())
         if self.columns:
             columns.chosen |= {"chromosome": self.columns[0], "position": self.columns[-1]}
 
@@ -33,6 +38,20 @@ class Locator:
     def columns(self) -> list[str]:
         """Empty if the table has no positions."""
         return [self.within] if self.within else self.pair
+
+    @property
+    def numeric_columns(self) -> list[str]:
+        return [] if self.grouped_by_points else self.pair[1:]
+
+    def _positions(self, rows: Rows, column: str) -> Floats:
+        """Spreadsheets write 1,234,567 or 1.234.567."""
+        numbers, points_group = rows.numbers(column), self.grouped_by_points or rows.decimal_comma
+        if rows.frame[column].dtype != pl.String or not (points_group or np.isinf(numbers).any()):
+            return numbers
+        text = rows.text(column)
+        grouped = text.str.contains(_IN_THOUSANDS if points_group else _IN_THOUSANDS.replace(",.", ","))
+        digits = text.str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+        return np.where(grouped.fill_null(False).to_numpy(), digits.to_numpy(), numbers)
 
     @staticmethod
     def _locates(columns: Columns, column: str) -> bool:
@@ -45,7 +64,7 @@ class Locator:
         if self.within:
             parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
             rows = Rows(parts, rows.line, rows.short)
-        codes, numbers = self.chromosomes.encode(rows.frame[chromosome]), rows.numbers(position)
+        codes, numbers = self.chromosomes.encode(rows.frame[chromosome], self.mt_is_25), self._positions(rows, position)
         valid = (numbers >= 1) & (numbers <= MAX_POSITION) & (numbers == np.floor(numbers))
         known = valid & (codes != NO_CODE)
         if known.all():
@@ -71,18 +90,18 @@ class AlleleReader:
         columns.choose_alleles()
         self.alleles = alleles
         self.roles = {role: columns.chosen[role] for role in _ALLELE_ROLES if role in columns.chosen}
-        self.in_id = columns.chosen.get("id") if columns.format.alleles_in_id and not self.roles else None
-        if self.in_id:
-            columns.chosen |= {"effect_allele": self.in_id, "other_allele": self.in_id}
+        self.within, self.regex = (None, "") if self.roles else _alleles_within(columns)
+        if self.within:
+            columns.chosen |= {"effect_allele": self.within, "other_allele": self.within}
         self.paired = len(self.roles) == 1 and columns.is_pair(*self.roles.values())
-        self.count = 2 if self.in_id or self.paired else min(len(self.roles), 2)
+        self.count = 2 if self.within or self.paired else min(len(self.roles), 2)
         seen = {text for texts in self._texts(columns.table.sample).values() for text in texts.drop_nulls().unique()}
         # Files with only 1 and 2 use them as labels, not as A and C.
         self.digits_are_bases = bool(seen & {"3", "4"})
 
     @property
     def columns(self) -> list[str]:
-        return [self.in_id] if self.in_id else list(self.roles.values())
+        return [self.within] if self.within else list(self.roles.values())
 
     def read(self, rows: Rows) -> list[Ints]:
         """The codes of the effect allele and, if there is one, of the other."""
@@ -96,14 +115,24 @@ class AlleleReader:
         return [codes[role] for role in _ALLELE_ROLES[:2] if role in codes]
 
     def _texts(self, rows: Rows) -> dict[str, pl.Series]:
-        if self.in_id:
-            parts = rows.text(self.in_id).str.extract_groups(_ALLELES_IN_ID).struct
+        if self.within:
+            parts = rows.text(self.within).str.extract_groups(self.regex).struct
             return {"effect_allele": parts["effect"], "other_allele": parts["other"]}
         if self.paired:
             ((role, column),) = self.roles.items()
             first, second = rows.text(column).str.replace("/", ",").str.splitn(",", 2).struct.unnest()
             return {role: first, "other_allele" if role == "effect_allele" else "effect_allele": second}
         return {role: rows.frame[column] for role, column in self.roles.items()}
+
+
+def _alleles_within(columns: Columns) -> tuple[str | None, str]:
+    """The column that holds both alleles among other text, if the format has one and this file's does."""
+    if not columns.format.alleles_within or columns.is_off("effect_allele", "other_allele"):
+        return None, ""
+    role, regex = columns.format.alleles_within
+    column = columns.chosen.get(role) or columns.find(role)
+    matches = column and columns.table.sample.text(column).str.contains(regex).any()
+    return (column if matches else None), regex
 
 
 _ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt")

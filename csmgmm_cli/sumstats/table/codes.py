@@ -13,9 +13,12 @@ from csmgmm_cli.sumstats.reading.table import MISSING
 
 NO_CODE = np.uint32(2**32 - 1)
 BASES = "ACGT"  # in this order, the complement of a base's code is 3 minus it
+INSERTION, DELETION = 4, 5  # the codes of I and D
 LAST_AUTOSOME = 22
 _ALLELE = re.compile(r"[A-Z0-9<>:*_.+-]+")
-_HUMAN_NUMBERS = {"23": "X", "24": "Y"}
+# GWAS-SSF defines 25 as MT, and PLINK as XY. So its 25 has a label of its own until all files are read.
+_SSF_25 = "25 of GWAS-SSF"
+_HUMAN_NUMBERS = {"23": "X", "24": "Y", _SSF_25: "MT"}
 _SEX_AND_MITOCHONDRIAL = ["X", "Y", "XY", "MT"]
 
 
@@ -51,7 +54,7 @@ def decode(labels: pl.Series, codes: pl.Series) -> pl.Series:
 
 class Alleles(_Codebook):
     def __init__(self) -> None:
-        super().__init__(BASES)
+        super().__init__(BASES + "ID")
         self._letters = np.full(256, NO_CODE)
         for letters in (BASES, BASES.lower()):
             self._letters[list(letters.encode())] = range(4)
@@ -82,22 +85,28 @@ class Chromosomes(_Codebook):
     def __init__(self) -> None:
         super().__init__(map(str, range(LAST_AUTOSOME + 1)))
 
-    def encode(self, texts: pl.Series) -> Ints:
+    def encode(self, texts: pl.Series, mt_is_25: bool = False) -> Ints:
         texts = texts.cast(pl.String)
         if texts.is_empty():
             return np.empty(0, np.uint32)
         # Most blocks of a sorted file are all of one chromosome, which one comparison shows.
         others = np.flatnonzero(texts.ne_missing(texts[0]).to_numpy())
         looked_up = texts.gather(np.append(0, others))
-        found = self._encode(looked_up, {text: chromosome_label(text) for text in looked_up.drop_nulls().unique()})
+        labels = {text: chromosome_label(text) for text in looked_up.drop_nulls().unique()}
+        labels |= {text: _SSF_25 for text, label in labels.items() if mt_is_25 and label == "25"}
+        found = self._encode(looked_up, labels)
         codes = np.full(len(texts), found[0])
         codes[others] = found[1:]
         return codes
+
+    def as_written(self) -> pl.Series:
+        return self.labels().replace(_SSF_25, "25")
 
     def matching(self, label: str) -> list[int]:
         """The codes seen so far that could be this chromosome."""
         same = human_label(label)
         spellings = {label, same, *(number for number, name in _HUMAN_NUMBERS.items() if name == same)}
+        spellings |= {_SSF_25} if label == "25" else set()
         return [self.codes[spelling] for spelling in spellings if spelling in self.codes]
 
     def in_genome_order(self) -> tuple[list[str], Ints]:
@@ -107,6 +116,8 @@ class Chromosomes(_Codebook):
         """
         other_species = any(label.isdecimal() and int(label) > 26 for label in self.codes)
         final = [label if other_species else human_label(label) for label in self.codes]
+        if _SSF_25 in self.codes and (other_species or ("25" in self.codes and "MT" not in self.codes)):
+            final[self.codes[_SSF_25]] = "25"
         labels = sorted(set(final), key=lambda label: genome_order(label, other_species))
         place = {label: at for at, label in enumerate(labels)}
         return labels, np.array([place[label] for label in final], np.uint32)

@@ -12,8 +12,8 @@ from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.table.ledger import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
 
-# Takes an input's label and how many of its bytes have been read, or None once all are read.
-Progress = Callable[[str | None, int], None]
+# Takes how many bytes of the inputs have been read, or None once all are. It may be called on any thread.
+Progress = Callable[[int | None], None]
 
 
 @dataclass

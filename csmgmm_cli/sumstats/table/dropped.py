@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from csmgmm_cli.sumstats.table.codes import decode
+from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.ledger import REASONS
 from csmgmm_cli.sumstats.table.spool import Scratch, Spool
 
@@ -20,18 +20,22 @@ _SCHEMA = {
 
 
 class DroppedRows:
-    def __init__(self, scratch: Scratch, enabled: bool) -> None:
-        self.enabled = enabled
+    def __init__(self, scratch: Scratch, enabled: bool, chromosomes: Chromosomes, alleles: Alleles) -> None:
+        self.enabled, self.chromosomes, self.alleles = enabled, chromosomes, alleles
         self._spool = Spool(scratch)
 
-    def add(self, study: str, rows: pl.DataFrame, chromosomes: pl.Series, alleles: pl.Series | None = None) -> None:
-        """`chromosomes` and `alleles` give the label of each code in `rows`."""
+    def for_part(self) -> "DroppedRows":
+        return DroppedRows(self._spool.scratch, self.enabled, self.chromosomes, self.alleles)
+
+    def add(self, study: str, rows: pl.DataFrame, chromosomes: pl.Series | None = None) -> None:
+        """`chromosomes` gives the label of each code, once they have been put in genome order."""
         if not self.enabled or (rows.is_empty() and self._spool.rows):
             return
         rows = rows.select(
             pl.col(name) if name in rows.columns else pl.lit(None, kind).alias(name) for name, kind in _SCHEMA.items()
         )
-        alleles = pl.Series(dtype=pl.String) if alleles is None else alleles
+        alleles = self.alleles.labels()
+        chromosomes = self.chromosomes.as_written() if chromosomes is None else chromosomes
         self._spool.append(
             pl.DataFrame(
                 {
@@ -46,6 +50,9 @@ class DroppedRows:
                 }
             )
         )
+
+    def absorb(self, part: "DroppedRows", lines_before: int) -> None:
+        self._spool.absorb(part._spool, lines_before, in_sequence=True)
 
     def frames(self) -> Iterator[pl.DataFrame]:
         return (batch.load() for batch in self._spool.batches())

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.sumstats.options import checksum_of_parts
 from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table
+from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME
 
 # A row is counted under the first reason that applies.
 REASONS = {
     "short_row": "fewer fields than the header",
-    "other_test": "a covariate's or another model's row, not TEST = ADD",
+    "other_test": "a covariate's or another model's row, not TEST = ADD or --test",
     "missing_statistic": "no test statistic",
+    "failed_test": "marked as failed by its tool",
     "invalid_statistic": "a statistic that is not a number or is out of range",
     "no_sign": "an effect rounded to 0 beside a small p",
     "invalid_position": "a position that is not a whole number in range",
@@ -61,6 +64,9 @@ class Tally:
     dropped: Counter[str] = field(default_factory=Counter)
     examples: dict[str, list[str]] = field(default_factory=dict)
     p_zero: int = 0
+    last_line: int = 0
+    counts: Counter[str] = field(default_factory=Counter)  # what the checks saw, by name
+    chromosomes: Counter[int] = field(default_factory=Counter)  # rows read, by code
     # By statistic column: usable rows, those with a small |z|, and those with a negative z.
     shapes: Ints = field(default_factory=lambda: np.zeros((1, 3), np.int64))
 
@@ -80,6 +86,7 @@ class Tally:
         """`shown` names, by reason, the columns that its examples quote."""
         tally, kept = cls.of(reasons), reasons == KEPT
         tally.read, tally.p_zero = len(rows), int(np.count_nonzero(p_zero & kept))
+        tally.last_line = int(rows.line[-1]) if len(rows) else 0
         masks = [(kept, kept & (np.abs(column) < _SMALL_Z), kept & (column < 0)) for column in z]
         tally.shapes = np.array([[np.count_nonzero(mask) for mask in three] for three in masks])
         for reason in tally.dropped.keys() & MALFORMED_REASONS:
@@ -87,10 +94,27 @@ class Tally:
             tally.examples[reason] = [_example(rows, at, shown.get(reason, [])) for at in first]
         return tally
 
+    def count(self, name: str, rows: Rows, which: Ints, shown: list[str]) -> None:
+        """Count some rows of a block, and quote the first."""
+        if len(which):
+            self.counts[name] += len(which)
+            self.examples[name] = [_example(rows, at, shown) for at in which[:1].tolist()]
+
+    def count_chromosomes(self, codes: Ints) -> None:
+        """Only autosomes are counted."""
+        if len(codes) and codes.min() == codes.max():  # as in most blocks of a sorted file
+            counts = {int(codes[0]): len(codes)}
+        else:
+            counts = dict(enumerate(np.bincount(codes[codes <= LAST_AUTOSOME]).tolist()))
+        self.chromosomes += Counter({code: count for code, count in counts.items() if 1 <= code <= LAST_AUTOSOME})
+
     def add(self, other: "Tally") -> None:
         self.read += other.read
         self.dropped += other.dropped
         self.p_zero += other.p_zero
+        self.last_line = max(self.last_line, other.last_line)
+        self.counts += other.counts
+        self.chromosomes += other.chromosomes
         self.shapes = self.shapes + other.shapes
         for reason, examples in other.examples.items():
             self.examples[reason] = (self.examples.get(reason, []) + examples)[:_EXAMPLES]
@@ -111,6 +135,15 @@ def _example(rows: Rows, at: int, columns: list[str]) -> str:
     return ", ".join([f"line {rows.line[at]}", *values])
 
 
+@dataclass(frozen=True)
+class Part:
+    """A file that has been read to its end."""
+
+    path: str
+    size: int
+    checksum: str
+
+
 @dataclass
 class InputRecord:
     """What the log and the JSON say of one input."""
@@ -121,10 +154,11 @@ class InputRecord:
     columns: dict[str, str]
     z_from: str
     tally: Tally = field(default_factory=Tally)
-    size: int = 0
-    checksum: str = ""
     notes: list[str] = field(default_factory=list)
     alignment: dict[str, int] = field(default_factory=dict)
+    parts: list[Part] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # notes that the terminal shows too
+    swap_option: str | None = None  # what would make the other allele the effect allele
 
     def as_json(self) -> dict[str, Any]:
         tally = self.tally
@@ -140,21 +174,41 @@ class InputRecord:
             "rows_used": tally.used,
             "rows_with_p_zero": tally.p_zero,
             "examples": tally.examples,
+            "checks": dict(sorted(tally.counts.items())),
+            "parts": list(map(asdict, self.parts)),
             "alignment": self.alignment,
-            "notes": self.notes,
+            "notes": self.notes + self.findings,
         }
 
-    def close(self, table: Table) -> None:
-        """Note what is known only once the whole file has been read."""
-        self.size, self.checksum, self.notes = table.source.size, table.source.checksum, sorted(table.notes)
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
 
-    def refuse_if_mostly_lost(self, blank_rows: bool) -> None:
+    @property
+    def checksum(self) -> str:
+        return checksum_of_parts([part.checksum for part in self.parts]) if self.parts else ""
+
+    def add_part(self, table: Table, tally: Tally) -> int:
+        """Note a part that has been read. Returns the number of lines before it, as if the parts were one file."""
+        source, lines_before = table.source, self.tally.last_line
+        if source.path != self.path:
+            tally.examples = {
+                name: [f"{source.label}, {text}" for text in texts] for name, texts in tally.examples.items()
+            }
+        tally.last_line += lines_before
+        self.tally.add(tally)
+        self.parts.append(Part(source.path, source.size, source.checksum))
+        self.notes = sorted({*self.notes, *table.notes})
+        return lines_before
+
+    def refuse_if_mostly_lost(self) -> None:
+        """Rows with no statistics at all are ordinary. Those that lack only ours point to a wrong column."""
         tally = self.tally
-        lost = (*MALFORMED_REASONS, "missing_key", *([] if blank_rows else ["missing_statistic"]))
+        lost = sum(tally.dropped[reason] for reason in (*MALFORMED_REASONS, "missing_key")) + tally.counts["only_p"]
         if not tally.read:
             raise InputError(f"{self.label}: it has a header but no rows. Check the step that made it.")
         none_left = not tally.used
-        if none_left or 2 * sum(tally.dropped[reason] for reason in lost) > tally.read - tally.dropped["other_test"]:
+        if none_left or 2 * lost > tally.read - tally.dropped["other_test"]:
             raise InputError(
                 f"{self.label}: {'none' if none_left else 'under half'} of its {counted(tally.read, 'row')} "
                 f"can be used: {tally.summary()}. z is from {self.z_from}. Check the filters and the columns, which "

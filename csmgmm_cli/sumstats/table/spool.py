@@ -3,9 +3,10 @@
 import io
 import os
 import tempfile
+import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -27,30 +28,53 @@ class Scratch:
         self.room = MEMORY_BYTES
         self.spilled = 0
         self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()  # files are read side by side
 
-    def has_room(self, size: int) -> bool:
+    def keep(self, frame: pl.DataFrame) -> "Piece":
         """Once most rows are on disk, the rest go there too, which leaves their memory to the model."""
-        return size <= self.room and self.spilled <= 2 * MEMORY_BYTES
+        size = _size(frame)
+        with self._lock:
+            if size <= self.room and self.spilled <= 2 * MEMORY_BYTES:
+                self.room -= size
+                return Piece(frame, size)
+        return self._write(frame)
 
-    def write(self, frame: pl.DataFrame) -> tuple[int, int]:
+    def release(self, piece: "Piece") -> None:
+        with self._lock:
+            self.room += piece.size if isinstance(piece.content, pl.DataFrame) else 0
+
+    def load(self, piece: "Piece", columns: list[str] | None) -> pl.DataFrame:
+        if isinstance(piece.content, pl.DataFrame):
+            frame = piece.content[columns] if columns else piece.content
+        else:
+            assert self._file
+            frame = pl.read_ipc(os.pread(self._file.fileno(), piece.size, piece.content), columns=columns)
+        if piece.lines_before and "line" in frame.columns:
+            return frame.with_columns(pl.col("line") + piece.lines_before)
+        return frame
+
+    def _write(self, frame: pl.DataFrame) -> "Piece":
         buffer = io.BytesIO()
         frame.write_ipc(buffer, compression="uncompressed")
-        try:
-            self._file = self._file or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
-            size = self._file.write(buffer.getbuffer())
-            self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"{self.folder or tempfile.gettempdir()}: temporary data cannot be written ({error.strerror}). "
-                "Point --tmp-dir at a disk with more room."
-            ) from error
-        self.spilled += size
-        return self.spilled - size, size
+        with self._lock:
+            try:
+                self._file = self._file or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
+                size = self._file.write(buffer.getbuffer())
+                self._file.flush()
+            except OSError as error:
+                raise InputError(
+                    f"{self.folder or tempfile.gettempdir()}: temporary data cannot be written ({error.strerror}). "
+                    "Point --tmp-dir at a disk with more room."
+                ) from error
+            self.spilled += size
+            return Piece(self.spilled - size, size)
 
-    def read(self, extent: tuple[int, int], columns: list[str] | None) -> pl.DataFrame:
-        assert self._file
-        offset, size = extent
-        return pl.read_ipc(os.pread(self._file.fileno(), size, offset), columns=columns)
+
+@dataclass(frozen=True)
+class Piece:
+    content: pl.DataFrame | int  # the rows, or their offset in the scratch file
+    size: int = 0
+    lines_before: int = 0  # in the earlier parts of its study; added to `line` on loading
 
 
 @dataclass(frozen=True)
@@ -58,14 +82,11 @@ class Batch:
     """Some partitions of a spool. `load` may be called on any thread."""
 
     scratch: Scratch
-    pieces: list[pl.DataFrame | tuple[int, int]]
+    pieces: list[Piece]
     rows: int
 
     def load(self, columns: list[str] | None = None) -> pl.DataFrame:
-        frames = [
-            self.scratch.read(piece, columns) if isinstance(piece, tuple) else piece[columns] if columns else piece
-            for piece in self.pieces
-        ]
+        frames = [self.scratch.load(piece, columns) for piece in self.pieces]
         return pl.concat(frames, rechunk=True)
 
 
@@ -75,7 +96,7 @@ class Spool:
     def __init__(self, scratch: Scratch) -> None:
         self.scratch = scratch
         self.rows: Counter[int] = Counter()
-        self._pieces: defaultdict[int, list[pl.DataFrame | tuple[int, int]]] = defaultdict(list)
+        self._pieces: defaultdict[int, list[Piece]] = defaultdict(list)
         self._scattered: list[tuple[pl.DataFrame, Ints]] = []
         self._empty: pl.DataFrame | None = None
 
@@ -99,6 +120,15 @@ class Spool:
         if sum(len(partitions) for _, partitions in self._scattered) >= 4 * BATCH_ROWS:
             self.flush()
 
+    def absorb(self, part: "Spool", lines_before: int, in_sequence: bool = False) -> None:
+        """Take over the rows of a study's next part: into the same partitions, or `in_sequence` after the last."""
+        part.flush()
+        first = len(self.rows) if in_sequence else 0
+        self._empty = self._empty if part._empty is None else part._empty
+        for partition, pieces in part._pieces.items():
+            self.rows[first + partition] += part.rows[partition]
+            self._pieces[first + partition] += [replace(piece, lines_before=lines_before) for piece in pieces]
+
     def flush(self) -> None:
         if self._scattered:
             frames, partitions = zip(*self._scattered, strict=True)
@@ -110,8 +140,8 @@ class Spool:
         """Remove partitions, so that their memory is freed with the batch."""
         batch = self._batch(partitions := list(partitions))
         for partition in partitions:
-            held = (piece for piece in self._pieces.pop(partition, []) if isinstance(piece, pl.DataFrame))
-            self.scratch.room += sum(map(_size, held))
+            for piece in self._pieces.pop(partition, []):
+                self.scratch.release(piece)
         return batch
 
     def drain(self) -> Iterator[Batch]:
@@ -126,7 +156,9 @@ class Spool:
         assert self._empty is not None
         partitions = list(partitions)
         pieces = [piece for partition in partitions for piece in self._pieces.get(partition, [])]
-        return Batch(self.scratch, pieces or [self._empty], sum(self.rows[partition] for partition in partitions))
+        return Batch(
+            self.scratch, pieces or [Piece(self._empty)], sum(self.rows[partition] for partition in partitions)
+        )
 
     def _store_runs(self, frame: pl.DataFrame, partitions: Ints, order: Ints | None = None) -> None:
         starts = _run_starts(partitions)
@@ -136,12 +168,7 @@ class Spool:
     def _store(self, frame: pl.DataFrame, partition: int) -> None:
         self._empty = frame.clear()
         self.rows[partition] += frame.height
-        size = _size(frame)
-        if self.scratch.has_room(size):
-            self.scratch.room -= size
-            self._pieces[partition].append(frame)
-        else:
-            self._pieces[partition].append(self.scratch.write(frame))
+        self._pieces[partition].append(self.scratch.keep(frame))
 
 
 def _run_starts(partitions: Ints) -> Ints:

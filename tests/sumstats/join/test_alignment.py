@@ -94,8 +94,9 @@ def test_an_insertion_and_a_deletion_at_one_site_stay_apart(cli):
     first = ["1 1 TG T 1", "1 1 T TG 2", "1 2 I D 3", "1 3 CA C 4", "1 4 I D 5"]
     second = ["1 1 T TG 6", "1 1 TG T 7", "1 2 CA C 8", "1 3 C CA 9", "1 4 D I 10"]
     cli("harmonize", *pair(first, second, background=[f"9 {at} A G 0.5" for at in range(1, 3000)]), "-o", "run")
-    assert sorted(on_chromosome_1()) == [("CA", "C", 4, -9), ("I", "D", 5, -10), ("T", "TG", 2, 6), ("TG", "T", 1, 7)]
-    assert dropped() == {"allele_mismatch": 1}
+    assert sorted(on_chromosome_1()) == [("I", "D", 5, -10), ("T", "TG", 2, 6), ("TG", "T", 1, 7)]
+    # No SNP is swapped, so CA/C and C/CA are two variants.
+    assert dropped() == {"allele_mismatch": 1, "ambiguous_indel": 1}
 
 
 def test_such_a_pair_is_dropped_where_the_files_order_their_alleles_differently(cli):
@@ -106,7 +107,7 @@ def test_such_a_pair_is_dropped_where_the_files_order_their_alleles_differently(
 
 @pytest.mark.parametrize(
     ("flipped", "policy", "expected"),
-    [(False, "auto", [2, 2, 2, -2]), (True, "auto", [2, -2]), (True, "keep", [2, 2, 2, -2]), (False, "drop", [])],
+    [(False, "auto", [2, 2, -2]), (True, "auto", [2, -2]), (True, "keep", [2, 2, 2, -2]), (False, "drop", [])],
 )
 def test_palindromic_snps(cli, flipped, policy, expected):
     background = [f"9 {at} A G 0.5 0.3" for at in range(1, 13)]

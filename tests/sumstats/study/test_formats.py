@@ -1,15 +1,19 @@
 """Files as their tools and publishers write them, read with no options."""
 
 import json
+import runpy
+import subprocess
 
 import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
 
+from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
+TRAPS = json.loads((SHARED / "traps" / "cases.json").read_text()) if SHARED.is_dir() else [{}]
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}
 COLUMNS = {"chrom": "chromosome", "pos": "base_pair_location"}
 REAL = SHARED / "real"
@@ -154,6 +158,37 @@ LAYOUTS = {
     ),
     "MACH": ("MARKER ALLELES FREQ1 EFFECT1 STDERR PVALUE", "1:100 G,A 0.3 0.2 0.1 0.0455"),
     "MACH, effect of the second allele": ("MARKER ALLELES FREQ1 EFFECT2 STDERR PVALUE", "1:100 A,G 0.3 0.2 0.1 0.0455"),
+    "MTAG": ("SNP CHR BP A1 A2 Z N FRQ mtag_beta mtag_se mtag_z mtag_pval", "rs1 1 100 G A 9 9 0.3 0.2 0.1 2 0.0455"),
+    "GMMAT": ("SNP CHR POS A1 A2 N AF BETA SE PVAL converged", "rs1 1 100 A G 9 0.3 0.2 0.1 0.0455 TRUE"),
+    "GMMAT, score test": ("CHR SNP POS A1 A2 N AF SCORE VAR PVAL", "1 rs1 100 A G 9 0.3 9 9 0.0455"),
+    "Hail": ("locus alleles beta standard_error t_stat p_value", 'chr1:100 ["A","G"] 0.2 0.1 2.0 0.0455'),
+    "EPACTS": ("#CHROM BEG END MARKER_ID STAT PVALUE BETA SEBETA", "1 100 9 1:100_A/G_gene 9 0.0455 0.2 0.1"),
+    "RAREMETAL": ("#CHROM POS REF ALT POOLED_ALT_AF EFFECT_SIZE EFFECT_SIZE_SD PVALUE", "1 100 A G 0.3 0.2 0.1 0.0455"),
+    "LDAK": ("Chromosome Predictor Basepair A1 A2 Wald_Stat Wald_P Effect SD", "1 rs1 100 G A 2 0.0455 0.2 0.1"),
+    "eQTLGen": (
+        "Pvalue SNP SNPChr SNPPos AssessedAllele OtherAllele Zscore Gene GenePos",
+        "0.0455 rs1 1 100 G A 2 E 9",
+    ),
+    "BGENIE": (
+        "chr rsid pos a_0 a_1 af info bmi_beta bmi_se bmi_t bmi-log10p",
+        "1 rs1 100 A G 0.3 1 0.2 0.1 9 1.34199",
+    ),
+    "GENESIS": (
+        "variant.id chr pos n.obs freq Score Score.SE Score.Stat Score.pval Est Est.SE ref alt",
+        "7 1 100 9 0.3 9 9 2 0.0455 0.2 0.1 A G",
+    ),
+    "SMR, QTL query": (
+        "SNP Chr BP A1 A2 Freq Probe Probe_Chr Probe_bp b SE p",
+        "rs1 1 100 G A 0.3 E 9 9 0.2 0.1 0.0455",
+    ),
+    "MR-MEGA": (
+        "MarkerName Chromosome Position EA NEA beta_0 se_0 beta_1 se_1 P-value_association P-value_ancestry_het",
+        "rs1 1 100 G A 0.9 0.1 -9 9 0.0455 0.9",
+    ),
+    "COVID-19 HGI": (
+        "#CHR POS REF ALT SNP all_inv_var_meta_beta all_inv_var_meta_sebeta all_inv_var_meta_p all_inv_var_het_p",
+        "1 100 A G 1:100:A:G 0.2 0.1 0.0455 0.9",
+    ),
     "PLINK 2": ("#CHROM POS ID REF ALT A1 OBS_CT OR LOG10_P", "1 100 rs1 G A G 9 1.2 1.34199"),
 }
 
@@ -165,6 +200,51 @@ def test_layout_is_recognised_and_its_decoys_are_not(cli, name):
     assert (row["base_pair_location"], row["effect_allele"], row["other_allele"]) == (100, "G", "A")
     assert row["z_it"] == pytest.approx(2, abs=1e-4)
     assert (record()["inputs"][0]["format"], warning_codes()) == (name, set())
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "row", "z"),
+    [
+        (
+            "SMR",
+            "probeID ProbeChr Probe_bp topSNP A1 A2 b_GWAS se_GWAS b_SMR se_SMR p_SMR",
+            "E 1 100 rs1 A G 9 9 -0.2 0.1 0.0455",
+            -2,
+        ),
+        ("Matrix eQTL", "SNP gene beta t-stat p-value FDR", "rs1 E -0.2 -2.1 0.0455 0.9", -2),
+        ("MAGMA", "GENE CHR START STOP NSNPS ZSTAT P", "E 1 100 200 9 -1.96 0.975", 0.0313),
+    ],
+)
+def test_layouts_without_alleles(cli, name, header, row, z):
+    cli("harmonize", text_file("it.txt", header, row), "-o", "run")
+    assert read_table("run.tsv")["z_it"][0] == pytest.approx(z, abs=1e-4)
+    assert (record()["inputs"][0]["format"], warning_codes()) == (name, set())
+    assert "effect_allele" not in read_table("run.tsv").columns
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_turning_a_role_off_always_works(cli, role):
+    """Without its statistic or its effect allele's name a file may be refused, but the role is never used."""
+    for lines in (LAYOUTS[name] for name in ("PLINK 2", "GTEx", "Hail", "METAL", "MACH", "GMMAT")):
+        outcome = cli("harmonize", text_file("it.txt", *lines), "--col", f"{role}=", "-o", "run", code=None)
+        if outcome.code:
+            assert "no test statistics" in outcome.err
+        else:
+            assert role not in record()["inputs"][0]["columns"]
+
+
+@needs_shared
+@pytest.mark.parametrize("case", TRAPS, ids=lambda case: case.get("name", ""))
+def test_each_trap_is_read_rightly(cli, case, monkeypatch):
+    checker = runpy.run_path(SHARED / "tools" / "check_traps.py")
+
+    def in_process(command, **_):
+        outcome = cli(*command[1:], code=None)
+        return subprocess.CompletedProcess(command, outcome.code, outcome.out, outcome.err)
+
+    monkeypatch.setattr(subprocess, "run", in_process)
+    monkeypatch.chdir(SHARED / "traps")
+    assert checker["is_right"](case["arguments"].split(), case["right"], ".")
 
 
 def test_vcf_fields_follow_each_rows_format(cli):

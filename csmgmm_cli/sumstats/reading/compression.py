@@ -1,0 +1,119 @@
+"""Undo gzip, BGZF, bzip2, xz, zstd or zip, recognised by content."""
+
+import bz2
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import IO, Any
+
+from isal import igzip
+
+from csmgmm_cli.base import bgzf
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.wording import listing
+
+Read = Callable[[int], bytes]
+
+_ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
+_BZIP2 = re.compile(rb"BZh\d(1AY|\x17rE)")
+_RAW_BYTES = 1 << 20
+_MOST_BYTES = 4 << 20  # of content at a time, however well it was compressed
+
+
+class NotOneTable(Exception):
+    """An archive that is not of one table. The text completes "this is not a table but"."""
+
+
+class Pieces(io.RawIOBase):
+    """Reads from a stream of pieces. A read may be short, and is empty only at the end."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._rest = pieces, b""
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        piece = self._rest or next(filter(None, self._pieces), b"")
+        data, self._rest = (piece, b"") if size < 0 else (piece[:size], piece[size:])
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def is_zip(head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04")
+
+
+def decompressing(raw: Any, head: bytes) -> Read | None:
+    """What reads the content of `raw`, which begins with `head`. None if it is not compressed."""
+    if bgzf.block_size(head, 0):
+        return Pieces(_bgzf(raw.read)).read
+    if head.startswith(b"\x1f\x8b"):
+        return igzip.IGzipFile(fileobj=raw, mode="rb").read
+    if _BZIP2.match(head):
+        return Pieces(_streams(raw.read, bz2.BZ2Decompressor)).read
+    if head.startswith(b"\xfd7zXZ"):
+        return Pieces(_streams(raw.read, lzma.LZMADecompressor)).read
+    if _ZSTD.match(head):
+        import pyarrow
+
+        return pyarrow.CompressedInputStream(raw, "zstd").read
+    return None
+
+
+def zip_member(file: IO[bytes]) -> Read:
+    archive = zipfile.ZipFile(file)
+    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        raise NotOneTable("a workbook. Save it as tab- or comma-separated text")
+    if len(names) != 1:
+        raise NotOneTable(f"a zip archive of {listing(names) or 'no file'}. Pass one as <(unzip -p ARCHIVE NAME)")
+    try:
+        return archive.open(names[0]).read
+    except RuntimeError as error:
+        raise NotOneTable("a zip archive that is encrypted, or packed by a rare method. Unpack it") from error
+
+
+def _streams(read: Read, new: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Iterator[bytes]:
+    """The standard library's file classes stop in silence at a damaged second stream."""
+    data = read(_RAW_BYTES)
+    while data:
+        stream = new()
+        yield stream.decompress(data, _MOST_BYTES)
+        while not stream.eof:
+            data = read(_RAW_BYTES) if stream.needs_input else b""
+            if stream.needs_input and not data:
+                raise EOFError("it ends inside its compressed data")
+            yield stream.decompress(data, _MOST_BYTES)
+        data = (stream.unused_data + read(_RAW_BYTES)).lstrip(b"\0")
+
+
+def _bgzf(read: Read) -> Iterator[bytes]:
+    """BGZF's blocks state their sizes, so they are inflated side by side. Plain gzip may follow them."""
+    rest, last = b"", b""
+
+    def runs_of_blocks() -> Iterator[list[memoryview]]:
+        nonlocal rest, last
+        while not bgzf.is_other_gzip(rest) and (more := read(_RAW_BYTES)):
+            blocks, rest = bgzf.split(rest + more)
+            last = bytes(blocks[-1]) if blocks else last
+            most = _MOST_BYTES // bgzf.MAX_BLOCK
+            yield from (blocks[start : start + most] for start in range(0, len(blocks), most))
+
+    yield from ordered_map(bgzf.inflate, runs_of_blocks())
+    if bgzf.is_other_gzip(rest):
+        following = Pieces(chain([rest], iter(lambda: read(_RAW_BYTES), b"")))
+        plain = igzip.IGzipFile(fileobj=io.BufferedReader(following), mode="rb")
+        yield from iter(lambda: plain.read(_MOST_BYTES), b"")
+    elif rest.strip(b"\0"):
+        raise EOFError("it ends inside a block")
+    elif last != bgzf.END_MARKER:
+        # The blocks are whole gzip members, so a cut between them would otherwise go unseen.
+        raise EOFError("bgzip's end marker is missing")

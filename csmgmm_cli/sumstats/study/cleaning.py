@@ -1,0 +1,79 @@
+"""Read the parts of the inputs side by side, cleaning each block and keeping account of its rows."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.base.parallel import ordered_map, side_by_side
+from csmgmm_cli.sumstats.reading.opening import Input
+from csmgmm_cli.sumstats.reading.table import Rows, Table
+from csmgmm_cli.sumstats.table.dataset import Progress
+from csmgmm_cli.sumstats.table.dropped import DroppedRows
+from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally
+from csmgmm_cli.sumstats.table.spool import Scratch, Spool
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    kept: pl.DataFrame
+    dropped: pl.DataFrame  # with a `reason` code
+    tally: Tally
+    partitions: Ints | None = None  # of the kept rows; without them, rows stay in the file's order
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to read one input."""
+
+    name: str
+    input: Input
+    record: InputRecord
+    columns: list[str]
+    numeric: set[str]  # those columns whose text is not needed
+    clean: Callable[[Rows], Cleaned]
+    in_sequence: bool = False
+
+
+def split_by_reason(frame: pl.DataFrame, reasons: Ints) -> tuple[pl.DataFrame, pl.DataFrame]:
+    dropped = np.flatnonzero(reasons != KEPT)
+    kept = frame.filter(pl.Series(reasons == KEPT)) if len(dropped) else frame
+    return kept, frame[dropped].with_columns(reason=reasons[dropped])
+
+
+def read_inputs(jobs: list[Job], scratch: Scratch, dropped: DroppedRows, progress: Progress) -> list[Spool]:
+    """Each input's kept rows. Its record is filled, and its dropped rows are added to the list."""
+    parts = [(at, path) for at, job in enumerate(jobs) for path in job.input.parts]
+    bytes_read = dict.fromkeys(parts, 0)
+
+    def read(part: tuple[int, str], abandoned: threading.Event) -> tuple[Table, Spool, DroppedRows, Tally]:
+        job, kept, lost, tally = jobs[part[0]], Spool(scratch), dropped.for_part(), Tally()
+        with job.input.part(part[1]) as table:
+
+            def clean(block: Any) -> Cleaned:
+                return job.clean(table.parse(block, job.columns, job.numeric))
+
+            for cleaned in ordered_map(clean, table.blocks(job.columns)):
+                if abandoned.is_set():
+                    break
+                if cleaned.partitions is None:
+                    kept.append(cleaned.kept)
+                else:
+                    kept.add(cleaned.kept, cleaned.partitions)
+                tally.add(cleaned.tally)
+                lost.add(job.name, cleaned.dropped)
+                bytes_read[part] = table.source.size
+                progress(sum(bytes_read.values()))
+        kept.flush()
+        return table, kept, lost, tally
+
+    spools = [Spool(scratch) for _ in jobs]
+    for (at, _), (table, kept, lost, tally) in zip(parts, side_by_side(read, parts), strict=True):
+        lines_before = jobs[at].record.add_part(table, tally)
+        spools[at].absorb(kept, lines_before, jobs[at].in_sequence)
+        dropped.absorb(lost, lines_before)
+    return spools

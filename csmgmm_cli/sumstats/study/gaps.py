@@ -1,0 +1,47 @@
+"""Say what a file did not yield, and which unused columns look like it."""
+
+from collections.abc import Iterator
+
+from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.statistic import Recipe
+from csmgmm_cli.sumstats.study.variants import Locator
+from csmgmm_cli.sumstats.table.ledger import InputRecord
+
+
+def signed_lookalike(columns: Columns) -> dict[str, str]:
+    if columns.is_off("z", "beta", "odds_ratio") or columns.format.roles.get("z") == "":
+        return {}
+    found = columns.lookalikes("beta", "odds_ratio", "z")
+    return dict(list(found.items())[:1])
+
+
+def missing_positions(columns: Columns) -> str:
+    likely = columns.lookalikes("position", "chromosome")
+    return "It has no positions." + (f" To use some, add {columns.options(likely)}." if "position" in likely else "")
+
+
+def report_gaps(
+    columns: Columns, recipe: Recipe, locator: Locator, record: InputRecord, options: ReadOptions
+) -> Iterator[Caveat]:
+    """A gap is a note. It is a warning where the result lacks something that the file seems to hold."""
+    if not recipe.signed:
+        likely = signed_lookalike(columns) if recipe.effect is None else {}
+        message = "Its statistics have no sign, so z is |z|."
+        message += f" To take the sign from a column, add {columns.options(likely)}." if likely else ""
+        if likely and options.needs_signs:
+            yield Caveat("column_not_used", f"{record.label}: {message}")
+        else:
+            record.findings.append(message)
+    if locator.columns:
+        return
+    likely = columns.lookalikes("id")
+    if locator.id or options.on:
+        record.findings += [] if columns.is_off("chromosome", "position") else [missing_positions(columns)]
+    elif likely:
+        yield Caveat(
+            "column_not_used", f"{record.label}: It has no id and no positions. Add {columns.options(likely)}."
+        )
+    else:
+        record.findings.append(f"It has no id. {missing_positions(columns)}")

@@ -1,0 +1,125 @@
+"""Columns that look like a role, by the words of their names and by their values.
+
+They are offered to the user, and never taken without being named.
+"""
+
+import re
+from collections import defaultdict
+from itertools import product
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study.pvalues import size_of_z
+
+# A name belongs to the first role for which it has a word, so beta_se is an SE.
+_WORDS = {
+    "frequency": "af eaf aaf raf maf freq frq frequency",
+    "info": "info rsq r2 imputation impute quality",
+    "se": "se stderr sebeta sd err error stderror",
+    "neg_log10_p": "log10p mlogp mlog10p lp nlp logp log10 neglog10",
+    "p": "p pval pvalue",
+    "z": "z zscore zstat zval tstat",
+    "beta": "beta b effect coef coefficient est estimate slope logor log ln logfc direction sign dir",
+    "odds_ratio": "or odds hr hazard",
+    "position": "pos position bp basepair beg begin start locus location coordinate",
+    "chromosome": "chr chrom chromosome contig seqnames",
+    "id": "id snp snps rs rsid snpid marker variant name gene probe predictor",
+}
+STATISTICS = ("z", "beta", "odds_ratio", "se", "p", "neg_log10_p")
+_FILLERS = {"value", "val", "score", "stat", "size", "std", "standard", "ratio", "neg", "minus", "10"}
+_OF_SOMETHING_ELSE = {"het", "hwe", "ci", "lower", "upper", "l95", "u95", "lci", "uci", "fdr", "allele"}
+_ROWS = 500
+_MOST_TRIED = 12  # columns of each kind
+
+
+def _words(column: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", column).lower())
+
+
+def _role_by_name(column: str) -> str | None:
+    words = set(_words(column))
+    if words & {"distance", "dist"}:
+        return None
+    role = next((role for role, known in _WORDS.items() if words & set(known.split())), None)
+    return None if role in STATISTICS and words & _OF_SOMETHING_ELSE else role
+
+
+def is_signs(sample: Rows, column: str) -> bool:
+    """Whether a column holds only + and -."""
+    values = sample.text(column).drop_nulls()
+    return len(values) > 0 and bool(values.is_in(["+", "-", "−"]).all())
+
+
+def _suits(role: str, sample: Rows, column: str) -> bool:
+    texts = sample.text(column).drop_nulls()
+    if role in ("id", "chromosome") or texts.is_empty():
+        return not texts.is_empty()
+    if role == "position":
+        return bool(texts.str.contains(r"^(\w+:)?\d[\d,]*$").all())
+    values = sample.numbers(column)
+    values = values[~np.isnan(values)]
+    if not len(values) or np.isinf(values).mean() > 0.1:
+        return role == "beta" and is_signs(sample, column)
+    values = values[np.isfinite(values)]
+    if role in ("z", "beta"):
+        return len(values) < 20 or values.min() < 0 < values.max()
+    return values.min() >= 0 and values.max() <= {"p": 1, "frequency": 1, "info": 2}.get(role, np.inf)
+
+
+def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
+    sample = sample.head(_ROWS)
+    found = [column for column in columns if _role_by_name(column) == role and _suits(role, sample, column)]
+    if role in ("id", "position"):
+        regex = r"(?i)^(chr)?\w{1,2}[:_]\d+" + (r"|^rs\d+$" if role == "id" else "")
+        found += [column for column in columns if sample.text(column).str.contains(regex).sum() > 0.8 * len(sample)]
+    return found
+
+
+def statistic_sets(sample: Rows, columns: list[str]) -> list[dict[str, str]]:
+    """Columns whose names share all but their role, such as coef.fe and se.fe, by role. Fuller sets come first."""
+    sets: defaultdict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    own_words = _FILLERS.union(*(_WORDS[role].split() for role in STATISTICS))
+    for role in STATISTICS:
+        for column in for_role(role, sample, columns):
+            sets[tuple(word for word in _words(column) if word not in own_words)].setdefault(role, column)
+    usable = [_without_rivals(found) for found in sets.values()]
+    return sorted(filter(None, usable), key=len, reverse=True)
+
+
+def _without_rivals(found: dict[str, str]) -> dict[str, str]:
+    """One effect and one p, so that the options can be given together. Empty if they would give no z."""
+    effect: str | None = next((role for role in ("beta", "odds_ratio") if role in found), None)
+    p = [role for role in found if role in ("p", "neg_log10_p")][:1]
+    if effect and "se" in found:
+        roles = [effect, "se", *p]
+    elif "z" in found:
+        roles = ["z", *p]
+    else:
+        roles = [effect, *p] if effect and p else p
+    return {role: found[role] for role in roles}
+
+
+def consistent_set(sample: Rows, columns: list[str]) -> dict[str, str]:
+    """Whatever their names: an effect and an SE whose ratio gives a column of p, or a z that does."""
+    sample = sample.head(_ROWS)
+    signed, positive, p_like = (
+        [column for column in columns if _suits(role, sample, column)][:_MOST_TRIED] for role in ("z", "se", "p")
+    )
+    with np.errstate(all="ignore"):
+        for p in p_like if len(sample) >= 10 else ():
+            size = size_of_z(np.log(sample.numbers(p)))
+            if len(np.unique(size)) < 5:
+                continue  # a constant, such as the chromosome, proves nothing
+            for effect, se in product(signed, [*positive, None]):
+                ratio = sample.numbers(effect) / (sample.numbers(se) if se else 1)
+                if share_agreeing(np.abs(ratio), size) > 0.9:
+                    return {"beta": effect, "se": se, "p": p} if se else {"z": effect, "p": p}
+    return {}
+
+
+def share_agreeing(first: Floats, second: Floats) -> float:
+    """Of the rows in which both statistics are known."""
+    known = np.isfinite(first) & np.isfinite(second)
+    return float(np.isclose(first[known], second[known], rtol=0.05, atol=0.05).sum() / max(known.sum(), 1))
