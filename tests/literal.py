@@ -18,7 +18,7 @@ def correlation_of(fit):
 
 def published_terms(fit, z):
     """Equation 4 of the paper: each of the 3^K configurations with its log joint density. `fit` is a saved one."""
-    z = np.clip(z, -fit["z_cap"], fit["z_cap"])
+    z = np.clip(z / fit.get("null_scales", 1), -fit["z_cap"], fit["z_cap"])
     for signs in product((-1, 0, 1), repeat=z.shape[1]):
         for component in fit["components"]:
             if component["pattern"] == "".join(str(abs(sign)) for sign in signs):
@@ -48,7 +48,9 @@ def adaptive_terms(fit, z):
                 prior[effects] = prior.get(effects, 0) + term["weight"] * np.prod(weights) / sign_vectors
     assert np.isclose(sum(prior.values()), 1)
     effects = np.array(list(prior))
-    if fit["rho"]:
+    if isinstance(fit["rho"], list):
+        logs = np.array([_log_density_without_censored(row, effects, correlation_of(fit)) for row in z]).T
+    elif fit["rho"]:
         logs = np.array([_censored_log_density(row, effects, fit["rho"]) for row in z]).T
     else:
         logs = stats.norm.logpdf(np.clip(z, -10, 10), effects[:, None]).sum(axis=-1)
@@ -66,6 +68,15 @@ def _censored_log_density(row, effects, rho):
     return np.concatenate([logsumexp(part, b=np.outer(*weights).ravel(), axis=1) for part in logs])
 
 
+def _log_density_without_censored(row, effects, correlation):
+    """Among three or more studies, a z past 10 counts by its chance of being there, and no effect of 14 is seen."""
+    seen = np.abs(row) <= 10
+    logs = stats.norm.logsf(10 - np.sign(row[~seen]) * effects[:, ~seen]).sum(axis=1)
+    if seen.any():
+        logs += stats.multivariate_normal(row[seen], correlation[np.ix_(seen, seen)]).logpdf(effects[:, seen])
+    return np.where((np.abs(effects[:, seen]) == 14).any(axis=1), -np.inf, logs)
+
+
 def posterior(fit, z):
     """The lfdr (J,), the probability of an effect (J, K), and the log-likelihood."""
     terms = published_terms if fit["model"] == "csmgmm" else adaptive_terms
@@ -73,7 +84,11 @@ def posterior(fit, z):
     total = logsumexp(logs, axis=0)
     null = [not is_alternative(row, fit["at_least"], fit["same_sign"]) for row in signs]
     jacobian = len(z) * np.log(fit.get("null_scales", 1)).sum()
-    return np.exp(logsumexp(logs[null], axis=0) - total), np.exp(logs - total).T @ np.abs(signs), total.sum() - jacobian
+    lfdr, effects = np.exp(logsumexp(logs[null], axis=0) - total), np.exp(logs - total).T @ np.abs(signs)
+    if fit.get("lfdr_floor"):
+        floors = np.maximum(2 * stats.norm.sf(np.abs(z) / fit["null_scales"]) - 0.05, 0) / 2
+        lfdr, effects = np.maximum(lfdr, np.sort(floors)[:, fit["at_least"] - 1]), np.minimum(effects, 1 - floors)
+    return lfdr, effects, total.sum() - jacobian
 
 
 def qvalues(lfdr):

@@ -42,13 +42,23 @@ def _effect_density(magnitudes: Magnitudes, sign: int, mean_z: MeanZ | None, sd:
     return stats.norm.pdf(_GRID[:, None], means, sd) @ shares
 
 
+def _factors(correlation: Floats) -> tuple[float, Floats, Floats]:
+    """The SD of the independent parts; and for a grid of factor values, the shifts (K, N) and the weights."""
+    variances, axes = np.linalg.eigh(correlation)
+    loadings = (axes * np.sqrt(variances - variances[0]))[:, variances > variances[0] + 1e-9]
+    count = loadings.shape[1]
+    nodes = np.linspace(-8, 8, 81 if variances[0] < 0.1 else 49) if count == 1 else np.linspace(-6, 6, 19)
+    values = np.array(list(product(nodes, repeat=count))).T
+    return float(np.sqrt(variances[0])), loadings @ values, stats.norm.pdf(values).prod(axis=0)
+
+
 def oracle_lfdr(scenario: Scenario, z: Floats) -> Floats:
-    """Equicorrelated noise is a common factor plus independent parts, so the factor is integrated out."""
+    """Correlated noise is a few common factors plus independent parts, so the factors are integrated out."""
     design, hypothesis = scenario.design, scenario.hypothesis
     lfdr, rows = np.ones(len(z)), np.flatnonzero(np.abs(z).max(axis=1) > _CANDIDATE)
-    factor = np.linspace(-8, 8, 49) if design.rho else np.zeros(1)
-    sd = design.null_sd * np.sqrt(1 - design.rho)
-    rest = z[rows].clip(-_REACH, _REACH).T[..., None] - design.null_sd * np.sqrt(design.rho) * factor
+    sd, shifts, weights = _factors(scenario.correlation)
+    sd *= design.null_sd
+    rest = z[rows].clip(-_REACH + 10, _REACH - 10).T[..., None] - design.null_sd * shifts[:, None]
 
     @cache
     def density(study: int, sign: int, shared: bool) -> Floats:
@@ -66,6 +76,6 @@ def oracle_lfdr(scenario: Scenario, z: Floats) -> Floats:
             share *= (1 - design.sign_agreement) / 2**active + design.sign_agreement * agree / 2
         likelihood = np.prod([density(k, sign, active == design.studies) for k, sign in enumerate(signs)], axis=0)
         alternative = active >= hypothesis.at_least and (agree or not hypothesis.same_sign)
-        masses[int(alternative)] += share * (likelihood @ stats.norm.pdf(factor))
+        masses[int(alternative)] += share * (likelihood @ weights)
     lfdr[rows] = (masses[0] + 1e-300) / (masses.sum(axis=0) + 1e-300)
     return lfdr

@@ -7,12 +7,13 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.validation.trial import Q
+from benchmarks.validation.trial import SCALED, Q
 from csmgmm_cli.output.figures import canvas
 
 _STYLES = {
     "csmgmm": (canvas.BLUE, "o"),
     "adaptive": (canvas.VERMILION, "s"),
+    SCALED: (canvas.BLUE, "<"),
     "oracle": (canvas.BLACK, "*"),
     "HDMT": (canvas.GREEN, "^"),
     "DACT": (canvas.ORANGE, "v"),
@@ -49,7 +50,7 @@ def draw_all(summary: pl.DataFrame, folder: Path) -> None:
             }
             labels = [method for method in _STYLES if method in keys]
             figure.legend(
-                [keys[label] for label in labels], labels, loc="outside lower center", ncols=9, columnspacing=1
+                [keys[label] for label in labels], labels, loc="outside lower center", ncols=5, columnspacing=1
             )
             (folder / f"{name}.png").write_bytes(canvas.render(figure, "png", 130))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.validation.regressions import MeanZ, mediator_on_genotype, outcome_on_genotype, outcome_on_mediator
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.settings import Hypothesis, Settings, TestName
 from csmgmm_cli.simulation.design import Design, Draw, Magnitudes, draw
 
@@ -19,6 +20,14 @@ class Scenario:
     # If given, the design's effects are regression coefficients, and these turn them into mean z.
     mean_z: tuple[MeanZ, ...] = ()
     polygenic_first_study: bool = False
+    unequal_rho: tuple[float, ...] = ()  # the upper triangle of the correlation matrix, in place of the design's
+    most_rows: int | None = None
+
+    @property
+    def correlation(self) -> Floats:
+        matrix = np.zeros((self.design.studies,) * 2)
+        matrix[np.triu_indices_from(matrix, 1)] = self.unequal_rho or self.design.rho
+        return matrix + matrix.T + np.eye(len(matrix))
 
     @property
     def hypothesis(self) -> Hypothesis:
@@ -27,6 +36,8 @@ class Scenario:
     def simulate(self, rows: int, rng: np.random.Generator) -> Draw:
         drawn = draw(self.design, rows, rng)
         z, means = drawn.z, drawn.means
+        if self.unequal_rho:
+            z[:] = means + (z - means) @ np.linalg.cholesky(self.correlation).T
         for study, mean_z in enumerate(self.mean_z):
             active = np.flatnonzero(means[:, study])
             z[active, study] += mean_z(means[active, study]) - means[active, study]
@@ -105,12 +116,23 @@ def _realistic() -> list[Scenario]:
         "three, ρ = 0.3, inflated": (Design(triple, moderate, rho=0.3, null_sd=1.2), "pleiotropy", None),
         "three, ρ = 0.6, moderate": (Design(triple, moderate, rho=0.6), "pleiotropy", None),
         "three, ρ = 0.6, none shared": (Design((0.05, 0.008, 0), moderate, rho=0.6), "pleiotropy", None),
+        "four, ρ = 0.3, heavy": (Design((0.05, 0.008, 0.002, 0.002), heavy, rho=0.3), "pleiotropy", None),
+    }
+    small, large = "uniform:2,3", "exponential:3,6"
+    lopsided = {
+        "two, lopsided": Design((0.02, 0.001), _effects(large, small), _effects("uniform:5,16")),
+        "three, lopsided": Design((0.02, 0.002, 0.001), _effects(large, small, small), _effects("uniform:4,16")),
+        "four, lopsided": Design((0.02, 0.002, 0.001, 0.001), _effects(large, *[small] * 3), _effects("uniform:3,16")),
+        "three, lopsided, none shared": Design((0.01, 0.002, 0), _effects(large, small, "t:2,3,2")),
     }
     return [
+        *(Scenario("small", name, design, most_rows=10_000) for name, design in lopsided.items()),
         *(Scenario("realistic", name, design) for name, design in designs.items()),
         Scenario("realistic", "replication", Design((0.03, 0.02), heavy, sign_agreement=1), "replicate"),
         Scenario("realistic", "one trait is noise", Design((0, 0), heavy), polygenic_first_study=True),
         *(Scenario("extensions", name, *setting) for name, setting in beyond.items()),
+        Scenario("extensions", "three, ρ = 0.5, −0.3, 0.1", Design(triple, heavy), unequal_rho=(0.5, -0.3, 0.1)),
+        Scenario("extensions", "three, ρ = 0.95", Design(triple, moderate, rho=0.95)),
     ]
 
 

@@ -17,6 +17,7 @@ from csmgmm_cli.model.settings import DEFAULT_Z_CAP
 
 Q = 0.1
 OURS = ("csmgmm", "adaptive")
+SCALED = "csmgmm, scaled"
 COMPARATORS = ("HDMT", "DACT", "PLACO+", "df7", "df50", "kernel")
 
 
@@ -31,12 +32,15 @@ class Answer:
 def _answers(scenario: Scenario, z: Floats) -> Iterator[Answer]:
     design, hypothesis = scenario.design, scenario.hypothesis
     # The paper estimates ρ by the sample correlation; elsewhere the models are told it.
-    rho = estimate_rho(z, "sample") if design.rho and scenario.mean_z else design.rho
-    for model in ("csmgmm",) if design.rho and design.studies > 2 else OURS:
-        result = analyze(z, scenario.test, model=model, fdr=Q, rho=rho, at_least=scenario.at_least)  # type: ignore[arg-type]
-        yield Answer(model, result.qvalue, result.incongruous, tuple(warning.code for warning in result.warnings))
+    rho = estimate_rho(z, "sample") if design.rho and scenario.mean_z else scenario.correlation
+    ours: dict[str, dict[str, Any]] = {model: {"model": model} for model in OURS}
+    if design.null_sd != 1 or scenario.polygenic_first_study:
+        ours[SCALED] = {"null_scale": "auto"}
+    for method, options in ours.items():
+        result = analyze(z, scenario.test, fdr=Q, rho=rho, at_least=scenario.at_least, **options)
+        yield Answer(method, result.qvalue, result.incongruous, tuple(warning.code for warning in result.warnings))
     yield Answer("oracle", lfdr_qvalues(oracle_lfdr(scenario, z)))
-    if not hypothesis.needs_all:
+    if not hypothesis.needs_all or design.studies > 3:
         return
     capped = z.clip(-DEFAULT_Z_CAP, DEFAULT_Z_CAP)  # as in the paper's own simulations
     for density in COMPARATORS[3:]:
@@ -54,6 +58,7 @@ def _answers(scenario: Scenario, z: Floats) -> Iterator[Answer]:
 def run_trial(scenario: Scenario, seed: int, rows: int) -> list[dict[str, Any]]:
     """A method that gives no result makes no discoveries."""
     rng = np.random.default_rng([seed, zlib.crc32(f"{scenario.panel} {scenario.name}".encode())])
+    rows = min(rows, scenario.most_rows or rows)
     drawn = scenario.simulate(rows, rng)
     truth = drawn.alternative(scenario.hypothesis)
     records = []

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,7 +17,7 @@ from csmgmm_cli.cli import options as o
 from csmgmm_cli.cli.groups import Input, Model, Output, Process, split, with_groups
 from csmgmm_cli.cli.help import PlainHelp
 from csmgmm_cli.cli.signals import Stopped, catch_signals
-from csmgmm_cli.model.settings import MAX_STUDIES, RhoMethod, TestName
+from csmgmm_cli.model.settings import MAX_STUDIES, TestName
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.record import RunOptions
 from csmgmm_cli.pipeline.run import Run, execute
@@ -116,20 +116,26 @@ def estimate_rho_command(
     source: Input,
     process: Process,
     method: Annotated[
-        RhoMethod,
-        typer.Option(metavar="robust|sample|mixture", help="By medians, Pearson's on all rows, or within the mixture."),
+        Literal["robust", "sample", "mixture", "ldsc"],
+        typer.Option(
+            metavar="robust|sample|mixture|ldsc",
+            help="By medians, Pearson's on all rows, within the mixture, or by LD score regression.",
+        ),
     ] = "robust",
+    ld_scores: Annotated[Path | None, typer.Option(metavar="FOLDER", help="LDSC's *.l2.ldscore.gz files.")] = None,
     strict: o.Strict = False,
 ) -> None:
     """Print the null correlation of the studies: a number for two, a matrix for more."""
     reading = source.options()
     if len(reading.statistic_columns) == 1:
         raise UsageError("estimate-rho needs at least 2 studies")
+    if (method == "ldsc") != (ld_scores is not None):
+        raise UsageError("--method ldsc and --ld-scores go together")
 
     def work(run: Run) -> None:
         from csmgmm_cli.pipeline.estimate_rho import estimate_rho
 
-        estimate_rho(run, method)
+        estimate_rho(run, method, ld_scores)
 
     _execute(RunOptions("estimate-rho", reading, OutputOptions(dropped=source.dropped, strict=strict)), process, work)
 

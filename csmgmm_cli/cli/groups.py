@@ -63,6 +63,7 @@ class Model:
     model: o.Model = None
     fdr: o.Fdr = Settings.fdr
     rho: o.Rho = None
+    null_scale: o.NullScale = None
     at_least: o.AtLeast = None
     components: o.Components = None
     alt_components: o.AltComponents = None

@@ -83,6 +83,16 @@ Rho = Annotated[
     str | None,
     _option("Model", "--rho", "R|auto|FILE", "The null correlation between studies.", show_default="0"),
 ]
+NullScale = Annotated[
+    str | None,
+    _option(
+        "Model",
+        "--null-scale",
+        "auto|S,..",
+        "Divide each study's z by its null's standard deviation.",
+        show_default="1; adaptive auto",
+    ),
+]
 AtLeast = Annotated[
     int | None,
     _option("Model", "--at-least", "R", "Ask for an effect in R or more studies.", show_default="all"),

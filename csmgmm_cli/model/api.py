@@ -9,7 +9,7 @@ from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
-from csmgmm_cli.model.settings import ModelName, RhoMethod, Settings, TestName
+from csmgmm_cli.model.settings import ModelName, NullScale, RhoMethod, Settings, TestName
 
 __all__ = ["Result", "analyze", "estimate_rho"]
 
@@ -28,12 +28,14 @@ def analyze(
     tol: float | None = None,
     max_iter: int = Settings.max_iter,
     exact: bool = False,
+    null_scale: ArrayLike | Literal["auto"] | None = None,
 ) -> Result:
     """Test each row of z (variants by studies) for an effect in all studies.
 
     The keywords are the command line's options. Raises ValueError for bad data or options.
     """
-    settings = Settings(test, model, fdr, at_least, components, alt_components, z_cap, tol, max_iter, exact)
+    scale = _null_scale(null_scale)
+    settings = Settings(test, model, fdr, at_least, components, alt_components, z_cap, tol, max_iter, exact, scale)
     statistics = _checked(z)
     studies = statistics.shape[1]
     settings.hypothesis(studies)
@@ -47,6 +49,12 @@ def analyze(
 def estimate_rho(z: ArrayLike, method: RhoMethod = "robust") -> Floats:
     """The null correlation matrix of the columns of z, which `analyze` takes as `rho`."""
     return nearest_valid(pairwise_correlation(_checked(z), method))
+
+
+def _null_scale(given: ArrayLike | None) -> NullScale | None:
+    if isinstance(given, str) and given == "auto":
+        return "auto"
+    return None if given is None else tuple(np.ravel(given).astype(float).tolist())
 
 
 def _checked(z: ArrayLike) -> Floats:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map
@@ -15,6 +16,7 @@ from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published
 from csmgmm_cli.model.settings import RhoMethod, Settings
 
 _SMALLEST_EIGENVALUE = 1e-3
+_BULK = 2.0
 
 
 def correlation_matrix(rho: ArrayLike, studies: int) -> Floats:
@@ -76,6 +78,30 @@ def robust_rho(first: Floats, second: Floats) -> float:
 
     plus, minus = ordered_map(spread, (1, -1))
     return (plus - minus) / (plus + minus) if plus + minus else np.nan
+
+
+def unsigned_rho(first: Floats, second: Floats) -> float:
+    """|ρ| from |z| alone, whose correlation grows as ρ². It is 0 unless that is four standard errors above 0.
+
+    Only rows with both |z| under 2 null scales count, since shared effects also make |z| rise together.
+    """
+    sizes = np.abs([first, second])
+    scales = np.median(sizes, axis=1, keepdims=True) / ndtri(0.75)
+    sizes = sizes[:, (sizes < _BULK * scales).all(axis=0)]
+    if sizes.shape[1] < 20 or not (observed := _sample_rho(*sizes)) > 4 / np.sqrt(sizes.shape[1]):
+        return 0.0
+    candidates = np.linspace(0, 0.99, 34)
+    return float(np.interp(observed, [_correlation_of_sizes(rho) for rho in candidates], candidates))
+
+
+def _correlation_of_sizes(rho: float) -> float:
+    """Of the bivariate normal's |z|, among those rows."""
+    grid = (np.arange(50) + 0.5) * _BULK / 50
+    a, b = grid[:, None], grid[None]
+    density = np.exp(-(a**2 + b**2) / (2 * (1 - rho**2))) * np.cosh(rho * a * b / (1 - rho**2))
+    density /= density.sum()
+    mean = (density * a).sum()
+    return float((density * (a - mean) * (b - mean)).sum() / (density * (a - mean) ** 2).sum())
 
 
 def _median_size(scratch: Floats) -> float:

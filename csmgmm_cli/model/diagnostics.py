@@ -1,23 +1,25 @@
 """Checks on a finished fit that protect the conclusions drawn from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.special import ndtr
 
-from csmgmm_cli.base.arrays import Bools, Floats, evenly_sampled
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, evenly_sampled
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
-from csmgmm_cli.model.correlation import robust_rho
+from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.incongruity import count_incongruous
 from csmgmm_cli.model.published.published_fit import PublishedFit
 
 FEW_ROWS = 1_000
 _NOMINAL_Z = 1.959964  # two-sided p = 0.05
+_CONFIDENT_LFDR, _NO_EVIDENCE_P = 0.01, 0.3
+_NOTABLE_UNSIGNED_RHO = 0.15
 _WEAK_MAGNITUDE = 2.0
 _NOTABLE_RHO = 0.05
 _ROBUST_RHO_SD = 1.65  # times 1/√J, under independence
@@ -34,7 +36,7 @@ class Findings:
 
 
 def examine(
-    fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], *, signed: bool, fitted: bool
+    fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool
 ) -> Findings:
     warnings = list(_one_sided_hits(fit, z[significant], names))
     notes, sample = {}, evenly_sampled(z, _SAMPLED_ROWS)
@@ -46,13 +48,13 @@ def examine(
                 f"The alternative magnitude of {listing(at_cap)} is near the cap of {fit.z_cap:g}, where this "
                 "model misses moderate shared effects. Consider --model adaptive."
             )
-        if inflation := _inflation(sample, names):
+        if inflation := _inflation(sample / fit.null_scales, names):
             # The paper's own tests are run as published; for ours the FDR was measured to fail.
             if not fit.hypothesis.needs_all or (fit.correlated and len(names) > 2):
                 warnings.append(Caveat("inflated_null", inflation))
             else:
                 notes["inflated"] = inflation
-    if isinstance(fit, AdaptiveFit) and fit.null_scales.max() > 0.99 * MAX_SCALE:
+    if 0.99 * MAX_SCALE < fit.null_scales.max() <= MAX_SCALE:
         message = f"The null scale of {names[fit.null_scales.argmax()]} is at its limit of {MAX_SCALE:g}."
         warnings.append(Caveat("null_scale_at_limit", f"{message} Check that its statistics are z-scores."))
     if not fit.converged:
@@ -60,8 +62,8 @@ def examine(
     if fitted and len(z) < FEW_ROWS:
         message = f"The mixture was fitted to only {len(z):,} rows; under {FEW_ROWS:,} its FDR is unreliable."
         warnings.append(Caveat("too_few_rows", f"{message} Give it every row that was tested."))
-    if signed and not fit.correlated:
-        warnings += _correlated_studies(sample, names)
+    if not fit.correlated:
+        warnings += correlated_studies(sample, names, signed)
     return Findings(count_incongruous(z, lfdr, fit.hypothesis.same_sign), warnings, notes)
 
 
@@ -106,6 +108,30 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 
 
+def unsupported_hits(
+    fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], name_rows: Callable[[Ints], list[str]]
+) -> Iterator[Caveat]:
+    """Confident hits that show nothing in a study that they need."""
+    rows = np.flatnonzero(significant & (lfdr < _CONFIDENT_LFDR))
+    size = np.abs(z[rows])
+    deciding = np.argsort(-size, axis=1)[:, fit.hypothesis.at_least - 1]
+    p = 2 * ndtr(-size[np.arange(len(rows)), deciding])
+    weak = np.flatnonzero(p > _NO_EVIDENCE_P)
+    if len(weak):
+        shown = weak[np.argsort(lfdr[rows[weak]], kind="stable")][:5]
+        cases = [
+            f"{name} (lfdr {lfdr[rows[at]]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
+            for name, at in zip(name_rows(rows[shown]), shown, strict=True)
+        ]
+        remedy = "Consider --model adaptive." if isinstance(fit, PublishedFit) else "Fit the model afresh."
+        yield Caveat(
+            "unsupported_hit",
+            f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "
+            f"needed: {', '.join(cases)}{' and more' if len(weak) > len(shown) else ''}. Do not report such a hit as "
+            f"shared. {remedy}",
+        )
+
+
 def _inflation(z: Floats, names: list[str]) -> str | None:
     """Many true effects also raise the median, so it only picks the studies whose null scale is fitted."""
     limit = 1 + max(_NOTABLE_INFLATION, 4 * _MEDIAN_SIZE_SD / _MEDIAN_SIZE / np.sqrt(len(z)))
@@ -115,17 +141,23 @@ def _inflation(z: Floats, names: list[str]) -> str | None:
         return None
     return (
         f"The null statistics look inflated; their standard deviation is above 1 in {listing(scales)}. This model "
-        "takes it to be 1, so the FDR may not be held. Divide z by it, or use --model adaptive, which fits it."
+        "takes it to be 1, so the FDR may not be held. Add --null-scale auto, or use --model adaptive."
     )
 
 
-def _correlated_studies(z: Floats, names: list[str]) -> Iterator[Caveat]:
+def correlated_studies(z: Floats, names: list[str], signed: list[bool]) -> Iterator[Caveat]:
     limit = max(_NOTABLE_RHO, 4 * _ROBUST_RHO_SD / np.sqrt(len(z)))
-    estimates = {(a, b): robust_rho(z[:, a], z[:, b]) for a, b in combinations(range(len(names)), 2)}
-    pairs = [f"{names[a]} and {names[b]} ({rho:.2f})" for (a, b), rho in estimates.items() if abs(rho) > limit]
+    pairs = []
+    for a, b in combinations(range(len(names)), 2):
+        if signed[a] and signed[b]:
+            if abs(rho := robust_rho(z[:, a], z[:, b])) > limit:
+                pairs.append(f"{names[a]} and {names[b]} ({rho:.2f})")
+        elif (size := unsigned_rho(z[:, a], z[:, b])) > _NOTABLE_UNSIGNED_RHO:
+            pairs.append(f"{names[a]} and {names[b]} (about {size:.1f} in size, from |z|)")
     if pairs:
+        remedy = "use" if all(signed) else "give signed statistics, since p-values cannot be corrected, and use"
         yield Caveat(
             "correlated_studies",
             f"These studies look correlated, but rho is 0: {listing(pairs)}. If they share samples the FDR is "
-            "not held; use --rho auto, or give LDSC's cross-trait intercept.",
+            f"not held; {remedy} --rho auto, or give LDSC's cross-trait intercept.",
         )

@@ -36,6 +36,7 @@ class Fit(ABC):
     model: ClassVar[ModelName]
     hypothesis: Hypothesis
     correlation: Floats  # (K, K)
+    null_scales: Floats  # (K,): each study's z is divided by its own
     iterations: int = 0
     converged: bool = True
     log_likelihood: float = 0.0
@@ -43,6 +44,10 @@ class Fit(ABC):
     @property
     def correlated(self) -> bool:
         return is_correlated(self.correlation)
+
+    def log_jacobian(self, rows: int) -> float:
+        """What turns the log-likelihood of the scaled rows into that of z."""
+        return -rows * float(np.log(self.null_scales).sum())
 
     @abstractmethod
     def prepare(self, rows: Floats) -> Floats:

@@ -1,19 +1,20 @@
 """Fit either model to groups of rows, score them and decide."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat, UsageError
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
-from csmgmm_cli.model.adaptive.null_scale import null_scale
+from csmgmm_cli.model.adaptive.null_scale import null_scales
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
 from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
-from csmgmm_cli.model.diagnostics import examine
+from csmgmm_cli.model.diagnostics import examine, unsupported_hits
 from csmgmm_cli.model.fitted_model import Fit, is_correlated
 from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
 from csmgmm_cli.model.qvalues import qvalues
@@ -43,6 +44,10 @@ class Result:
         return int(self.significant.sum())
 
 
+def _by_number(rows: Ints) -> list[str]:
+    return [f"row {row}" for row in rows]
+
+
 @dataclass(frozen=True)
 class Task:
     """One group's rows (J, K). With `refit` off, `earlier` scores them as it is; else it is the start."""
@@ -50,6 +55,7 @@ class Task:
     z: Floats
     earlier: Fit | None = None
     refit: bool = True
+    name_rows: Callable[[Ints], list[str]] = _by_number
 
 
 def infer(
@@ -57,9 +63,10 @@ def infer(
     settings: Settings,
     rho: Floats | Literal["auto"],
     names: list[str],
-    signed: bool = True,
+    signed: list[bool] | None = None,
 ) -> list[Result]:
-    """`signed` says whether the signs of z mean anything; without them no correlation can be seen."""
+    """`signed` says for each study whether the signs of its z mean anything."""
+    signed = signed or [True] * len(names)
     given = [_correlation(task, rho) for task in tasks]
     valid = [nearest_valid(matrix) for matrix in given]
     starts = list(ordered_map(lambda pair: _start(pair[0], settings, pair[1]), zip(tasks, valid, strict=True)))
@@ -71,6 +78,7 @@ def infer(
         qvalue = qvalues(lfdr)
         significant = qvalue <= settings.fdr
         findings = examine(fit, z, lfdr, significant, names, signed=signed, fitted=tasks[at].refit)
+        findings.warnings.extend(unsupported_hits(fit, z, lfdr, significant, names, tasks[at].name_rows))
         if valid[at] is not given[at]:
             findings.warnings.append(repaired_caveat(given[at], valid[at]))
         return Result(fit, lfdr, qvalue, significant, findings.incongruous, findings.warnings, findings.notes)
@@ -88,7 +96,7 @@ def repaired_caveat(given: Floats, valid: Floats) -> Caveat:
 
 def check_correlation(settings: Settings, correlation: Floats) -> Hypothesis:
     hypothesis = settings.hypothesis(len(correlation), is_correlated(correlation))
-    if settings.model == "adaptive" and abs(correlation[0, 1]) > MAX_ADAPTIVE_RHO:
+    if settings.model == "adaptive" and len(correlation) == 2 and abs(correlation[0, 1]) > MAX_ADAPTIVE_RHO:
         raise UsageError(f"--model adaptive takes |rho| up to {MAX_ADAPTIVE_RHO}, not {correlation[0, 1]:.3g}")
     return hypothesis
 
@@ -125,13 +133,13 @@ def _start(task: Task, settings: Settings, correlation: Floats) -> Fit:
         earlier = replace(earlier, hypothesis=hypothesis, correlation=correlation, iterations=0)
         if not task.refit:
             return earlier
+    scales = null_scales(task.z, settings)
     if isinstance(earlier, PublishedFit):
-        return replace(earlier, z_cap=settings.z_cap or earlier.z_cap)
+        return replace(earlier, z_cap=settings.z_cap or earlier.z_cap, null_scales=scales)
     if settings.model == "csmgmm":
-        return starting_fit(settings, hypothesis, correlation)
-    scales = np.array(list(ordered_map(null_scale, task.z.T)))
+        return replace(starting_fit(settings, hypothesis, correlation), null_scales=scales)
     if isinstance(earlier, AdaptiveFit):
-        return replace(earlier, null_scales=scales)
+        return replace(earlier, null_scales=scales, floored=True)
     prior = starting_prior(Layout(hypothesis, censored=is_correlated(correlation)))
     return AdaptiveFit(hypothesis=hypothesis, correlation=correlation, prior=prior, null_scales=scales)
 

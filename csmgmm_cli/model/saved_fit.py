@@ -22,6 +22,7 @@ def fit_to_record(fit: Fit) -> dict[str, Any]:
         "at_least": fit.hypothesis.at_least,
         "same_sign": fit.hypothesis.same_sign,
         "rho": float(fit.correlation[0, 1]) if single else fit.correlation.tolist(),
+        "null_scales": fit.null_scales.tolist(),
         "iterations": fit.iterations,
         "converged": fit.converged,
         "log_likelihood": fit.log_likelihood,
@@ -38,14 +39,16 @@ def fit_from_record(record: dict[str, Any]) -> Fit:
         raise ValueError("rho is not a correlation matrix")
     common: dict[str, Any] = {"hypothesis": hypothesis, "correlation": correlation}
     common["converged"] = bool(record["converged"])
+    common["null_scales"] = _numbers(record.get("null_scales", [1] * studies), (studies,))
+    if not common["null_scales"].all():
+        raise ValueError("a null scale is 0")
     if record["model"] == "adaptive":
         layout = Layout(hypothesis, censored=is_correlated(correlation))
         terms = _weights([term["weight"] for term in record["terms"]], (len(layout.terms),))
         magnitudes = _weights(record["magnitude_weights"], (studies, len(layout.magnitudes)))
-        scales = _numbers(record["null_scales"], (studies,))
-        if scales.min() < 1 or magnitudes.min() == 0 or terms.min() == 0:
-            raise ValueError("a null scale is below 1, or a weight is 0")
-        return AdaptiveFit(prior=Prior(layout, terms, magnitudes), null_scales=scales, **common)
+        if magnitudes.min() == 0 or terms.min() == 0:
+            raise ValueError("a weight is 0")
+        return AdaptiveFit(prior=Prior(layout, terms, magnitudes), floored=bool(record.get("lfdr_floor")), **common)
     if record["model"] != "csmgmm":
         raise ValueError(f"unknown model {record['model']!r}")
     components = record["components"]

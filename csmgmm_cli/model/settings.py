@@ -11,11 +11,14 @@ from csmgmm_cli.base.wording import is_number
 TestName = Literal["mediation", "pleiotropy", "replicate"]
 ModelName = Literal["csmgmm", "adaptive"]
 RhoMethod = Literal["robust", "sample", "mixture"]
+NullScale = Literal["auto"] | tuple[float, ...]  # one for all studies, or one for each
 
 # A fit has 2^K patterns, and 3^K sign configurations when the studies are correlated.
 MAX_STUDIES = 8
 MAX_CORRELATED_STUDIES = 6
+MAX_CORRELATED_ADAPTIVE_STUDIES = 4
 MAX_COMPONENTS = 20
+NULL_SCALE_RANGE = (0.1, 100.0)
 # Past this the conditional spread of z is narrower than the adaptive model's grid.
 MAX_ADAPTIVE_RHO = 0.9
 DEFAULT_Z_CAP = 8.1
@@ -49,8 +52,12 @@ class Settings:
     tol: float | None = None
     max_iter: int = 10_000
     exact: bool = False
+    null_scale: NullScale | None = None
 
     def __post_init__(self) -> None:
+        low, high = NULL_SCALE_RANGE
+        for scale in self.null_scale if isinstance(self.null_scale, tuple) else ():
+            _require(low <= scale <= high, f"--null-scale must be from {low:g} to {high:g}, not {scale:g}")
         _require(self.test in ("mediation", "pleiotropy", "replicate"), f"unknown test {self.test!r}")
         _require(self.model in DEFAULT_TOL, f"--model must be csmgmm or adaptive, not {self.model!r}")
         _require(0 < self.fdr < 1, f"--fdr must lie between 0 and 1, not {self.fdr}")
@@ -79,14 +86,21 @@ class Settings:
     def stopping_tolerance(self) -> float:
         return DEFAULT_TOL[self.model] if self.tol is None else self.tol
 
+    @property
+    def fits_null_scale(self) -> bool:
+        return self.null_scale == "auto" or (self.null_scale is None and self.model == "adaptive")
+
     def hypothesis(self, studies: int, correlated: bool = False) -> Hypothesis:
         """The alternative for this many studies, or an error if the model cannot take them."""
         _require(studies >= 2, f"{self.test} needs at least 2 studies, not {studies}")
         _require(self.test != "mediation" or studies == 2, f"mediation takes 2 studies, not {studies}")
         _require(studies <= MAX_STUDIES, f"the limit is {MAX_STUDIES} studies, not {studies}")
         if correlated:
-            most = 2 if self.model == "adaptive" else MAX_CORRELATED_STUDIES
+            most = MAX_CORRELATED_ADAPTIVE_STUDIES if self.model == "adaptive" else MAX_CORRELATED_STUDIES
             _require(studies <= most, f"--model {self.model} takes --rho for at most {most} studies")
+        if isinstance(self.null_scale, tuple):
+            count = len(self.null_scale)
+            _require(count in (1, studies), f"--null-scale has {count} numbers for {studies} studies")
         at_least = studies if self.at_least is None else self.at_least
         _require(1 <= at_least <= studies, f"--at-least must be from 1 to {studies}, not {at_least}")
         return Hypothesis(studies, at_least, same_sign=self.test == "replicate")
@@ -99,6 +113,7 @@ class ModelOptions:
     model: ModelName | None = None
     fdr: float = Settings.fdr
     rho: str | None = None
+    null_scale: str | None = None
     at_least: int | None = None
     components: int | None = None
     alt_components: int | None = None
@@ -112,6 +127,10 @@ class ModelOptions:
     def settings(self, test: TestName) -> Settings:
         shared = {field.name for field in fields(Settings)} & {field.name for field in fields(self)}
         given = {name: getattr(self, name) for name in shared if getattr(self, name) is not None}
+        if self.null_scale not in (None, "auto"):
+            texts = str(self.null_scale).split(",")
+            _require(all(map(is_number, texts)), f"--null-scale takes auto or numbers, not {self.null_scale!r}")
+            given["null_scale"] = tuple(map(float, texts))
         settings = Settings(test, **given)
         _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
         return settings

@@ -77,21 +77,26 @@ def _question(record: RunRecord, answer: Answer) -> str:
 def _model(answer: Answer) -> str:
     fit = answer.groups[0].fit
     how = "fitted by EM" if answer.fitted else "with the parameters of an earlier fit"
+    scales = "" if len(answer.groups) > 1 else f" ({', '.join(f'{scale:.2f}' for scale in fit.null_scales)})"
     if isinstance(fit, AdaptiveFit):
-        scales = "" if len(answer.groups) > 1 else f" ({', '.join(f'{scale:.2f}' for scale in fit.null_scales)})"
         return (
             f"The model was csmgmm's adaptive mixture, {how}. It extends the approach of Sun, McCaw and Lin (2025), "
             f"but is not the model of their paper: each study has its own null scale{scales} and its own "
             "distribution of effect sizes."
         )
     assert isinstance(fit, PublishedFit)
+    scaled = (
+        f"divided by each study's null scale{scales} and "
+        if any((group.fit.null_scales != 1).any() for group in answer.groups)
+        else ""
+    )
     hypothesis = fit.hypothesis
     beyond_paper = not hypothesis.needs_all or (fit.correlated and (hypothesis.studies > 2 or hypothesis.same_sign))
     name = "r-csmGmm" if hypothesis.same_sign else "c-csmGmm" if fit.correlated else "csmGmm"
     return (
         f"The model was {'an extension of ' if beyond_paper else ''}the conditionally symmetric Gaussian mixture "
         f"({name}) of Sun, McCaw and Lin (2025) with {len(fit.mixture.weights)} components, {how}, on z-statistics "
-        f"capped at ±{fit.z_cap:g}."
+        f"{scaled}capped at ±{fit.z_cap:g}."
     )
 
 

@@ -93,13 +93,8 @@ class ResultWriter:
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
         size = np.sort(np.abs(frame[self.dataset.z_columns].to_numpy()), axis=1)
-        labels = [frame[name] for name in ("id", "key0") if name in frame.columns]
-        if "position" in frame.columns:
-            chromosome = decode(pl.Series(self.dataset.chromosomes), frame["chromosome"])
-            labels.append(chromosome + ":" + frame["position"].cast(pl.String))
-        labels.append("line " + frame["line" if "line" in frame.columns else "line0"].cast(pl.String))
         return frame.hstack(results).with_columns(
-            label=pl.coalesce(labels),
+            label=self.dataset.labels(frame),
             strength=size[:, -self.scored.hypothesis.at_least],
             distance=(size**2).sum(axis=1),
         )

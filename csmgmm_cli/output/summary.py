@@ -34,7 +34,7 @@ def fit_line(fit: Fit) -> str:
         counted(fit.iterations, "iteration") + ("" if fit.converged else " (not converged)"),
         f"log-likelihood {fit.log_likelihood:,.2f}",
     ]
-    if isinstance(fit, AdaptiveFit):
+    if isinstance(fit, AdaptiveFit) or (fit.null_scales != 1).any():
         parts.append("null scales " + " ".join(f"{scale:.3f}" for scale in fit.null_scales))
     return ", ".join(parts)
 

@@ -1,32 +1,87 @@
 """`csmgmm estimate-rho`: print the studies' null correlation."""
 
 from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
+import polars as pl
 
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.base.wording import listing
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
 from csmgmm_cli.model.inference import MIN_ROWS, repaired_caveat
+from csmgmm_cli.model.ld_score_regression import intercepts
 from csmgmm_cli.model.settings import RhoMethod
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.rho_text import format_rho
 from csmgmm_cli.pipeline.run import Run, standard_output
+from csmgmm_cli.sumstats.reading.ld_scores import read_ld_scores
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+_FEWEST_SCORED = 2_000  # ten for each block of the jackknife
 
 
-def estimate_rho(run: Run, method: RhoMethod) -> None:
+def estimate_rho(run: Run, method: RhoMethod | Literal["ldsc"], ld_scores: Path | None) -> None:
     reading = replace(run.record.options.reading, needs_signs="estimate-rho", accepts_unsigned=False)
+    scores = read_ld_scores(ld_scores) if ld_scores else None
     dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1)
-    z = dataset.statistics()
-    z = z[~np.isnan(z[:, 0])] if np.isnan(z[:, 0]).any() else z
-    labels = listing([record.label for record in dataset.inputs])
-    if len(z) < MIN_ROWS:
-        raise InputError(f"{labels}: an estimate needs at least {MIN_ROWS} rows, not {len(z)}. Give every tested row.")
     run.begin("estimating")
-    pairwise = pairwise_correlation(z, method)
+    if method == "ldsc":
+        assert scores is not None
+        pairwise, rows, details = _by_ld_scores(dataset, scores)
+    else:
+        z = _testable(dataset)
+        pairwise, rows, details = pairwise_correlation(z, method), len(z), []
     valid = nearest_valid(pairwise)
     run.warn([repaired_caveat(pairwise, valid)] if valid is not pairwise else [])
     run.reporter.close()
     with standard_output() as file:
         file.write(format_rho(valid, dataset.names).encode())
-    run.reporter.say(f"The {method} estimate, from {len(z):,} rows.")
+    for line in (*details, f"The {method} estimate, from {rows:,} rows."):
+        run.reporter.say(line)
+
+
+def _files(dataset: Dataset) -> str:
+    return listing([record.label for record in dataset.inputs])
+
+
+def _testable(dataset: Dataset) -> Floats:
+    z = dataset.statistics()
+    z = z[~np.isnan(z[:, 0])] if np.isnan(z[:, 0]).any() else z
+    if len(z) < MIN_ROWS:
+        raise InputError(
+            f"{_files(dataset)}: an estimate needs at least {MIN_ROWS} rows, not {len(z)}. Give every tested row."
+        )
+    return z
+
+
+def _by_ld_scores(dataset: Dataset, scores: pl.DataFrame) -> tuple[Floats, int, list[str]]:
+    """The cross-trait intercepts, the rows that have a score, and lines that give every intercept's error."""
+    if not dataset.has("id"):
+        raise InputError(
+            f"{_files(dataset)}: LD scores are matched on rsIDs, and there are no ids. Use --col id=COLUMN."
+        )
+    rows = pl.concat(batch.load(["id", *dataset.z_columns]) for _, batch in dataset.batches()).drop_nans()
+    rows = scores.join(rows.unique("id", keep="none"), on="id", maintain_order="left")
+    modest = rows.filter(pl.all_horizontal(pl.col(dataset.z_columns).abs() < 5))
+    if modest.height < _FEWEST_SCORED or modest["score"].n_unique() < 2:
+        raise InputError(
+            f"{_files(dataset)}: {counted(rows.height, 'row has', 'rows have')} an LD score, and the regression needs "
+            f"{_FEWEST_SCORED:,} with modest z and scores that vary. Give whole files, with the rsIDs of the "
+            "scores as their ids."
+        )
+    values, errors = intercepts(rows[dataset.z_columns].to_numpy(), rows["score"].to_numpy())
+    names, studies = dataset.names, range(len(dataset.names))
+    details = [f"Intercept of {names[k]}: {values[k, k]:.3f} (SE {errors[k, k]:.3f})" for k in studies]
+    details += [
+        f"Cross-trait intercept of {names[a]} and {names[b]}: {values[a, b]:.3f} (SE {errors[a, b]:.3f})"
+        for a, b in combinations(studies, 2)
+    ]
+    details.append(f"Left out, without an LD score or a unique id: {counted(dataset.rows - rows.height, 'row')}.")
+    np.fill_diagonal(values, 1)
+    if np.abs(values - np.eye(len(names))).max() >= 1:
+        raise InputError(f"{_files(dataset)}: a cross-trait intercept is 1 or more in size. Check that they differ.")
+    return values, rows.height, details

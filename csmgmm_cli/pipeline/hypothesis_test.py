@@ -65,10 +65,16 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
 
 def _cap(settings: Settings, earlier: SavedRun | None) -> float:
     """A |z| that is at the model's cap, whatever null scale is fitted."""
-    if settings.model == "adaptive":
-        return CAP * MAX_SCALE
     saved = earlier.first if earlier else None
-    return settings.z_cap or (saved.z_cap if isinstance(saved, PublishedFit) else DEFAULT_Z_CAP)
+    if isinstance(settings.null_scale, tuple):
+        scale = max(settings.null_scale)
+    elif settings.fits_null_scale or (saved and saved.null_scales.max() > 1):
+        scale = max(MAX_SCALE, saved.null_scales.max() if saved else 1)
+    else:
+        scale = 1
+    if settings.model == "adaptive":
+        return CAP * max(scale, MAX_SCALE)
+    return scale * (settings.z_cap or (saved.z_cap if isinstance(saved, PublishedFit) else DEFAULT_Z_CAP))
 
 
 def _write_results(run: Run, scored: Scored, answer: Answer) -> None:

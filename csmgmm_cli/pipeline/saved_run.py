@@ -92,6 +92,13 @@ class SavedRun:
             conflicts["--rho"] = (
                 fit.correlated is False if isinstance(rho, str) else not np.allclose(rho, fit.correlation)
             )
+        if not self.refit and settings.null_scale is not None:
+            scales = settings.null_scale
+            conflicts["--null-scale"] = (
+                isinstance(fit, PublishedFit) and bool((fit.null_scales == 1).all())
+                if scales == "auto"
+                else not np.allclose(scales, fit.null_scales)
+            )
         for flag, conflict in conflicts.items():
             if conflict:
                 raise UsageError(f"{flag} differs from the fit in {self.path}; leave it out, or fit afresh")

@@ -23,7 +23,7 @@ def score(dataset: Dataset, settings: Settings, rho: Floats | Literal["auto"], s
     members, tasks = _tasks(dataset, labels, codes, saved)
     small = _too_small(dataset, tasks)
     tasks = {code: task for code, task in tasks.items() if code not in small}
-    inferred = infer(list(tasks.values()), settings, rho, dataset.names, all(dataset.signed))
+    inferred = infer(list(tasks.values()), settings, rho, dataset.names, dataset.signed)
     results = dict(zip(tasks, inferred, strict=True))
     del tasks
 
@@ -45,9 +45,14 @@ def _tasks(
     usable = ~np.isnan(z[:, 0])
     whole = codes is None and bool(usable.all())  # then no row need be copied
     members: Members = {0: slice(None)} if whole else dict(rows_by_group(usable, codes))
-    if saved is None:
-        return members, {code: Task(z[rows]) for code, rows in members.items()}
-    return members, {code: Task(z[rows], saved.fit_for(labels[code]), saved.refit) for code, rows in members.items()}
+
+    def task(code: int, rows: Ints | slice) -> Task:
+        def name_rows(places: Ints) -> list[str]:
+            return dataset.names_of(places if isinstance(rows, slice) else rows[places])
+
+        return Task(z[rows], saved.fit_for(labels[code]) if saved else None, saved is None or saved.refit, name_rows)
+
+    return members, {code: task(code, rows) for code, rows in members.items()}
 
 
 def _too_small(dataset: Dataset, tasks: dict[int, Task]) -> dict[int, int]:

@@ -194,8 +194,8 @@ def test_warnings_protect_conclusions(cli):
     rng = np.random.default_rng(0)
     z = np.column_stack([1.3 * rng.standard_t(4, 100_000), rng.standard_normal(100_000)])
     cli("pleiotropy", z_table(z), "--names", "polygenic,noise", "-o", "run.parquet")
-    (warning,), weak = record()["warnings"], (read_table("run.hits.tsv")["max_p"] > 0.05).sum()
-    assert (warning["code"], weak > 100) == ("one_sided_hits", True)
+    (warning, named), weak = record()["warnings"], (read_table("run.hits.tsv")["max_p"] > 0.05).sum()
+    assert (warning["code"], named["code"], weak > 100) == ("one_sided_hits", "unsupported_hit", True)
     assert all(text in warning["message"] for text in (f"{weak:,} of", "in noise", "--model adaptive"))
     assert cli("pleiotropy", "z.tsv", "--model", "adaptive", "--hits-only").table.is_empty()
 
@@ -227,7 +227,7 @@ def test_warnings_protect_conclusions(cli):
         ("pleiotropy z.tsv --exclude 6:9-1", 2, "ends before"),
         ("pleiotropy z.tsv --model adaptive --components 2", 2, "does not apply"),
         ("pleiotropy z.tsv --model adaptive --rho 0.95", 2, "up to 0.9"),
-        ("pleiotropy one.tsv one.tsv one.tsv --model adaptive --rho 0.1", 2, "at most 2 studies"),
+        ("pleiotropy one.tsv one.tsv one.tsv one.tsv one.tsv --model adaptive --rho 0.1", 2, "at most 4 studies"),
         ("pleiotropy" + " one.tsv" * 9, 2, "limit is 8"),
         ("mediation one.tsv one.tsv one.tsv", 2, "takes 2 studies"),
         ("replicate z.tsv --alt-components 2", 2, "only --alt-components 1"),

@@ -11,6 +11,7 @@ import typer
 
 import csmgmm_cli
 from csmgmm_cli.cli.commands import app
+from csmgmm_cli.model.adaptive import prior
 from csmgmm_cli.sumstats.options import ROLES
 from csmgmm_cli.sumstats.table.ledger import REASONS
 from tests.data.released.generate import FITS
@@ -51,7 +52,9 @@ def test_a_saved_fit_gives_the_same_lfdr(cli, name):
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_a_saved_fit_starts_another_whose_json_has_every_field(cli, name):
+def test_a_saved_fit_starts_another_whose_json_has_every_field(cli, name, monkeypatch):
+    # The pseudo-draws correct a fault of that release. Without them a refit is as it was.
+    monkeypatch.setattr(prior, "PSEUDO_DRAWS", 1e-9)
     cli("replicate", HALVES, *FITS[name].split(), "--init", RELEASED / f"{name}.json", "-o", "run")
     np.testing.assert_allclose(read_table("run.tsv")["lfdr"], released_lfdr(f"{name} again"), rtol=1e-6)
     assert fields(record(RELEASED / name)) <= fields(record())

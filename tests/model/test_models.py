@@ -32,6 +32,9 @@ SETTINGS = {
     "adaptive at least": (THREE, ADAPTIVE | REPLICATE | {"at_least": 2}),
     "adaptive correlated": (TWO, ADAPTIVE | {"rho": 0.5}),
     "adaptive correlated replicate": (TWO, ADAPTIVE | REPLICATE | {"rho": -0.85}),
+    "adaptive matrix": (THREE, ADAPTIVE | {"rho": MATRIX}),
+    "adaptive matrix replicate": (THREE, ADAPTIVE | REPLICATE | {"rho": 0.85, "at_least": 2}),
+    "scaled": (TWO, {"null_scale": (1.3, 0.9)}),
 }
 every_setting = pytest.mark.parametrize(("shares", "options"), SETTINGS.values(), ids=SETTINGS)
 
@@ -123,7 +126,11 @@ def test_adaptive_fit_is_a_maximum_of_its_penalised_likelihood(options):
 
     def objective(prior):
         pseudo_rows = 5 * np.log(prior.term_weights[~prior.layout.alternative]).sum()
-        return replace(fit, prior=prior).log_likelihood_of(z, exact=True) + pseudo_rows
+        return (
+            replace(fit, prior=prior).log_likelihood_of(z, exact=True)
+            + pseudo_rows
+            + 0.05 * np.log(prior.magnitude_weights).sum()
+        )
 
     def nudged(weights):
         weights = weights * np.exp(rng.normal(0, 0.02, weights.shape))

@@ -1,17 +1,18 @@
-"""The adaptive model's density and E-step for two correlated studies.
+"""The adaptive model's density for two correlated studies, and its E-step for any number of them.
 
 With y = Σ⁻¹z, the density is a bilinear form in exp(s·y₁) and exp(s·y₂) over the signed grid s.
 A z past the cap is censored: clipping it would move the other study's conditional mean.
 """
 
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from csmgmm_cli.base.arrays import Bools, Floats
-from csmgmm_cli.base.parallel import slices
+from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.adaptive.independent import exponentials
 from csmgmm_cli.model.adaptive.prior import BEYOND_CAP, CAP, Layout, Prior
 from csmgmm_cli.model.compress import Points
@@ -19,7 +20,8 @@ from csmgmm_cli.model.fitted_model import Classes
 
 # Censored values are moved here, clear of any cell that holds observed ones.
 _CENSORED = CAP + 2
-_LARGEST_EXPONENT = 600
+LARGEST_EXPONENT = 600
+_CHUNK_ELEMENTS = 300_000
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
@@ -29,6 +31,15 @@ def censor(z: Floats) -> Floats:
 
 def is_censored(z: Floats) -> Bools:
     return np.abs(z) > (CAP + _CENSORED) / 2
+
+
+class Likelihood(Protocol):
+    coupling: Floats
+
+    def is_extreme(self, z: Floats) -> Bools: ...
+    def sides(self, z: Floats) -> list[Floats]: ...
+    def log_null(self, z: Floats) -> Floats: ...
+    def direct(self, z: Floats) -> tuple[Any, Floats]: ...
 
 
 class PairLikelihood:
@@ -45,7 +56,7 @@ class PairLikelihood:
 
     def is_extreme(self, z: Floats) -> Bools:
         """The rows that the bilinear form cannot take: censored ones, and those where it would overflow."""
-        too_large = BEYOND_CAP * np.abs(self.precision @ z).sum(axis=0) > _LARGEST_EXPONENT
+        too_large = BEYOND_CAP * np.abs(self.precision @ z).sum(axis=0) > LARGEST_EXPONENT
         return too_large | is_censored(z).any(axis=0)
 
     def sides(self, z: Floats) -> list[Floats]:
@@ -91,17 +102,22 @@ class PairLikelihood:
         return np.reshape(logs, (2, 2, *self.coupling.shape))
 
 
-def _product_factors(prior: Prior) -> tuple[Floats, Floats]:
-    """Each product's two distributions (Q, S), the first carrying its weight."""
-    first, second = (factors[index] for factors, index in zip(prior.factors, prior.layout.factor_of, strict=True))
-    return first * prior.product_weights[:, None], second
+def outer_rows(tables: list[Floats]) -> Floats:
+    """From tables (S, n), the products (S^K, n) of one row of each."""
+    return reduce(lambda left, right: (left[:, None] * right).reshape(-1, right.shape[1]), tables)
+
+
+def product_factors(prior: Prior) -> tuple[Floats, Floats]:
+    """Each product's distributions for the first half of the studies, carrying its weight, and for the second."""
+    each = [factors[index].T for factors, index in zip(prior.factors, prior.layout.factor_of, strict=True)]
+    half = len(each) // 2
+    return outer_rows(each[:half]).T * prior.product_weights[:, None], outer_rows(each[half:]).T
 
 
 def correlated_classes(prior: Prior, rho: float) -> Classes:
     layout, likelihood = prior.layout, PairLikelihood(prior.layout, rho)
-    kinds = np.column_stack([layout.patterns, layout.alternative])[layout.term_of]
-    kinds, kind_of = np.unique(kinds, axis=0, return_inverse=True)
-    first, second = _product_factors(prior)
+    kinds, kind_of = layout.kinds()
+    first, second = product_factors(prior)
     joint = np.array([first[kind_of == at].T @ second[kind_of == at] for at in range(len(kinds))])
     coupled = joint * likelihood.coupling
 
@@ -123,30 +139,36 @@ def correlated_classes(prior: Prior, rho: float) -> Classes:
 
 
 class CorrelatedExpectation:
-    """The E-step on fixed points: expected rows of each product (Q,) and signed effect (2, S)."""
+    """The E-step on fixed points: expected rows of each product (Q,) and signed effect (K, S)."""
 
-    def __init__(self, layout: Layout, rho: float, points: Points) -> None:
-        self.likelihood = PairLikelihood(layout, rho)
+    def __init__(self, likelihood: Likelihood, points: Points) -> None:
+        self.likelihood = likelihood
         extreme = self.likelihood.is_extreme(points.z)
         self.table, peak = self.likelihood.direct(points.z[:, extreme])
         self.extreme_mass = points.mass[extreme]
         self.z, self.mass = points.z[:, ~extreme], points.mass[~extreme]
-        self.chunks = list(slices(len(self.mass), 8192))
+        self.chunks = list(slices(len(self.mass), _CHUNK_ELEMENTS // likelihood.coupling.shape[1]))
         self.sides = self.likelihood.sides(self.z) if len(self.chunks) == 1 else None
         self.baseline = float(self.extreme_mass @ peak + self.mass @ self.likelihood.log_null(self.z))
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
-        first, second = _product_factors(prior)
+        first, second = product_factors(prior)
         joint, coupling = first.T @ second, self.likelihood.coupling
         total = self.table @ joint.ravel()
         # The derivative of the log-likelihood by each cell of the joint prior.
         slope = ((self.extreme_mass / total) @ self.table).reshape(joint.shape)
         log_ratio = self.extreme_mass @ np.log(total)
-        for at in self.chunks:
+        coupled = joint * coupling
+
+        def step(at: slice) -> tuple[Floats, float]:
             left, right = self.sides or self.likelihood.sides(self.z[:, at])
-            total = np.einsum("sn,sn->n", (joint * coupling).T @ left, right)
-            slope += coupling * ((left * (self.mass[at] / total)) @ right.T)
-            log_ratio += self.mass[at] @ np.log(total)
-        counts = slope * joint
-        effects = np.array([counts.sum(axis=1), counts.sum(axis=0)])
+            total = np.einsum("sn,sn->n", coupled @ right, left)
+            return (left * (self.mass[at] / total)) @ right.T, self.mass[at] @ np.log(total)
+
+        for moments, part in ordered_map(step, self.chunks):
+            slope += coupling * moments
+            log_ratio += part
+        studies = range(prior.layout.studies)
+        counts = (slope * joint).reshape([len(prior.layout.effects) for _ in studies])
+        effects = np.array([counts.sum(axis=tuple(other for other in studies if other != k)) for k in studies])
         return (first @ slope * second).sum(axis=1), effects, float(log_ratio)

@@ -20,7 +20,12 @@ GRID = np.arange(2.0, CAP + STEP, STEP)
 # Stands for every effect so large that its z is always censored.
 BEYOND_CAP = 14.0
 THRESHOLDS = (2.0, 3.0, 4.0, 5.0, 6.0, 8.0)
+# For three or four correlated studies, whose likelihood has a term for every combination of effects.
+COARSE_GRID = np.array([2.0, 3.0, 4.0, 5.0, 6.0, 7.5, 9.0])
 PSEUDO_ROWS = 5.0
+# On each magnitude. Without them a study's large magnitudes can fall to 1e-10; a threshold renormalises
+# them, and then only the alternative can explain a large z.
+PSEUDO_DRAWS = 0.05
 
 Signs = Literal["any", "equal", "mixed"]
 # A study's part in a product: no effect, or an effect of either sign, a positive or a negative one.
@@ -73,7 +78,8 @@ class Layout:
 
     def __init__(self, hypothesis: Hypothesis, censored: bool) -> None:
         self.studies = hypothesis.studies
-        self.magnitudes: Floats = np.append(GRID, BEYOND_CAP) if censored else GRID
+        grid = COARSE_GRID if censored and self.studies > 2 else GRID
+        self.magnitudes: Floats = np.append(grid, BEYOND_CAP) if censored else grid
         self.effects: Floats = np.concatenate([[0.0], self.magnitudes, -self.magnitudes])
         self.terms = terms_of(hypothesis)
         self.patterns: Bools = np.array([term.pattern for term in self.terms])
@@ -102,6 +108,11 @@ class Layout:
             DOWN: self.effects < 0,
         }
         self.supports: Bools = np.array([side[part] & (abs(self.effects) >= t) for part, t in factors])
+
+    def kinds(self) -> tuple[Bools, Ints]:
+        """Each distinct pattern followed by whether it is the alternative (T, K + 1), and each product's kind."""
+        of_products = np.column_stack([self.patterns, self.alternative])[self.term_of]
+        return np.unique(of_products, axis=0, return_inverse=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +153,7 @@ def maximise(layout: Layout, product_counts: Floats, effect_counts: Floats) -> P
     """
     term_counts = np.bincount(layout.term_of, product_counts)
     up, down = np.split(effect_counts[:, 1:], 2, axis=1)
-    stopped = up + down + 1e-9  # keeps every weight above zero
+    stopped = up + down + PSEUDO_DRAWS
     at_or_above = np.cumsum(stopped[:, ::-1], axis=1)[:, ::-1]
     passed = np.maximum(at_or_above - stopped - layout.lies_above @ term_counts, 1e-9)
     reached = np.cumprod(passed / (passed + stopped), axis=1)
@@ -154,5 +165,6 @@ def maximise(layout: Layout, product_counts: Floats, effect_counts: Floats) -> P
 
 
 def penalty(prior: Prior) -> float:
-    """The log-likelihood of the pseudo-rows, which keep a rare null pattern from vanishing."""
-    return PSEUDO_ROWS * float(np.log(prior.term_weights[~prior.layout.alternative]).sum())
+    """The log-likelihood of the pseudo-rows, which keep a rare null pattern or magnitude from vanishing."""
+    null_weights = prior.term_weights[~prior.layout.alternative]
+    return float(PSEUDO_ROWS * np.log(null_weights).sum() + PSEUDO_DRAWS * np.log(prior.magnitude_weights).sum())

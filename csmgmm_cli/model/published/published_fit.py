@@ -29,7 +29,7 @@ class PublishedFit(Fit):
     z_cap: float
 
     def prepare(self, rows: Floats) -> Floats:
-        return np.clip(rows, -self.z_cap, self.z_cap)
+        return np.clip(rows / self.null_scales[:, None], -self.z_cap, self.z_cap)
 
     def points(self, z: Floats, exact: bool) -> Points:
         return summarise(z, self.prepare, self.correlated, None if exact else cell_width(z.shape[1]))
@@ -72,10 +72,11 @@ class PublishedFit(Fit):
 
     def log_likelihood_of(self, z: Floats, exact: bool) -> float:
         expect = Expectation(self.mixture.patterns, self.correlation)
-        return expect.log_likelihood(self.mixture, self.points(z, exact))
+        return expect.log_likelihood(self.mixture, self.points(z, exact)) + self.log_jacobian(len(z))
 
     def marginal_density(self, study: int, z: Floats) -> Floats:
-        return symmetric_density(z, self.mixture.means[:, study], self.mixture.weights)
+        scale = float(self.null_scales[study])
+        return symmetric_density(z / scale, self.mixture.means[:, study], self.mixture.weights) / scale
 
     def parameters(self) -> dict[str, Any]:
         columns = zip(self.mixture.patterns, self.mixture.weights, self.mixture.means, strict=True)
@@ -110,6 +111,7 @@ def starting_fit(settings: Settings, hypothesis: Hypothesis, correlation: Floats
     return PublishedFit(
         hypothesis=hypothesis,
         correlation=correlation,
+        null_scales=np.ones(hypothesis.studies),
         mixture=starting_mixture(hypothesis, settings.components, settings.alt_components),
         z_cap=settings.z_cap or DEFAULT_Z_CAP,
     )
@@ -135,7 +137,8 @@ def fit_published(starts: list[PublishedFit], groups: list[Points], settings: Se
                 mixture=outcome.mixture,
                 iterations=outcome.iterations,
                 converged=outcome.converged,
-                log_likelihood=expect.log_likelihood(outcome.mixture, groups[at]),
+                log_likelihood=expect.log_likelihood(outcome.mixture, groups[at])
+                + starts[at].log_jacobian(int(groups[at].mass.sum())),
             )
             for at, outcome in zip(batch, outcomes, strict=True)
         ]

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
-from csmgmm_cli.model.adaptive.prior import GRID
+from csmgmm_cli.model.adaptive.prior import CAP
 from csmgmm_cli.model.fitted_model import pattern_text
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels, short
@@ -111,11 +111,12 @@ def mixture(view: View) -> Figure:
 
 def _magnitudes(axes: Axes, fit: AdaptiveFit, names: list[str]) -> list[Line2D]:
     """Single grid weights are noisy; their sums from the right are not."""
-    lines = []
+    magnitudes = fit.prior.layout.magnitudes
+    lines, grid = [], magnitudes[magnitudes <= CAP]
     for study, name in enumerate(names):
         up, down = np.split(fit.prior.marginal(study)[1:], 2)
         at_least = np.cumsum((up + down)[::-1])[::-1]
         colour, dashes = PALETTE[(study + 1) % len(PALETTE)], ("-", "--", "-.")[study % 3]
-        lines += axes.plot(GRID, at_least[: len(GRID)] / at_least[0], dashes, color=colour, label=f" {short(name, 22)}")
+        lines += axes.plot(grid, at_least[: len(grid)] / at_least[0], dashes, color=colour, label=f" {short(name, 22)}")
     axes.set(xlabel="Magnitude, in null scales", ylabel="Share of effects at least this large", ylim=(0, 1.02))
     return lines

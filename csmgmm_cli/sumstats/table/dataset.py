@@ -9,6 +9,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.ledger import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
 
@@ -64,6 +65,28 @@ class Dataset:
 
         list(ordered_map(fill, self.batches()))
         return array.T
+
+    def take(self, rows: Ints) -> pl.DataFrame:
+        """Some rows, in the order given."""
+        ascending, order = np.unique(rows, return_inverse=True)
+
+        def from_batch(job: tuple[slice, Batch]) -> pl.DataFrame:
+            first, last = np.searchsorted(ascending, [job[0].start, job[0].stop])
+            return job[1].load()[ascending[first:last] - job[0].start] if last > first else self.spool.empty
+
+        return pl.concat(ordered_map(from_batch, self.batches()))[order]
+
+    def labels(self, frame: pl.DataFrame) -> pl.Series:
+        """What to call each row: its id, else its key, its place or its line."""
+        labels = [frame[name] for name in ("id", "key0") if name in frame.columns]
+        if "position" in frame.columns:
+            chromosome = decode(pl.Series(self.chromosomes), frame["chromosome"])
+            labels.append(chromosome + ":" + frame["position"].cast(pl.String))
+        labels.append("line " + frame["line" if "line" in frame.columns else "line0"].cast(pl.String))
+        return pl.select(label=pl.coalesce(labels)).to_series()
+
+    def names_of(self, rows: Ints) -> list[str]:
+        return self.labels(self.take(rows)).to_list()
 
     def statistics(self) -> Floats:
         return self.gather(self.z_columns, np.float64)

@@ -104,6 +104,12 @@ class Spool:
     def columns(self) -> list[str]:
         return [] if self._empty is None else self._empty.columns
 
+    @property
+    def empty(self) -> pl.DataFrame:
+        """The columns, with no rows."""
+        assert self._empty is not None
+        return self._empty
+
     def append(self, frame: pl.DataFrame) -> None:
         """Add a frame as the next partition."""
         self._store(frame, len(self.rows))
@@ -153,12 +159,9 @@ class Spool:
         return map(self._batch, batches_of(self.rows))
 
     def _batch(self, partitions: Iterable[int]) -> Batch:
-        assert self._empty is not None
         partitions = list(partitions)
         pieces = [piece for partition in partitions for piece in self._pieces.get(partition, [])]
-        return Batch(
-            self.scratch, pieces or [Piece(self._empty)], sum(self.rows[partition] for partition in partitions)
-        )
+        return Batch(self.scratch, pieces or [Piece(self.empty)], sum(self.rows[partition] for partition in partitions))
 
     def _store_runs(self, frame: pl.DataFrame, partitions: Ints, order: Ints | None = None) -> None:
         starts = _run_starts(partitions)
