@@ -9,10 +9,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from csmgmm_cli.model.api import Result, analyze, estimate_rho
+    from csmgmm_cli.model.api import LocusResult, Result, analyze, analyze_loci, estimate_rho
 
 __version__ = "0.1.0"
-__all__ = ["Result", "__version__", "analyze", "estimate_rho"]
+__all__ = ["LocusResult", "Result", "__version__", "analyze", "analyze_loci", "estimate_rho"]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,6 +12,6 @@ Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
 
-def evenly_sampled(rows: Floats, most: int) -> Floats:
+def evenly_sampled(rows: NDArray[Any], most: int) -> NDArray[Any]:
     """Every n-th row, with the smallest n that leaves at most this many."""
     return rows[:: math.ceil(len(rows) / most)]

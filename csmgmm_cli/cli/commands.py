@@ -17,7 +17,7 @@ from csmgmm_cli.cli import options as o
 from csmgmm_cli.cli.groups import Input, Model, Output, Process, split, with_groups
 from csmgmm_cli.cli.help import PlainHelp
 from csmgmm_cli.cli.signals import Stopped, catch_signals
-from csmgmm_cli.model.settings import MAX_STUDIES, TestName
+from csmgmm_cli.model.settings import MAX_STUDIES, TestName, Unit
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.record import RunOptions
 from csmgmm_cli.pipeline.run import Run, execute
@@ -86,17 +86,21 @@ def _test(test: TestName, source: Input, model: Model, output: Output, process: 
         run_test(run, test, chosen)
 
     where = OutputOptions(dropped=source.dropped, **asdict(output))
+    if chosen.unit == "locus" and output.locus_kb != Output.locus_kb:
+        raise UsageError("--locus-kb merges the hits among variants, and does not apply to --unit locus")
+    if chosen.unit == "variant" and where.table is None and (output.genes or chosen.regions):
+        raise UsageError("--genes and --regions are for a variant run's STEM.loci.tsv, which needs --out")
     _execute(RunOptions(test, reading, where, chosen), process, work)
 
 
-@_command("mediation", "eqtl.tsv.gz twas.tsv --on gene --out results/mediation")
+@_command("mediation", "eqtl.tsv.gz gwas.tsv.gz --unit locus --regions gene --out results/genes")
 @with_groups("at_least")
 def mediation(source: Input, model: Model, output: Output, process: Process) -> None:
     """Test that both the exposure-mediator and the mediator-outcome effect are non-zero."""
     _test("mediation", source, model, output, process)
 
 
-@_command("pleiotropy", "lung.tsv.gz heart.tsv.gz --report --out results/lung_heart.tsv.gz")
+@_command("pleiotropy", "lung.tsv.gz heart.tsv.gz --unit locus --report --out results/lung_heart")
 @with_groups()
 def pleiotropy(source: Input, model: Model, output: Output, process: Process) -> None:
     """Test that the effect is non-zero in every study."""
@@ -141,7 +145,7 @@ def estimate_rho_command(
 
 
 @_command("harmonize", "lung.regenie.gz --min-maf 0.01 --out lung.parquet")
-@with_groups("z", "p", "hits_only", "posteriors", "locus_kb", "report", "plots")
+@with_groups("z", "p", "hits_only", "posteriors", "locus_kb", "genes", "report", "plots")
 def harmonize_command(source: Input, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
     reading = source.options()
@@ -155,7 +159,7 @@ def harmonize_command(source: Input, output: Output, process: Process) -> None:
 
 
 @_command("overlap", "pleiotropy.tsv.gz replicated.tsv.gz --out overlap")
-@with_groups("hits_only", "posteriors", "report")
+@with_groups("hits_only", "posteriors", "genes", "report")
 def overlap_command(
     files: Annotated[list[str], typer.Argument(metavar="RESULT...", help="The result tables of two or more runs.")],
     output: Output,
@@ -214,7 +218,20 @@ def simulate(
         typer.Option(metavar="F", help="The share of rows whose effects are given one sign; the rest are random."),
     ] = 0.8,
     null_sd: Annotated[float, typer.Option(metavar="SD", help="The standard deviation of the noise.")] = 1.0,
-    ld_block: Annotated[int, typer.Option(metavar="N", help="Consecutive rows that tag the same effects.")] = 1,
+    unit: Annotated[
+        Unit,
+        typer.Option(
+            metavar="variant|locus",
+            help="For locus, a block is a region with decaying LD, and --shares are of regions.",
+        ),
+    ] = "variant",
+    distinct: Annotated[
+        float, typer.Option(metavar="F", help="The share of those regions whose studies have distinct causal variants.")
+    ] = 0.0,
+    ld_block: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Consecutive rows that tag the same effects.", show_default="1; locus 40"),
+    ] = None,
     ld_r: Annotated[float, typer.Option(metavar="R", help="The correlation of the noise within such a block.")] = 0.8,
     swapped: Annotated[
         float,
@@ -229,6 +246,9 @@ def simulate(
 
     catch_signals()
     own, shared = (tuple(map(Magnitudes.parse, texts)) for texts in (effects or ["uniform:4,6"], shared_effects or []))
-    design = Design(parse_shares(split(shares), studies), own, shared, rho, sign_agreement, null_sd, ld_block, ld_r)
+    block = {"variant": 1, "locus": 40}[unit] if ld_block is None else ld_block
+    design = Design(
+        parse_shares(split(shares), studies), own, shared, rho, sign_agreement, null_sd, block, ld_r, unit, distinct
+    )
     paths = Simulation(design, rows, seed, swapped, missing).write(out)
     terminal.say(f"Wrote {', '.join(path.name for path in paths)} in {out}")

@@ -76,7 +76,13 @@ class Terminal:
     def summarise(self, record: RunRecord) -> None:
         if self.quiet or record.rows is None:
             return
-        from csmgmm_cli.output.summary import fit_line, headline, how_it_was_read, mixture_rows  # imports NumPy
+        from csmgmm_cli.output.summary import (
+            fit_line,
+            headline,
+            how_it_was_read,
+            loci_that_hold,
+            mixture_rows,
+        )  # imports NumPy
 
         for source in record.inputs:
             dropped = ", ".join(f"{count:,} {reason}" for reason, count in source.tally.by_reason.items())
@@ -93,6 +99,8 @@ class Terminal:
                 _print_mixture(*mixture_rows(fit))
         for note in record.notes:
             self.say(f"Note: {note}")
+        for line in loci_that_hold(record):
+            self.say(line)
         tell("", headline(record), "bold")
 
 

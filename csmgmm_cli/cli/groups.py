@@ -28,6 +28,7 @@ class Input:
     on: o.On = None
     by: o.By = None
     test: o.Test = None
+    chain: o.Chain = None
     z_from: o.ZSource = "auto"
     palindromic: o.Palindromes = "auto"
     min_maf: o.MinMaf = None
@@ -47,6 +48,7 @@ class Input:
             columns=tuple(self.col or ()),
             on=split(self.on),
             by=self.by,
+            chains=tuple(self.chain or ()),
             tests=tuple(self.test or ()),
             z_from=self.z_from,
             palindromic=self.palindromic,
@@ -60,6 +62,8 @@ class Input:
 
 @dataclass
 class Model:
+    unit: o.Unit = "variant"
+    regions: o.Regions = None
     model: o.Model = None
     fdr: o.Fdr = Settings.fdr
     rho: o.Rho = None
@@ -84,6 +88,7 @@ class Output:
     hits_only: o.HitsOnly = False
     posteriors: o.Posteriors = False
     locus_kb: o.LocusKb = 250.0
+    genes: o.Genes = None
     report: o.Report = False
     plots: o.Plots = None
     strict: o.Strict = False

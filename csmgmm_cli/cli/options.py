@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from csmgmm_cli.model.settings import ModelName
+from csmgmm_cli.model.settings import Unit as UnitName
 from csmgmm_cli.output.options import PlotFormat
 from csmgmm_cli.sumstats.options import ROLES, Palindromic, ZFrom
 
@@ -50,6 +51,10 @@ Test = Annotated[
     list[str] | None,
     _option("Input", "--test", "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"),
 ]
+Chain = Annotated[
+    list[str] | None,
+    _option("Input", "--chain", "N:FILE", "Lift file N to another genome build through a UCSC chain. Repeatable."),
+]
 ZSource = Annotated[
     ZFrom,
     _option("Input", "--z-from", "auto|statistic|p", "Take |z| from the statistic or from p. auto takes p for a t."),
@@ -74,9 +79,28 @@ Exclude = Annotated[
     ),
 ]
 
+Unit = Annotated[
+    UnitName, _option("Model", "--unit", "variant|locus", "Control the FDR among variants, or among loci.")
+]
+Regions = Annotated[
+    str | None,
+    _option(
+        "Model",
+        "--regions",
+        "FILE|COLUMN",
+        "The locus model's regions: a BED of LD blocks, or each value of a column such as gene.",
+        show_default="around peaks",
+    ),
+]
 Model = Annotated[
     ModelName | None,
-    _option("Model", "--model", "csmgmm|adaptive", "The published model or the adaptive one.", show_default="csmgmm"),
+    _option(
+        "Model",
+        "--model",
+        "csmgmm|adaptive",
+        "For variants: the published model or the adaptive one.",
+        show_default="csmgmm",
+    ),
 ]
 Fdr = Annotated[float, _option("Model", "--fdr", "Q", "The false discovery rate.")]
 Rho = Annotated[
@@ -90,7 +114,7 @@ NullScale = Annotated[
         "--null-scale",
         "auto|S,..",
         "Divide each study's z by its null's standard deviation.",
-        show_default="1; adaptive auto",
+        show_default="1; auto for adaptive and loci",
     ),
 ]
 AtLeast = Annotated[
@@ -116,7 +140,7 @@ ZCap = Annotated[
 ]
 Tol = Annotated[
     float | None,
-    _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3"),
+    _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01"),
 ]
 MaxIter = Annotated[int, _option("Model", "--max-iter", "N", "The most EM steps.")]
 Exact = Annotated[bool, _option("Model", "--exact", None, "Fit on every row, without compression.")]
@@ -136,6 +160,10 @@ Out = Annotated[
 HitsOnly = Annotated[bool, _option("Output", "--hits-only", None, "Limit the table to significant rows.")]
 Posteriors = Annotated[bool, _option("Output", "--posteriors", None, "Add each study's probability of an effect.")]
 LocusKb = Annotated[float, _option("Output", "--locus-kb", "KB", "Hits at most this far apart share a locus.")]
+Genes = Annotated[
+    str | None,
+    _option("Output", "--genes", "FILE", "Name each locus's nearest gene, from a GTF, GFF3, BED or gene list."),
+]
 Report = Annotated[bool, _option("Output", "--report", None, "Write STEM.html, one page that opens offline.")]
 Plots = Annotated[
     PlotFormat | None, _option("Output", "--plots", "png|pdf|svg", "Write the figures as files of this format.")

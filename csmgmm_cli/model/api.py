@@ -5,13 +5,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
+from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
+from csmgmm_cli.model.loci.locus_inference import LocusResult, LocusTask, infer_loci
 from csmgmm_cli.model.settings import ModelName, NullScale, RhoMethod, Settings, TestName
 
-__all__ = ["Result", "analyze", "estimate_rho"]
+__all__ = ["LocusResult", "Result", "analyze", "analyze_loci", "estimate_rho"]
 
 
 def analyze(
@@ -39,11 +41,58 @@ def analyze(
     statistics = _checked(z)
     studies = statistics.shape[1]
     settings.hypothesis(studies)
+    return infer([Task(statistics)], settings, _correlation(rho, studies), _names(studies))[0]
+
+
+def analyze_loci(
+    z: ArrayLike,
+    chromosome: ArrayLike,
+    position: ArrayLike,
+    test: TestName = "pleiotropy",
+    *,
+    regions: ArrayLike | None = None,
+    fdr: float = 0.1,
+    rho: ArrayLike | Literal["auto"] | None = None,
+    at_least: int | None = None,
+    null_scale: ArrayLike | Literal["auto"] | None = None,
+    tol: float | None = None,
+    max_iter: int = Settings.max_iter,
+    exact: bool = False,
+) -> LocusResult:
+    """Test each region for one variant behind all the studies. Each row of z has a chromosome and a position.
+
+    `regions` gives each row a label, such as its gene; the results are then in the labels' sorted order. Without
+    it, regions are drawn around peaks. `rho` is estimated for two studies unless it is given.
+    """
+    scale = _null_scale(null_scale)
+    settings = Settings(
+        test, fdr=fdr, at_least=at_least, tol=tol, max_iter=max_iter, exact=exact, null_scale=scale, unit="locus"
+    )
+    statistics, places = _checked(z), np.asarray(position, dtype=float)
+    rows, studies = statistics.shape
+    if any(np.shape(column) != (rows,) for column in (chromosome, position, position if regions is None else regions)):
+        raise InputError(f"chromosome, position and regions need one value for each of the {rows} rows of z")
+    if not ((places >= 1) & (places < 2**32)).all():
+        raise InputError("positions must be from 1 to 2**32 - 1")
+    correlation = _correlation(("auto" if studies == 2 else 0.0) if rho is None else rho, studies)
+    settings.hypothesis(studies, isinstance(correlation, str) or is_correlated(correlation))
+    region = None if regions is None else _numbered(regions)
+    task = LocusTask(statistics, _numbered(chromosome), places.astype(np.uint32), region, named=regions is not None)
+    return infer_loci(task, settings, correlation, _names(studies), [True] * studies)
+
+
+def _numbered(labels: ArrayLike) -> Ints:
+    return np.unique(np.asarray(labels), return_inverse=True)[1].astype(np.int32)
+
+
+def _names(studies: int) -> list[str]:
+    return [f"study {number + 1}" for number in range(studies)]
+
+
+def _correlation(rho: ArrayLike, studies: int) -> Floats | Literal["auto"]:
     if isinstance(rho, str) and rho != "auto":
         raise UsageError(f"rho must be a number, a matrix or 'auto', not {rho!r}")
-    correlation: Floats | Literal["auto"] = "auto" if isinstance(rho, str) else correlation_matrix(rho, studies)
-    names = [f"study {number + 1}" for number in range(studies)]
-    return infer([Task(statistics)], settings, correlation, names)[0]
+    return "auto" if isinstance(rho, str) else correlation_matrix(rho, studies)
 
 
 def estimate_rho(z: ArrayLike, method: RhoMethod = "robust") -> Floats:

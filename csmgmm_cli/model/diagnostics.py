@@ -12,7 +12,7 @@ from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
 from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
-from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.fitted_model import BaseFit, Fit
 from csmgmm_cli.model.incongruity import count_incongruous
 from csmgmm_cli.model.published.published_fit import PublishedFit
 
@@ -46,7 +46,8 @@ def examine(
         if at_cap:
             notes[f"near the cap: {at_cap}"] = (
                 f"The alternative magnitude of {listing(at_cap)} is near the cap of {fit.z_cap:g}, where this "
-                "model misses moderate shared effects. Consider --model adaptive."
+                "model misses moderate shared effects. Consider --model adaptive for variants, or --unit locus "
+                "for loci."
             )
         if inflation := _inflation(sample / fit.null_scales, names):
             # The paper's own tests are run as published; for ours the FDR was measured to fail.
@@ -54,17 +55,21 @@ def examine(
                 warnings.append(Caveat("inflated_null", inflation))
             else:
                 notes["inflated"] = inflation
-    if 0.99 * MAX_SCALE < fit.null_scales.max() <= MAX_SCALE:
-        message = f"The null scale of {names[fit.null_scales.argmax()]} is at its limit of {MAX_SCALE:g}."
-        warnings.append(Caveat("null_scale_at_limit", f"{message} Check that its statistics are z-scores."))
-    if not fit.converged:
-        warnings.append(Caveat("not_converged", "The EM stopped before it converged. Raise --max-iter or --tol."))
+    warnings += fit_warnings(fit, names)
     if fitted and len(z) < FEW_ROWS:
         message = f"The mixture was fitted to only {len(z):,} rows; under {FEW_ROWS:,} its FDR is unreliable."
         warnings.append(Caveat("too_few_rows", f"{message} Give it every row that was tested."))
     if not fit.correlated:
         warnings += correlated_studies(sample, names, signed)
     return Findings(count_incongruous(z, lfdr, fit.hypothesis.same_sign), warnings, notes)
+
+
+def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
+    if 0.99 * MAX_SCALE < fit.null_scales.max() <= MAX_SCALE:
+        message = f"The null scale of {names[fit.null_scales.argmax()]} is at its limit of {MAX_SCALE:g}."
+        yield Caveat("null_scale_at_limit", f"{message} Check that its statistics are z-scores.")
+    if not fit.converged:
+        yield Caveat("not_converged", "The EM stopped before it converged. Raise --max-iter or --tol.")
 
 
 def guarantee(fit: Fit) -> str:
@@ -104,7 +109,7 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
         message = f"p is above 0.05 in {names[study]} for {counts[study]:,} of {counted(len(hits), 'hit')}"
         if magnitudes is not None:
             message += f", and its alternative magnitude is {magnitudes[study]:.2f}"
-        remedy = "Consider --model adaptive." if published else "Check max_p, or lower --fdr."
+        remedy = "Consider --model adaptive, or --unit locus." if published else "Check max_p, or lower --fdr."
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 
 
@@ -123,7 +128,9 @@ def unsupported_hits(
             f"{name} (lfdr {lfdr[rows[at]]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
             for name, at in zip(name_rows(rows[shown]), shown, strict=True)
         ]
-        remedy = "Consider --model adaptive." if isinstance(fit, PublishedFit) else "Fit the model afresh."
+        remedy = (
+            "Consider --model adaptive, or --unit locus." if isinstance(fit, PublishedFit) else "Fit the model afresh."
+        )
         yield Caveat(
             "unsupported_hit",
             f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "

@@ -30,10 +30,10 @@ class Classes:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Fit(ABC):
-    """A fitted mixture. `z` is always (J, K): one row a variant, one column a study."""
+class BaseFit(ABC):
+    """What a fitted mixture has, whether over variants or over regions."""
 
-    model: ClassVar[ModelName]
+    model: ClassVar[str]
     hypothesis: Hypothesis
     correlation: Floats  # (K, K)
     null_scales: Floats  # (K,): each study's z is divided by its own
@@ -44,6 +44,17 @@ class Fit(ABC):
     @property
     def correlated(self) -> bool:
         return is_correlated(self.correlation)
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """The model's own fields of a saved fit."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit(BaseFit):
+    """A mixture over variants. `z` is always (J, K): one row a variant, one column a study."""
+
+    model: ClassVar[ModelName]
 
     def log_jacobian(self, rows: int) -> float:
         """What turns the log-likelihood of the scaled rows into that of z."""
@@ -62,10 +73,6 @@ class Fit(ABC):
     @abstractmethod
     def marginal_density(self, study: int, z: Floats) -> Floats:
         """The fitted density of one study's z."""
-
-    @abstractmethod
-    def parameters(self) -> dict[str, Any]:
-        """The model's own fields of a saved fit."""
 
     def lfdr(self, z: Floats) -> Floats:
         """The posterior probability of the composite null, for each row."""

@@ -8,13 +8,16 @@ from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import Layout, Prior
 from csmgmm_cli.model.correlation import correlation_matrix
-from csmgmm_cli.model.fitted_model import Fit, is_correlated
+from csmgmm_cli.model.fitted_model import BaseFit, Fit, is_correlated
+from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
+from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.ratios import MEANS
 from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.model.settings import Hypothesis
+from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Hypothesis
 
 
-def fit_to_record(fit: Fit) -> dict[str, Any]:
+def fit_to_record(fit: BaseFit) -> dict[str, Any]:
     single = fit.hypothesis.studies == 2 or not fit.correlated
     return {
         "model": fit.model,
@@ -30,7 +33,7 @@ def fit_to_record(fit: Fit) -> dict[str, Any]:
     }
 
 
-def fit_from_record(record: dict[str, Any]) -> Fit:
+def fit_from_record(record: dict[str, Any]) -> Fit | LocusFit:
     """Raises KeyError, TypeError or ValueError where the record is not a valid fit."""
     studies = int(record["studies"])
     hypothesis = Hypothesis(studies, int(record["at_least"]), bool(record["same_sign"]))
@@ -42,6 +45,8 @@ def fit_from_record(record: dict[str, Any]) -> Fit:
     common["null_scales"] = _numbers(record.get("null_scales", [1] * studies), (studies,))
     if not common["null_scales"].all():
         raise ValueError("a null scale is 0")
+    if record["model"] == "loci":
+        return _locus_fit(record, common)
     if record["model"] == "adaptive":
         layout = Layout(hypothesis, censored=is_correlated(correlation))
         terms = _weights([term["weight"] for term in record["terms"]], (len(layout.terms),))
@@ -58,6 +63,24 @@ def fit_from_record(record: dict[str, Any]) -> Fit:
         raise ValueError("the means do not match the patterns, or the cap is not positive")
     weights = _weights([component["weight"] for component in components], (len(components),))
     return PublishedFit(mixture=Mixture(patterns, weights, means), z_cap=float(record["z_cap"]), **common)
+
+
+def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
+    question, signed, size = common["hypothesis"], bool(record["signed"]), record["typical_size"]
+    if question.studies > MAX_LOCUS_STUDIES or not (size is None or size > 0):
+        raise ValueError("it has too many studies, or a typical size that is not positive")
+    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]))
+    by_label = {each["signals"]: each["weight"] for each in record["hypotheses"]}
+    weights = _weights([by_label[label] for label in hypotheses.labels], (len(hypotheses.labels),))
+    magnitudes = _weights(record["magnitude_weights"], (question.studies, len(MEANS)))
+    return LocusFit(
+        signed=signed,
+        hypotheses=hypotheses,
+        weights=np.maximum(weights, 1e-300),
+        magnitude_weights=magnitudes,
+        typical_size=size,
+        **common,
+    )
 
 
 def _numbers(values: Any, shape: tuple[int, ...]) -> Floats:

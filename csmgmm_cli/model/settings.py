@@ -1,6 +1,7 @@
 """The question that is asked and the options of the fit, checked before any data are read."""
 
 import math
+import re
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Literal
@@ -10,6 +11,7 @@ from csmgmm_cli.base.wording import is_number
 
 TestName = Literal["mediation", "pleiotropy", "replicate"]
 ModelName = Literal["csmgmm", "adaptive"]
+Unit = Literal["variant", "locus"]
 RhoMethod = Literal["robust", "sample", "mixture"]
 NullScale = Literal["auto"] | tuple[float, ...]  # one for all studies, or one for each
 
@@ -17,12 +19,14 @@ NullScale = Literal["auto"] | tuple[float, ...]  # one for all studies, or one f
 MAX_STUDIES = 8
 MAX_CORRELATED_STUDIES = 6
 MAX_CORRELATED_ADAPTIVE_STUDIES = 4
+MAX_LOCUS_STUDIES = 4
 MAX_COMPONENTS = 20
 NULL_SCALE_RANGE = (0.1, 100.0)
 # Past this the conditional spread of z is narrower than the adaptive model's grid.
 MAX_ADAPTIVE_RHO = 0.9
 DEFAULT_Z_CAP = 8.1
 DEFAULT_TOL = {"csmgmm": 1e-5, "adaptive": 1e-3}
+LOCUS_TOL = 1e-2
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Settings:
     max_iter: int = 10_000
     exact: bool = False
     null_scale: NullScale | None = None
+    unit: Unit = "variant"
 
     def __post_init__(self) -> None:
         low, high = NULL_SCALE_RANGE
@@ -84,18 +89,23 @@ class Settings:
 
     @property
     def stopping_tolerance(self) -> float:
-        return DEFAULT_TOL[self.model] if self.tol is None else self.tol
+        return self.tol or (LOCUS_TOL if self.unit == "locus" else DEFAULT_TOL[self.model])
 
     @property
     def fits_null_scale(self) -> bool:
-        return self.null_scale == "auto" or (self.null_scale is None and self.model == "adaptive")
+        return self.null_scale == "auto" or (
+            self.null_scale is None and (self.model == "adaptive" or self.unit == "locus")
+        )
 
     def hypothesis(self, studies: int, correlated: bool = False) -> Hypothesis:
         """The alternative for this many studies, or an error if the model cannot take them."""
         _require(studies >= 2, f"{self.test} needs at least 2 studies, not {studies}")
         _require(self.test != "mediation" or studies == 2, f"mediation takes 2 studies, not {studies}")
         _require(studies <= MAX_STUDIES, f"the limit is {MAX_STUDIES} studies, not {studies}")
-        if correlated:
+        if self.unit == "locus":
+            _require(studies <= MAX_LOCUS_STUDIES, f"--unit locus takes at most {MAX_LOCUS_STUDIES} studies")
+            _require(studies == 2 or not correlated, "--unit locus takes --rho for only 2 studies")
+        elif correlated:
             most = MAX_CORRELATED_ADAPTIVE_STUDIES if self.model == "adaptive" else MAX_CORRELATED_STUDIES
             _require(studies <= most, f"--model {self.model} takes --rho for at most {most} studies")
         if isinstance(self.null_scale, tuple):
@@ -110,6 +120,8 @@ class Settings:
 class ModelOptions:
     """The model options as the user gave them. None was not given, and may be taken from a saved fit."""
 
+    unit: Unit = "variant"
+    regions: str | None = None
     model: ModelName | None = None
     fdr: float = Settings.fdr
     rho: str | None = None
@@ -133,13 +145,40 @@ class ModelOptions:
             given["null_scale"] = tuple(map(float, texts))
         settings = Settings(test, **given)
         _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
+        of_variants = {
+            "--model": self.model,
+            "--components": self.components,
+            "--alt-components": self.alt_components,
+            "--z-cap": self.z_cap,
+            "--init": self.init,
+        }
+        for flag, value in of_variants.items() if self.unit == "locus" else ():
+            _require(value is None, f"{flag} does not apply to --unit locus, which has a model of its own")
+        _require(
+            self.unit == "locus" or not self.region_column,
+            f"--regions {self.regions} is no file, and a column needs --unit locus",
+        )
         return settings
+
+    @property
+    def region_file(self) -> str | None:
+        """What --regions names is a file if it looks like a path or is one, and else a column."""
+        text = self.regions or ""
+        return text if re.search(r"/|\.bed\b", text) or Path(text).is_file() else None
+
+    @property
+    def region_column(self) -> str | None:
+        return None if self.region_file else self.regions
 
     @property
     def files(self) -> tuple[str, ...]:
         """Those that the options name."""
         rho_is_file = self.rho and self.rho != "auto" and "\n" not in self.rho and not is_number(self.rho)
-        return tuple(str(path) for path in (self.init, self.from_fit, self.rho if rho_is_file else None) if path)
+        return tuple(
+            str(path)
+            for path in (self.init, self.from_fit, self.rho if rho_is_file else None, self.region_file)
+            if path
+        )
 
 
 def _require(condition: bool, message: str) -> None:

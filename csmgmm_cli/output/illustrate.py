@@ -1,28 +1,59 @@
 """Draw a run's figures once, for --plots and --report."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import polars as pl
 
 from csmgmm_cli.output.figures.canvas import house_style, render
 from csmgmm_cli.output.figures.manhattan import manhattan
 from csmgmm_cli.output.figures.mixture import density, mixture
+from csmgmm_cli.output.figures.regions import along_genome, regional
 from csmgmm_cli.output.figures.scatter import scatter
 from csmgmm_cli.output.figures.view import build_view
-from csmgmm_cli.output.options import FIGURES
+from csmgmm_cli.output.locus_report import render_locus_report
+from csmgmm_cli.output.locus_results import LocusTables
+from csmgmm_cli.output.options import FIGURES, LOCUS_FIGURES, OutputOptions
+from csmgmm_cli.output.page import SCREEN_DPI
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.report import SCREEN_DPI, render_report
+from csmgmm_cli.output.report import render_report
 from csmgmm_cli.output.results import ResultWriter
 
+if TYPE_CHECKING:  # `canvas` must be the first to import Matplotlib
+    from matplotlib.figure import Figure
 
-def illustrate(writer: ResultWriter, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:
+Drawing = Callable[[], "Figure | None"]
+
+
+def illustrate(
+    writer: ResultWriter, loci: pl.DataFrame | None, record: RunRecord, answer: Answer
+) -> Iterator[tuple[str, bytes]]:
     """Each file's suffix and content."""
-    options, view, images = writer.options, build_view(writer), {}
-    for name, draw in zip(FIGURES, (manhattan, scatter, density, mixture), strict=True):
+    view = build_view(writer, loci)
+    drawings = {
+        name: partial(draw, view) for name, draw in zip(FIGURES, (manhattan, scatter, density, mixture), strict=True)
+    }
+    return _files(drawings, record.options.output, partial(render_report, record, answer, view))
+
+
+def illustrate_loci(tables: LocusTables, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:
+    drawings: list[Drawing] = [partial(along_genome, tables, answer.fdr), partial(regional, tables)]
+    report = partial(render_locus_report, record, answer, tables)
+    return _files(dict(zip(LOCUS_FIGURES, drawings, strict=True)), record.options.output, report)
+
+
+def _files(
+    drawings: Mapping[str, Drawing], options: OutputOptions, report: Callable[[dict[str, bytes]], str]
+) -> Iterator[tuple[str, bytes]]:
+    images = {}
+    for name, draw in drawings.items():
         with house_style():
-            figure = draw(view)
-            file = render(figure, options.plots) if options.plots else None
-            if options.report:
+            figure = draw()
+            file = render(figure, options.plots) if figure and options.plots else None
+            if figure and options.report:
                 images[name] = render(figure, "png", SCREEN_DPI)
         if file:
             yield f".{name}.{options.plots}", file
     if options.report:
-        yield ".html", render_report(record, answer, view, images).encode()
+        yield ".html", report(images).encode()

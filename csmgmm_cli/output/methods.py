@@ -1,7 +1,10 @@
 """A methods paragraph that is true of one run."""
 
+from pathlib import Path
+
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
+from csmgmm_cli.model.loci.regions import PEAKS_APART
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.sumstats.options import ReadOptions
@@ -17,21 +20,25 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
     options = record.options
     sentences = [
         _data(record),
+        *(
+            f"The positions of {record.studies[number - 1]} were lifted through {Path(chain).name}."
+            for number, chain in options.reading.chain_files.items()
+        ),
         _filters(options.reading),
         _question(record, answer),
-        _model(answer),
+        _model(answer) if answer.unit == "variant" else _locus_model(record, answer),
         _correlation(record, answer),
     ]
     if len(answer.groups) > 1:
-        sentences.append(
-            f"Each of the {counted(len(answer.groups), 'value')} of {options.reading.by} had its own threshold."
-        )
-    sentences.append(
-        "Rows were ranked by local false discovery rate, and the largest set with a mean of at most "
-        f"{answer.fdr:g} was declared significant, which gave "
-        f"{counted(answer.discoveries, 'discovery', 'discoveries')}."
+        sentences.append(f"Each of the {len(answer.groups):,} values of {options.reading.by} had its own threshold.")
+    ranked, found = (
+        ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
     )
-    if answer.loci:
+    sentences.append(
+        f"{ranked} were ranked by local false discovery rate, and the largest set with a mean of at most "
+        f"{answer.fdr:g} was declared significant, which gave {counted(answer.discoveries, *found)}."
+    )
+    if answer.loci and answer.unit == "variant":
         sentences.append(
             f"Discoveries at most {options.output.locus_kb:g} kb apart were merged into "
             f"{counted(answer.loci, 'locus', 'loci')}; the false discovery rate refers to variants, not to loci."
@@ -100,12 +107,34 @@ def _model(answer: Answer) -> str:
     )
 
 
+def _locus_model(record: RunRecord, answer: Answer) -> str:
+    options = record.options.model
+    assert options
+    if options.region_column:
+        regions = f"one for each {options.region_column}"
+    elif options.region_file:
+        regions = f"the blocks of {Path(options.region_file).name}"
+    else:
+        regions = f"drawn around peaks at least {PEAKS_APART // 1000} kb apart"
+    how = "fitted by EM" if answer.fitted else "with the parameters of an earlier fit"
+    return (
+        f"The unit was the region ({answer.regions:,}, {regions}), and the alternative one causal variant behind the "
+        f"studies. The model was csmgmm's mixture over regions, {how}, which allows each study at most one causal "
+        "variant in a region. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016), "
+        "learns the effects' sizes and signs, and is not in the paper of Sun, McCaw and Lin."
+    )
+
+
 def _correlation(record: RunRecord, answer: Answer) -> str:
     fits = [group.fit for group in answer.groups]
     if not any(fit.correlated for fit in fits):
         return "The studies were taken to be independent."
-    estimated = answer.fitted and record.options.model is not None and record.options.model.rho == "auto"
-    source = "estimated from the medians of the statistics' sums and differences" if estimated else "given"
+    options = record.options.model
+    assert options
+    source = "given"
+    if answer.fitted and (options.rho == "auto" or (options.rho is None and answer.unit == "locus")):
+        how = "regions without a signal" if options.region_column else "medians of the statistics' sums and differences"
+        source = f"estimated from the {how}"
     if len(record.studies) > 2:
         return f"The studies' null correlation matrix was {source}, and held fixed."
     values = {fit.correlation[0, 1] for fit in fits}

@@ -10,10 +10,11 @@ from csmgmm_cli.base.problems import UsageError
 PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")
 FIGURES = ("manhattan", "scatter", "density", "mixture")
+LOCUS_FIGURES = ("manhattan", "regional")
 # What a run may leave beside its table, apart from its log and its JSON.
 SIDE_SUFFIXES = (
-    *(".hits.tsv", ".loci.tsv", ".html"),
-    *(f".{figure}.{kind}" for figure in FIGURES for kind in ("png", "pdf", "svg")),
+    *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".html"),
+    *(f".{figure}.{kind}" for figure in dict.fromkeys(FIGURES + LOCUS_FIGURES) for kind in ("png", "pdf", "svg")),
 )
 
 
@@ -28,6 +29,7 @@ class OutputOptions:
     hits_only: bool = False
     posteriors: bool = False
     locus_kb: float = 250.0
+    genes: str | None = None
     report: bool = False
     plots: PlotFormat | None = None
     strict: bool = False

@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from csmgmm_cli import __version__
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.model.settings import ModelOptions, TestName
+from csmgmm_cli.model.settings import ModelOptions, TestName, Unit
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.sumstats.options import ReadOptions
 
 if TYPE_CHECKING:  # --help must not wait for NumPy or Polars
+    from csmgmm_cli.model.fitted_model import BaseFit
+    from csmgmm_cli.model.loci.locus_fit import LocusFit
     from csmgmm_cli.output.scored import Group
     from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 SCHEMA_VERSION = 1
-_CHANGE_NO_RESULT = ("tmp_dir", "skip_unchanged", "lists_dropped", "needs_signs", "accepts_unsigned", "z_at_p_zero")
+_CHANGE_NO_RESULT = (
+    "tmp_dir",
+    "skip_unchanged",
+    "lists_dropped",
+    "needs_signs",
+    "accepts_unsigned",
+    "z_at_p_zero",
+    "region_column",
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,8 @@ class RunOptions:
     @property
     def other_files(self) -> tuple[str, ...]:
         """What the run reads besides its studies."""
-        return (*(self.model.files if self.model else ()), *self.reading.other_files)
+        genes = [self.output.genes] if self.output.genes else []
+        return (*(self.model.files if self.model else ()), *self.reading.other_files, *genes)
 
     def as_json(self) -> dict[str, Any]:
         """All that can change the results, besides the content of the files."""
@@ -65,9 +77,14 @@ class Answer:
     fdr: float
     fitted: bool  # not under --from-fit
     rows_untested: int
-    guarantee: str
-    groups: list[Group]
+    guarantee: str | None  # against incongruous variants
+    groups: Sequence[Group[BaseFit]]
+    unit: Unit = "variant"
+    regions: int | None = None  # under --unit locus
     loci: int | None = None
+    # In a run on variants: how many of its loci hold under the locus model, and that model's fits.
+    loci_that_hold: int | None = None
+    locus_groups: Sequence[Group[LocusFit]] = ()
 
     @property
     def discoveries(self) -> int:
@@ -88,10 +105,14 @@ class Answer:
             "fitted": self.fitted,
             "rows_untested": self.rows_untested,
             "discoveries": self.discoveries,
+            "unit": self.unit,
+            "regions": self.regions,
             "loci": self.loci,
+            "loci_that_hold": self.loci_that_hold,
             "incongruous": self.incongruous,
             "guarantee": self.guarantee,
             "fits": [group.as_json() for group in self.groups],
+            "locus_fits": [group.as_json() for group in self.locus_groups],
         }
 
 

@@ -33,18 +33,24 @@ class ResultWriter:
             hit = results["significant"].fill_null(False)
             own = self.dataset.present(frame)
             hits = self._beside(own.filter(hit), results.filter(hit))
-            self._found[rows.start + rows.stop] = hits, self._variants(frame.filter(hit), results.filter(hit))
+            self._found[rows.start + rows.stop] = (
+                hits,
+                self._variants(frame.filter(hit), results.filter(hit)).with_columns(
+                    row=rows.start + hit.arg_true().cast(pl.Int64)
+                ),
+            )
             table = self._beside(convert(own) if convert else own, results)
             return table.filter(hit) if self.options.hits_only else table
 
-        return write_table(file, suffix, self.dataset.batches(), build)
+        notes = write_table(file, suffix, self.dataset.batches(), build)
+        return notes + [f"The input's own {name} column is kept as {new}." for name, new in self.renamed.items()]
 
     def hits(self) -> pl.DataFrame:
         order = self.variants().select(pl.arg_sort_by(BEST_FIRST, maintain_order=True)).to_series()
         return pl.concat(self._found[at][0] for at in sorted(self._found))[order]
 
     def variants(self) -> pl.DataFrame:
-        """The hits, in the dataset's own columns with the results, a `label` and the tie-breakers."""
+        """The hits, in the dataset's own columns with the results, `row`, a `label` and the tie-breakers."""
         return pl.concat(self._found[at][1] for at in sorted(self._found))
 
     def loci(self) -> pl.DataFrame:
@@ -65,7 +71,9 @@ class ResultWriter:
             name = dataset.group_column
             columns[f"{name}_group" if name in columns else name] = loci["group"]
         columns |= {f"z_{name}": loci[column] for name, column in zip(dataset.names, dataset.z_columns, strict=True)}
-        return pl.DataFrame(columns).hstack(loci["max_p", "lfdr", "qvalue"])
+        results = ["max_p", "lfdr", "qvalue", "locus_lfdr", "locus_qvalue", "locus_significant"]
+        results += [name for name in ("nearest_gene", "gene_distance") if name in loci.columns]
+        return pl.DataFrame(columns).hstack(loci[results])
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from csmgmm_cli.base.wording import counted, printable
+from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.output.scored import Group
-from csmgmm_cli.output.summary import fit_line, headline, mixture_rows
+from csmgmm_cli.output.summary import fit_line, headline, loci_that_hold, mixture_rows
 from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 
@@ -20,12 +21,13 @@ def _lines(record: RunRecord) -> Iterator[str]:
         yield from _input_lines(number, source)
     if record.joined_on and len(record.inputs) > 1:
         yield from ("", f"Joined on: {record.joined_on}")
-    for group in record.answer.groups if record.answer else ():
+    for group in (*record.answer.groups, *record.answer.locus_groups) if record.answer else ():
         yield from _fit_lines(group, record.studies)
     yield ""
     if record.rows is not None:
         yield headline(record)
-    if record.answer:
+        yield from loci_that_hold(record)
+    if record.answer and record.answer.guarantee:
         yield f"Guarantee: {record.answer.guarantee}"
         yield f"Incongruous rows: {record.answer.incongruous:,}"
     yield from (f"Note: {note}" for note in record.notes)
@@ -59,7 +61,7 @@ def _input_lines(number: int, source: InputRecord) -> Iterator[str]:
         yield "  alleles: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in source.alignment.items())
 
 
-def _fit_lines(group: Group, studies: list[str]) -> Iterator[str]:
+def _fit_lines(group: Group[BaseFit], studies: list[str]) -> Iterator[str]:
     whose = "" if group.label is None else f" of group {group.label}"
     yield from ("", f"Fit{whose}: {fit_line(group.fit)}")
     discoveries = counted(group.discoveries, "discovery", "discoveries")

@@ -1,27 +1,29 @@
 """A dataset with its results: what the tables and figures are made from."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.fitted_model import BaseFit, Fit
 from csmgmm_cli.model.saved_fit import fit_to_record
 from csmgmm_cli.model.settings import Hypothesis, Settings
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
+AnyFit = TypeVar("AnyFit", bound=BaseFit, covariant=True)
+
 
 @dataclass(frozen=True)
-class Group:
+class Group(Generic[AnyFit]):
     label: str | None
     code: int
     rows: int
     discoveries: int
     incongruous: int
     threshold: float | None  # the largest lfdr of a hit
-    fit: Fit
+    fit: AnyFit
 
     def as_json(self) -> dict[str, Any]:
         counts = {"rows": self.rows, "discoveries": self.discoveries, "incongruous": self.incongruous}
@@ -36,7 +38,7 @@ class Scored:
     settings: Settings
     lfdr: Floats
     qvalue: Floats
-    groups: list[Group]
+    groups: list[Group[Fit]]
     codes: Ints | None  # each row's group, under --by
     warnings: list[Caveat]
     notes: list[str]

@@ -2,14 +2,18 @@
 
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
-from csmgmm_cli.model.fitted_model import Fit, pattern_text
+from csmgmm_cli.model.fitted_model import BaseFit, pattern_text
+from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.table.ledger import InputRecord
 
 
-def mixture_rows(fit: Fit) -> tuple[list[str], list[list[str]]]:
+def mixture_rows(fit: BaseFit) -> tuple[list[str], list[list[str]]]:
     """A fit's mixture as the headings and cells of a table."""
+    if isinstance(fit, LocusFit):
+        weights = zip(fit.hypotheses.labels, fit.weights, strict=True)
+        return ["weight", "signals"], [[f"{weight:.5f}", label] for label, weight in weights]
     rows = []
     if isinstance(fit, PublishedFit):
         for pattern, weight, means in zip(fit.mixture.patterns, fit.mixture.weights, fit.mixture.means, strict=True):
@@ -23,7 +27,7 @@ def mixture_rows(fit: Fit) -> tuple[list[str], list[list[str]]]:
     return ["pattern", "weight", "signs", "magnitudes"], rows
 
 
-def fit_line(fit: Fit) -> str:
+def fit_line(fit: BaseFit) -> str:
     if fit.correlated and fit.hypothesis.studies > 2:
         rho = "; ".join(" ".join(f"{value:.3f}" for value in row) for row in fit.correlation)
     else:
@@ -32,9 +36,9 @@ def fit_line(fit: Fit) -> str:
         f"model {fit.model}",
         f"rho {rho}",
         counted(fit.iterations, "iteration") + ("" if fit.converged else " (not converged)"),
-        f"log-likelihood {fit.log_likelihood:,.2f}",
+        f"log-likelihood {'ratio ' if isinstance(fit, LocusFit) else ''}{fit.log_likelihood:,.2f}",
     ]
-    if isinstance(fit, AdaptiveFit) or (fit.null_scales != 1).any():
+    if isinstance(fit, AdaptiveFit | LocusFit) or (fit.null_scales != 1).any():
         parts.append("null scales " + " ".join(f"{scale:.3f}" for scale in fit.null_scales))
     return ", ".join(parts)
 
@@ -44,9 +48,24 @@ def headline(record: RunRecord) -> str:
     if answer is None:
         return f"{rows} written"
     groups = f" in {counted(len(answer.groups), 'group')}" if answer.grouped else ""
+    if answer.regions is not None:
+        found = counted(answer.discoveries, "locus", "loci")
+        return f"{rows} in {counted(answer.regions, 'region')} tested{groups}; {found} at FDR {answer.fdr:g}"
     discoveries = counted(answer.discoveries, "discovery", "discoveries")
     loci = "" if answer.loci is None else f" in {counted(answer.loci, 'locus', 'loci')}"
     return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"
+
+
+def loci_that_hold(record: RunRecord) -> list[str]:
+    """For a run on variants, whose FDR says little of its loci."""
+    answer = record.answer
+    if answer is None or not answer.loci or answer.loci_that_hold is None:
+        return []
+    verb = "holds as a locus" if answer.loci_that_hold == 1 else "hold as loci"
+    return [
+        f"{answer.loci_that_hold:,} of the {counted(answer.loci, 'locus', 'loci')} listed {verb}, with one variant "
+        "behind the studies. To report loci, use --unit locus."
+    ]
 
 
 def how_it_was_read(source: InputRecord) -> str:

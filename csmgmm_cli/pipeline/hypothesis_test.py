@@ -1,90 +1,72 @@
-"""Read, fit, score, write: the one pipeline behind the three tests."""
+"""Read, fit, score, write: the one pipeline behind the three tests, for either unit."""
 
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass
 
-import numpy as np
+import polars as pl
 
-from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE
-from csmgmm_cli.model.adaptive.prior import CAP
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.diagnostics import guarantee
-from csmgmm_cli.model.inference import check_correlation
-from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.model.settings import DEFAULT_Z_CAP, ModelOptions, Settings, TestName
+from csmgmm_cli.model.settings import ModelOptions, TestName
+from csmgmm_cli.output.locus_results import LocusTables
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.results import ResultWriter
-from csmgmm_cli.output.scored import Scored
-from csmgmm_cli.output.tables import as_text
+from csmgmm_cli.output.tables import as_text, write_table
+from csmgmm_cli.pipeline.group_messages import merged_notes, merged_warnings
+from csmgmm_cli.pipeline.locus_scoring import judge_loci, score_loci
+from csmgmm_cli.pipeline.question import Question
 from csmgmm_cli.pipeline.reading import read_dataset
-from csmgmm_cli.pipeline.rho_text import GivenRho
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.pipeline.scoring import score
 from csmgmm_cli.sumstats.join.directions import opposed_signals
+from csmgmm_cli.sumstats.study.genes import Genes
+from csmgmm_cli.sumstats.study.ld_blocks import Blocks
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    question: Question
+    dataset: Dataset
+    blocks: Blocks | None
+    genes: Genes | None
 
 
 def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
-    path = model.init or model.from_fit
-    saved = SavedRun.load(path, refit=model.init is not None) if path else None
-    settings = saved.complete(model.settings(test), model.model is not None) if saved else model.settings(test)
-    given = None if model.rho in (None, "auto") else GivenRho.parse(model.rho or "")
-    correlated = model.rho == "auto" or (given is not None and given.correlated)
-    correlated |= saved is not None and not saved.refit and saved.first.correlated
-    needs_signs = "replicate" if test == "replicate" else "--rho" if correlated else None
-    reading = replace(
-        run.record.options.reading,
-        needs_signs=needs_signs,
-        accepts_unsigned=not needs_signs,
-        z_at_p_zero=_cap(settings, saved),
-    )
-
-    def correlation(names: list[str]) -> Floats | Literal["auto"]:
-        return "auto" if model.rho == "auto" else given.matrix_for(names) if given else np.eye(len(names))
-
-    def check(names: list[str]) -> None:
-        hypothesis, rho = settings.hypothesis(len(names), correlated), correlation(names)
-        if not isinstance(rho, str):
-            check_correlation(settings, rho)
-        if saved:
-            saved.check(names, settings, hypothesis, rho if model.rho else None)
-
-    dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1, check=check)
+    question = Question.of(test, model)
+    blocks = Blocks.read(model.region_file) if model.region_file else None
+    genes = Genes.read(run.output.genes) if run.output.genes else None
+    reading = question.reading(run.record.options.reading)
+    dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1, check=question.check)
+    if (blocks or genes) and not dataset.has("position"):
+        raise InputError(
+            f"{dataset.inputs[0].label}: {'--genes' if genes else '--regions'} needs positions, and none were found. "
+            "Name them with --col chromosome=COLUMN --col position=COLUMN."
+        )
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     run.begin("fitting")
-    scored = score(dataset, settings, correlation(dataset.names), saved)
+    test_unit = _test_loci if model.unit == "locus" else _test_variants
+    test_unit(run, _Inputs(question, dataset, blocks, genes))
+
+
+def _test_variants(run: Run, inputs: _Inputs) -> None:
+    question, dataset, output = inputs.question, inputs.dataset, run.output
+    settings = question.settings
+    scored = score(dataset, settings, question.correlation(dataset.names), question.saved)
     tested = run.record.rows = sum(group.rows for group in scored.groups)
     promise = " ".join(dict.fromkeys(guarantee(group.fit) for group in scored.groups))
-    answer = Answer(test, settings.fdr, model.from_fit is None, dataset.rows - tested, promise, scored.groups)
-    run.record.answer = answer
+    fitted = question.options.from_fit is None
+    answer = run.record.answer = Answer(
+        settings.test, settings.fdr, fitted, dataset.rows - tested, promise, scored.groups
+    )
     run.record.notes += scored.notes
     run.warn(scored.warnings)
-    _write_results(run, scored, answer)
 
-
-def _cap(settings: Settings, earlier: SavedRun | None) -> float:
-    """A |z| that is at the model's cap, whatever null scale is fitted."""
-    saved = earlier.first if earlier else None
-    if isinstance(settings.null_scale, tuple):
-        scale = max(settings.null_scale)
-    elif settings.fits_null_scale or (saved and saved.null_scales.max() > 1):
-        scale = max(MAX_SCALE, saved.null_scales.max() if saved else 1)
-    else:
-        scale = 1
-    if settings.model == "adaptive":
-        return CAP * max(scale, MAX_SCALE)
-    return scale * (settings.z_cap or (saved.z_cap if isinstance(saved, PublishedFit) else DEFAULT_Z_CAP))
-
-
-def _write_results(run: Run, scored: Scored, answer: Answer) -> None:
-    output = run.output
     writer = ResultWriter(scored, output)
     with run.table() as (file, suffix):
         run.record.notes += writer.write(file, suffix)
-    run.record.notes += [f"The input's own {name} column is kept as {new}." for name, new in writer.renamed.items()]
-    loci = writer.loci() if scored.dataset.has("position") else None
-    answer.loci = None if loci is None else loci.height
+    loci = _judged_loci(run, inputs, writer, answer) if dataset.has("position") else None
     if not output.table:
         return
     run.staging.write(output.beside(".hits.tsv"), as_text(writer.hits()))
@@ -94,5 +76,52 @@ def _write_results(run: Run, scored: Scored, answer: Answer) -> None:
         from csmgmm_cli.output.illustrate import illustrate  # Matplotlib is slow to import
 
         run.begin("drawing")
-        for suffix, data in illustrate(writer, run.record, answer):
+        for suffix, data in illustrate(writer, loci, run.record, answer):
+            run.staging.write(output.beside(suffix), data)
+
+
+def _judged_loci(run: Run, inputs: _Inputs, writer: ResultWriter, answer: Answer) -> pl.DataFrame:
+    """The merged hits, with the locus model's verdict and any nearest gene."""
+    loci = writer.loci()
+    run.begin("judging loci")
+    verdicts = judge_loci(writer.scored, loci["row"].to_numpy(), inputs.question, inputs.blocks)
+    answer.loci, answer.locus_groups = loci.height, verdicts.groups
+    answer.loci_that_hold = int(verdicts.columns["locus_significant"].sum()) if verdicts.groups else None
+    run.record.notes += [verdicts.note] if verdicts.note else []
+    loci = loci.hstack(verdicts.columns)
+    if inputs.genes:
+        chromosomes = pl.Series(inputs.dataset.chromosomes).gather(loci["chromosome"])
+        loci = loci.hstack(inputs.genes.nearest(chromosomes, loci["position"]))
+    return loci
+
+
+def _test_loci(run: Run, inputs: _Inputs) -> None:
+    question, dataset, output = inputs.question, inputs.dataset, run.output
+    settings = question.settings
+    scored = score_loci(dataset, question, inputs.blocks)
+    groups = [each.group for each in scored]
+    tested = run.record.rows = sum(group.rows for group in groups)
+    answer = run.record.answer = Answer(
+        settings.test, settings.fdr, not question.saved, dataset.rows - tested, None, groups, "locus"
+    )
+    answer.regions, answer.loci = sum(len(each.result.variants) for each in scored), answer.discoveries
+    run.record.notes += merged_notes({each.group.label: each.result.notes_by_subject for each in scored})
+    run.warn(merged_warnings({each.group.label: each.result.warnings for each in scored}))
+    if answer.rows_untested:
+        untested = counted(answer.rows_untested, "row was", "rows were")
+        run.record.notes.append(f"{untested} not tested, for want of a statistic, a region or a group of 10 rows.")
+
+    tables = LocusTables(dataset, scored, inputs.genes, output.posteriors)
+    table = tables.table().filter("significant") if output.hits_only else tables.table()
+    with run.table() as (file, suffix):
+        run.record.notes += write_table(file, suffix, [table], lambda frame: frame)
+    if not output.table:
+        return
+    run.staging.write(output.beside(".hits.tsv"), as_text(tables.hits()))
+    run.staging.write(output.beside(".credible.tsv"), as_text(tables.credible()))
+    if output.report or output.plots:
+        from csmgmm_cli.output.illustrate import illustrate_loci  # Matplotlib is slow to import
+
+        run.begin("drawing")
+        for suffix, data in illustrate_loci(tables, run.record, answer):
             run.staging.write(output.beside(suffix), data)

@@ -12,11 +12,13 @@ from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.inference import check_earlier
+from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.mixture import starting_mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.model.saved_fit import fit_from_record
-from csmgmm_cli.model.settings import Hypothesis, Settings
+from csmgmm_cli.model.settings import Hypothesis, Settings, Unit
 from csmgmm_cli.output.record import SCHEMA_VERSION
+from csmgmm_cli.output.scored import AnyFit
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,23 @@ class SavedRun:
     refit: bool  # --init rather than --from-fit
     names: list[str]
     fits: dict[str | None, Fit]  # by group
+    locus_fits: dict[str | None, LocusFit]
+    unit: Unit  # of this run
 
     @classmethod
-    def load(cls, path: Path, refit: bool) -> "SavedRun":
+    def load(cls, path: Path, refit: bool, unit: Unit) -> "SavedRun":
         try:
             with path.open("rb") as file:
                 start = file.read(1)
                 record = json.loads(start + file.read() if start in b"{ \n\t\r" else start)
             if record["schema_version"] > SCHEMA_VERSION:
                 raise InputError(f"{path}: a newer csmgmm ({record['version']}) wrote this run. Upgrade to read it.")
-            fits = {fit["group"]: fit_from_record(fit) for fit in record["fits"]}
-            if len({(fit.model, fit.hypothesis) for fit in fits.values()}) != 1:
+            every = [(fit["group"], fit_from_record(fit)) for fit in (*record["fits"], *record.get("locus_fits", []))]
+            fits = {group: fit for group, fit in every if isinstance(fit, Fit)}
+            locus_fits = {group: fit for group, fit in every if isinstance(fit, LocusFit)}
+            if len({fit.model for fit in fits.values()}) > 1 or len({fit.hypothesis for _, fit in every}) != 1:
                 raise ValueError("it needs fits of one model")
-            return cls(path, refit, [str(name) for name in record["studies"]], fits)
+            saved = cls(path, refit, [str(name) for name in record["studies"]], fits, locus_fits, unit)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the STEM.json of an earlier run.") from error
         except InputError:
@@ -47,10 +53,14 @@ class SavedRun:
             raise InputError(
                 f"{path}: this is not a saved fit ({cause}). Give the STEM.json of an earlier run."
             ) from error
+        if not (locus_fits if unit == "locus" else fits):
+            other = "variant" if unit == "locus" else "locus"
+            raise UsageError(f"{path} has a fit only for --unit {other}; use that unit, or fit afresh")
+        return saved
 
     @property
-    def first(self) -> Fit:
-        return next(iter(self.fits.values()))
+    def first(self) -> Fit | LocusFit:
+        return next(iter(self.locus_fits.values())) if self.unit == "locus" else next(iter(self.fits.values()))
 
     def complete(self, settings: Settings, model_given: bool) -> Settings:
         """The model and --at-least that were not given are those of the saved fit."""
@@ -58,7 +68,7 @@ class SavedRun:
         partial = settings.at_least is None and not hypothesis.needs_all and settings.test != "mediation"
         return replace(
             settings,
-            model=settings.model if model_given else self.first.model,
+            model=self.first.model if isinstance(self.first, Fit) and not model_given else settings.model,
             at_least=hypothesis.at_least if partial else settings.at_least,
         )
 
@@ -70,7 +80,10 @@ class SavedRun:
         rho: Floats | Literal["auto"] | None,
     ) -> None:
         fit = self.first
-        check_earlier(fit, settings, hypothesis, fit.correlated)
+        if isinstance(fit, Fit):
+            check_earlier(fit, settings, hypothesis, fit.correlated)
+        elif fit.hypothesis != hypothesis:
+            raise UsageError("the saved fit is for another test, --at-least or number of studies; fit afresh")
         if any(name in self.names and self.names.index(name) != at for at, name in enumerate(names)):
             raise InputError(
                 f"{self.path}: its studies are {listing(self.names, 8)}, in that order, but here they are "
@@ -103,9 +116,9 @@ class SavedRun:
             if conflict:
                 raise UsageError(f"{flag} differs from the fit in {self.path}; leave it out, or fit afresh")
 
-    def fit_for(self, group: str | None) -> Fit | None:
+    def fit_for(self, group: str | None, fits: dict[str | None, AnyFit]) -> AnyFit | None:
         """An ungrouped fit serves every group. With --init, a new group starts afresh."""
-        fit = self.fits.get(group, self.fits.get(None))
+        fit = fits.get(group, fits.get(None))
         if fit is None and (group is None or not self.refit):
             which = f"has no fit for the group {group}" if group else "has a fit for each group, but --by is not given"
             raise InputError(f"{self.path}: it {which}. Use the groups of that run, or fit afresh.")

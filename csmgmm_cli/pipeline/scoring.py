@@ -1,6 +1,5 @@
 """Run the model on a dataset's rows, group by group."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Literal
 
@@ -9,9 +8,11 @@ import numpy as np
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
 from csmgmm_cli.model.settings import Settings
 from csmgmm_cli.output.scored import Group, Scored, rows_by_group
+from csmgmm_cli.pipeline.group_messages import merged_notes, merged_warnings
 from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
@@ -29,7 +30,8 @@ def score(dataset: Dataset, settings: Settings, rho: Floats | Literal["auto"], s
 
     lfdr, qvalue = _in_row_order(results, members, dataset.rows)
     groups = [_group(labels[code], code, result) for code, result in results.items()]
-    warnings, notes = _messages({labels[code]: result for code, result in results.items()})
+    warnings = merged_warnings({labels[code]: result.warnings for code, result in results.items()})
+    notes = merged_notes({labels[code]: result.notes_by_subject for code, result in results.items()})
     if small:
         rows, names = counted(sum(small.values()), "row was", "rows were"), [str(labels[code]) for code in small]
         message = f"{rows} not tested, in groups of under {MIN_ROWS} rows: {listing(names)}."
@@ -50,7 +52,9 @@ def _tasks(
         def name_rows(places: Ints) -> list[str]:
             return dataset.names_of(places if isinstance(rows, slice) else rows[places])
 
-        return Task(z[rows], saved.fit_for(labels[code]) if saved else None, saved is None or saved.refit, name_rows)
+        return Task(
+            z[rows], saved.fit_for(labels[code], saved.fits) if saved else None, saved is None or saved.refit, name_rows
+        )
 
     return members, {code: task(code, rows) for code, rows in members.items()}
 
@@ -76,26 +80,6 @@ def _in_row_order(results: dict[int, Result], members: Members, rows: int) -> tu
     return lfdr, qvalue
 
 
-def _group(label: str | None, code: int, result: Result) -> Group:
+def _group(label: str | None, code: int, result: Result) -> Group[Fit]:
     threshold = float(result.lfdr[result.significant].max()) if result.discoveries else None
     return Group(label, code, len(result.lfdr), result.discoveries, result.incongruous, threshold, result.fit)
-
-
-def _messages(results: dict[str | None, Result]) -> tuple[list[Caveat], list[str]]:
-    by_code, by_subject = defaultdict(list), defaultdict(list)
-    for label, result in results.items():
-        for warning in result.warnings:
-            by_code[warning.code].append((label, warning.message))
-        for subject, note in result.notes_by_subject.items():
-            by_subject[subject].append((label, note))
-    warnings = [Caveat(code, message) for code, found in by_code.items() for message in _across_groups(found)]
-    return warnings, [message for found in by_subject.values() for message in _across_groups(found)]
-
-
-def _across_groups(found: list[tuple[str | None, str]]) -> list[str]:
-    """Under --by, one message stands for all the groups that drew it."""
-    first, message = found[0]
-    if first is None:
-        return [message for _, message in found]
-    labels = list(dict.fromkeys(str(label) for label, _ in found))
-    return [f"Group {first}: {message}" + (f" Likewise in {listing(labels[1:])}." if labels[1:] else "")]

@@ -7,7 +7,8 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import UsageError
-from csmgmm_cli.model.settings import MAX_STUDIES, Hypothesis
+from csmgmm_cli.model.settings import MAX_STUDIES, Hypothesis, Unit
+from csmgmm_cli.simulation.linkage import with_decaying_ld
 
 _FAMILIES = {"fixed": "M", "uniform": "LOW,HIGH", "exponential": "LOW,MEAN", "t": "LOW,SCALE,DF"}
 
@@ -56,6 +57,8 @@ class Design:
     null_sd: float = 1.0
     ld_block: int = 1  # consecutive rows that tag the same effects
     ld_r: float = 0.8  # the correlation of their noise
+    unit: Unit = "variant"  # for loci, a block is a region in which LD decays, and `shares` are of regions
+    distinct: float = 0.0  # the share of regions in which each study has a causal variant of its own
 
     def __post_init__(self) -> None:
         studies = self.studies
@@ -66,6 +69,7 @@ class Design:
             "give --shared-effects once, or once for each study": len(self.shared_effects) in (0, 1, studies),
             "--rho must lie between -1/(K - 1) and 1": -1 < self.rho * (studies - 1) < studies - 1,
             "--sign-agreement must be from 0 to 1": 0 <= self.sign_agreement <= 1,
+            "--distinct must be from 0 to 1, and needs --unit locus": 0 <= self.distinct <= (self.unit == "locus"),
             "--null-sd must be positive": 0 < self.null_sd < math.inf,
             "--ld-block must be at least 1, and --ld-r from 0 to 1": self.ld_block >= 1 and 0 <= self.ld_r <= 1,
         }
@@ -86,15 +90,17 @@ class Design:
 class Draw:
     z: Floats  # (J, K)
     means: Floats  # (J, K): the true expectation of z
+    causal: Floats | None = None  # for loci, (J, K): the effects at the causal variants, and 0 at their tags
 
     def alternative(self, hypothesis: Hypothesis) -> Bools:
-        enough = np.count_nonzero(self.means, axis=1) >= hypothesis.at_least
-        agree = (self.means >= 0).all(axis=1) | (self.means <= 0).all(axis=1)
+        effects = self.means if self.causal is None else self.causal
+        enough = np.count_nonzero(effects, axis=1) >= hypothesis.at_least
+        agree = (effects >= 0).all(axis=1) | (effects <= 0).all(axis=1)
         return enough & agree if hypothesis.same_sign else enough
 
 
-def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
-    studies, blocks = design.studies, math.ceil(rows / design.ld_block)
+def _block_effects(design: Design, blocks: int, rng: np.random.Generator) -> Floats:
+    studies = design.studies
     counts = rng.choice(studies + 1, blocks, p=[max(1 - sum(design.shares), 0), *design.shares])
     signal = np.flatnonzero(counts)
     counts = counts[signal]
@@ -106,18 +112,30 @@ def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
         for shared in (False, True):
             at = active[:, study] & ((counts == studies) == shared)
             means[signal[at], study] = signs[at, study] * design.magnitudes(study, shared).draw(rng, int(at.sum()))
+    return means
 
+
+def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
+    studies, blocks = design.studies, math.ceil(rows / design.ld_block)
+    means = _block_effects(design, blocks, rng)
+    if design.unit == "locus":
+        causal, means, noise = (each[:rows] for each in with_decaying_ld(means, design.ld_block, design.distinct, rng))
+        return Draw(means + design.null_sd * _correlated(noise, design.rho), means, causal)
     noise = rng.standard_normal((rows, studies))
     if design.ld_block > 1:
         block = np.arange(rows) // design.ld_block
         common = rng.standard_normal((blocks, studies))[block]
         noise = math.sqrt(design.ld_r) * common + math.sqrt(1 - design.ld_r) * noise
         means = means[block]
-    if design.rho:
-        # The symmetric square root of an equicorrelation matrix, which needs no BLAS.
-        own, whole = math.sqrt(1 - design.rho), math.sqrt(1 + (studies - 1) * design.rho)
-        noise = own * noise + (whole - own) * noise.mean(axis=1, keepdims=True)
-    return Draw(means + design.null_sd * noise, means)
+    return Draw(means + design.null_sd * _correlated(noise, design.rho), means)
+
+
+def _correlated(noise: Floats, rho: float) -> Floats:
+    """By the symmetric square root of an equicorrelation matrix, which needs no BLAS."""
+    if not rho:
+        return noise
+    own, whole = math.sqrt(1 - rho), math.sqrt(1 + (noise.shape[1] - 1) * rho)
+    return own * noise + (whole - own) * noise.mean(axis=1, keepdims=True)
 
 
 def parse_shares(texts: tuple[str, ...], studies: int | None) -> tuple[float, ...]:

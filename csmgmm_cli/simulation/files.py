@@ -21,6 +21,7 @@ MAX_ROWS = 1_000_000_000
 _CHUNK_ROWS = 200_000
 _SAMPLE_SIZE = 200_000
 _CHROMOSOMES, _CHROMOSOME_LENGTH = 22, 130_000_000
+_REGION_LENGTH, _REGIONS_APART, _MOST_REGIONS = 200_000, 2_000_000, 40_000
 # Transitions are commonest; about one SNP in seven is A/T or C/G.
 _PAIRS = ["AG", "GA", "CT", "TC"] * 2 + ["AC", "CA", "GT", "TG", "AT", "CG"]
 _ID_STRIDE = 2_654_435_761  # a prime above MAX_ROWS, so multiples of it shuffle the ids
@@ -37,6 +38,9 @@ class Simulation:
     def __post_init__(self) -> None:
         if not 1 <= self.rows <= MAX_ROWS or self.seed < 0:
             raise UsageError(f"--rows must be from 1 to {MAX_ROWS:,}, and --seed 0 or more")
+        size = self.design.ld_block
+        if self.design.unit == "locus" and not (size <= 10_000 and self.rows <= _MOST_REGIONS * size):
+            raise UsageError(f"--unit locus takes at most {_MOST_REGIONS:,} regions, of up to 10,000 variants each")
         if not (0 <= self.swapped <= 1 and 0 <= self.missing < 1):
             raise UsageError("--swapped must be from 0 to 1, and --missing from 0 to below 1")
 
@@ -93,11 +97,17 @@ class Simulation:
         index = np.arange(rows.start, rows.stop)
         per_chromosome = math.ceil(self.rows / _CHROMOSOMES)
         spacing = _CHROMOSOME_LENGTH // per_chromosome
+        start = index % per_chromosome * spacing
+        if self.design.unit == "locus":
+            size, spacing = self.design.ld_block, _REGION_LENGTH // self.design.ld_block
+            per_chromosome += -per_chromosome % size  # whole regions
+            place = index % per_chromosome
+            start = (1 + place // size) * _REGIONS_APART + place % size * spacing
         pair = rng.integers(len(_PAIRS), size=len(index))
         return pl.DataFrame(
             {
                 "chromosome": 1 + index // per_chromosome,
-                "base_pair_location": 1 + index % per_chromosome * spacing + rng.integers(spacing, size=len(index)),
+                "base_pair_location": 1 + start + rng.integers(spacing, size=len(index)),
                 "effect_allele": pl.Series([text[0] for text in _PAIRS]).gather(pair),
                 "other_allele": pl.Series([text[1] for text in _PAIRS]).gather(pair),
                 "rsid": "rs" + pl.Series(1000 + index * _ID_STRIDE % self.rows).cast(pl.String),

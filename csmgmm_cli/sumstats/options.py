@@ -76,6 +76,8 @@ class ReadOptions:
     min_info: float | None = None
     exclude: tuple[str, ...] = ()
     tests: tuple[str, ...] = ()  # each as [N:]NAME
+    chains: tuple[str, ...] = ()  # each as N:FILE
+    region_column: str | None = None
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
     z_at_p_zero: float = 8.1  # the tests put their model's cap here
@@ -94,6 +96,10 @@ class ReadOptions:
                 len(set(names)) < len(names) or "" in names for names in (self.statistic_columns, self.names, self.on)
             ),
             "--by cannot be one of the --on columns": self.by in self.on,
+            "--regions cannot name the --by column or one of --on": bool(self.region_column)
+            and self.region_column in (self.by, *self.on),
+            "--chain needs the number of the file to lift, as in --chain 2:FILE": not single
+            and not all(re.match(r"\d+:", chain) for chain in self.chains),
             "--min-maf must be from 0 to 0.5": self.min_maf is not None and not 0 <= self.min_maf <= 0.5,
             "--min-info must be from 0 to 1": self.min_info is not None and not 0 <= self.min_info <= 1,
         }
@@ -102,6 +108,7 @@ class ReadOptions:
                 raise UsageError(message)
         self.named_columns(1)
         self.test_of(1)
+        self._for_file(1, "--chain", self.chains)
 
     @property
     def statistic_columns(self) -> tuple[str, ...]:
@@ -109,7 +116,7 @@ class ReadOptions:
 
     @property
     def other_files(self) -> tuple[str, ...]:
-        return tuple(filter(is_region_file, self.exclude))
+        return (*filter(is_region_file, self.exclude), *self.chain_files.values())
 
     @property
     def keys(self) -> list[str]:
@@ -120,6 +127,12 @@ class ReadOptions:
     def files(self) -> list[str]:
         """Every part of every study."""
         return [file for path in self.paths for file in files_of(path)]
+
+    @property
+    def chain_files(self) -> dict[int, str]:
+        """By the number of the file that each lifts."""
+        given = {number: self._for_file(number, "--chain", self.chains) for number in range(1, len(self.paths) + 1)}
+        return {number: chains[-1] for number, chains in given.items() if chains}
 
     def test_of(self, number: int) -> str | None:
         return next(reversed(self._for_file(number, "--test", self.tests)), None)

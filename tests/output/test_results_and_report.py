@@ -120,7 +120,9 @@ def test_report_is_whole_true_of_its_run_and_has_no_clipped_text(cli, name, monk
 
 def test_null_points_are_thinned_and_hits_are_not(cli, monkeypatch):
     views = []
-    monkeypatch.setattr(illustrate, "build_view", lambda writer: views.append(view.build_view(writer)) or views[0])
+    monkeypatch.setattr(
+        illustrate, "build_view", lambda *arguments: views.append(view.build_view(*arguments)) or views[0]
+    )
     cli("pleiotropy", *EXAMPLES[:2], "--plots", "pdf", "-o", "run")
     assert views[0].background.shape[1] < record()["rows"] / 4
     assert views[0].hits["x"].is_between(0, 1).sum() == record()["discoveries"]

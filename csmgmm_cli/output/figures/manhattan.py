@@ -1,6 +1,7 @@
 """The Manhattan plot of a run."""
 
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import ConnectionPatch
@@ -17,33 +18,48 @@ _LABEL_GAP = 0.03  # of the axis's width
 
 
 def manhattan(view: View) -> Figure:
-    leads = view.leads.head(NAMED).sort("x")
-    names = [short(name, 22) for name in leads["label"]]
-    band = 0.2 + _CHARACTER_INCHES * max(map(len, names), default=0)
-    figure = new_figure(3.2 + band)
-    figure.set_layout_engine("constrained", hspace=0, h_pad=0.02)
-    above, axes = figure.subplots(2, height_ratios=[band, 2.5])
+    figure, above, axes = with_named_peaks(view.leads)
     x, y, shade = view.background
     for at, grey in enumerate(GREYS[::-1] if view.genome else GREYS):
         dots(axes, x[shade == at], y[shade == at], grey, 2.2, label=None if at else "Not significant (thinned)")
     heights, fdr = height(view.hits["lfdr"].to_numpy()), view.scored.settings.fdr
-    dots(
-        axes,
-        view.hits["x"].to_numpy(),
-        heights,
-        BLUE,
-        3,
-        label=f"Significant at FDR {fdr:g} ({view.hits.height:,})",
-    )
-    if view.group.label is None and view.group.threshold is not None:
-        line = float(height(np.array(view.group.threshold)))
-        axes.axhline(line, color=BLACK, linewidth=0.6, linestyle="--", label="Threshold", zorder=1)
-    top = 1.06 * max(heights.max(initial=0), y.max(initial=0), 1)
-    axes.set(xlim=(-0.01, 1.01), ylim=(-0.01 * top, top), ylabel=HEIGHT_LABEL)
+    label = f"Significant at FDR {fdr:g} ({view.hits.height:,})"
+    dots(axes, view.hits["x"].to_numpy(), heights, BLUE, 3, label=label)
     if view.genome:
         view.genome.label(axes)
     else:
         label_rows(axes, view.scored.dataset.rows, "Row of the result table (there are no positions)")
+    threshold = view.group.threshold if view.group.label is None else None
+    finish(figure, above, axes, view.leads, max(heights.max(initial=0), y.max(initial=0)), threshold)
+    return figure
+
+
+def _named(leads: pl.DataFrame) -> tuple[pl.DataFrame, list[str], float]:
+    """The best leads from left to right, their names, and the inches that those need."""
+    leads = leads.head(NAMED).sort("x")
+    labels = leads["nearest_gene"].fill_null(leads["label"]) if "nearest_gene" in leads.columns else leads["label"]
+    names = [short(name, 22) for name in labels]
+    return leads, names, 0.2 + _CHARACTER_INCHES * max(map(len, names), default=0)
+
+
+def with_named_peaks(leads: pl.DataFrame) -> tuple[Figure, Axes, Axes]:
+    """A figure with a band for names above its axes. `leads` are best first, with `x`, `lfdr` and `label`."""
+    band = _named(leads)[2]
+    figure = new_figure(3.2 + band)
+    figure.set_layout_engine("constrained", hspace=0, h_pad=0.02)
+    above, axes = figure.subplots(2, height_ratios=[band, 2.5])
+    return figure, above, axes
+
+
+def finish(
+    figure: Figure, above: Axes, axes: Axes, leads: pl.DataFrame, highest: float, threshold: float | None
+) -> None:
+    leads, names, band = _named(leads)
+    if threshold is not None:
+        line = float(height(np.array(threshold)))
+        axes.axhline(line, color=BLACK, linewidth=0.6, linestyle="--", label="Threshold", zorder=1)
+    top = 1.06 * max(highest, 1)
+    axes.set(xlim=(-0.01, 1.01), ylim=(-0.01 * top, top), ylabel=HEIGHT_LABEL)
     peaks = leads["x"].to_numpy()
     for peak, summit in zip(peaks, height(leads["lfdr"].to_numpy()), strict=True):
         stem = ConnectionPatch((peak, summit), (peak, 0), axes.transData, above.transData, in_layout=False)
@@ -51,8 +67,7 @@ def manhattan(view: View) -> Figure:
         axes.add_artist(stem)
     above.set(xlim=axes.get_xlim(), ylim=(0, band))
     _name_peaks(above, peaks, names)
-    figure.legend(loc="outside lower center", ncols=3, markerscale=2)
-    return figure
+    figure.legend(loc="outside lower center", ncols=4, markerscale=2, columnspacing=1)
 
 
 def _name_peaks(axes: Axes, x: Floats, names: list[str]) -> None:

@@ -7,6 +7,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.output.figures.genome import GenomeAxis, height
 from csmgmm_cli.output.loci import BEST_FIRST
 from csmgmm_cli.output.results import ResultWriter
@@ -23,7 +24,7 @@ _SCATTER_CELLS = 400
 @dataclass(frozen=True)
 class View:
     scored: Scored
-    group: Group  # the one whose fit is drawn: under --by, that with most hits
+    group: Group[Fit]  # the one whose fit is drawn: under --by, that with most hits
     genome: GenomeAxis | None
     background: Floats  # (3, n): x, height, and 0 or 1 for alternate chromosomes
     hits: pl.DataFrame  # of every group, best first, with `x`
@@ -52,7 +53,7 @@ def thinned(points: Floats, low: tuple[float, float], high: tuple[float, float],
     return points[:, chosen[chosen >= 0]]
 
 
-def build_view(writer: ResultWriter) -> View:
+def build_view(writer: ResultWriter, loci: pl.DataFrame | None) -> View:
     scored, dataset = writer.scored, writer.dataset
     group = max(scored.groups, key=lambda group: (group.discoveries, group.rows))
     genome = _genome(scored)
@@ -85,7 +86,7 @@ def build_view(writer: ResultWriter) -> View:
 
     backgrounds, clouds, histograms = zip(*ordered_map(summarise, dataset.batches()), strict=True)
     hits = writer.variants().with_columns(x=(np.flatnonzero(scored.qvalue <= scored.settings.fdr) + 1) / dataset.rows)
-    leads = writer.loci() if genome else hits
+    leads = loci if genome and loci is not None else hits
     if genome:
         hits, leads = (_placed(frame, genome) for frame in (hits, leads))
     return View(

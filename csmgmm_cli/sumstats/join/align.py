@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
-from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan
+from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
 from csmgmm_cli.sumstats.join.matching import match
 from csmgmm_cli.sumstats.join.strands import Doubt, compare_frequencies, doubts, evidence
 from csmgmm_cli.sumstats.study.alleles import orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code
 
 _ALLELE_COLUMNS = ("effect_allele", "other_allele", "frequency")
-_DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,))
+_DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,), (REGION,))
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.problems import Caveat, InputError
-from csmgmm_cli.base.wording import listing
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
-from csmgmm_cli.sumstats.join.keys import JoinPlan, other_builds, sample_keys
+from csmgmm_cli.sumstats.join.keys import JoinPlan, advice_on_builds, other_builds, sample_keys
 from csmgmm_cli.sumstats.join.strands import frequencies
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 from csmgmm_cli.sumstats.study.filters import Regions
@@ -35,7 +36,7 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
             raise InputError(
                 f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a different "
                 "row, as when traits or genes are stacked in one file. Add the column that tells them apart to "
-                "--on, or fit each of its values alone with --by COLUMN."
+                "--on, fit each of its values alone with --by COLUMN, or use --unit locus --regions COLUMN."
             )
     best = max(studies, key=_overlap)
     dropped = best.record.tally.dropped
@@ -45,14 +46,30 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
         by_chance = _overlap(best) < _CHANCE_OVERLAP and dropped["not_shared"] >= 1000 and matched > 0
         if by_chance or mismatched >= max(_ENOUGH, matched / 4):
             evidence = f"only {matched:,} variants match, and {mismatched:,} more positions have other alleles"
-            raise other_builds([study.label for study in studies], evidence)
+            raise other_builds(studies, evidence)
     if not matched:
         counts = "; ".join(f"{study.label}: {study.record.tally.summary()}" for study in studies)
-        builds = " Files on different genome builds need --on id." if plan.by_position else ""
+        builds = f" They may be on different genome builds. {advice_on_builds(studies)}" if plan.by_position else ""
         raise InputError(
             f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Choose a key "
             f"that they share with --on or --col N:id=COLUMN.{builds}{advice_to_quote(studies[0].options.paths)}"
         )
+
+
+def refuse_needless_lift(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> None:
+    """Builds agree in some stretches. If a chain moves most rows, and the matches are all in those, it was wrong."""
+    if not plan.by_position or plan.named or all(study.chain for study in studies):
+        return
+    for study in studies:
+        if study.chain and study.record.tally.counts["moved_by_chain"] > 0.75 * study.record.tally.read:
+            places = pl.concat(
+                batch.load(["chromosome", "position"]).gather_every(1 + batch.rows // 500) for batch in joined.batches()
+            )
+            codes = study.locator.chromosomes.encode(pl.Series(chromosomes)).take(places["chromosome"].to_numpy())
+            position = places["position"].to_numpy()
+            lifted = study.chain.lift(codes, position)
+            if (unmoved := np.mean((lifted.position == position) & ~lifted.unmapped)) > 0.5:
+                raise other_builds(studies, f"{unmoved:.0%} of the matches lie where the chain moves nothing")
 
 
 def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Iterator[Caveat]:
@@ -101,12 +118,12 @@ def opposed_frequencies(studies: list[Study], evidence: list[Counter[str]]) -> I
             )
 
 
-def missing_autosomes(studies: list[Study], joined: Spool, chromosomes: list[str]) -> Iterator[Caveat]:
+def missing_autosomes(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> Iterator[Caveat]:
     """Autosomes that another file covers so well that chance cannot explain their absence from this one."""
     tallies = [study.record.tally for study in studies]
     excluded = Regions(studies[0].options.exclude).whole_autosomes()
     counted_ones = [tally.chromosomes for tally in tallies if tally.chromosomes]
-    for study, tally in zip(studies, tallies, strict=True):
+    for study, tally, needs in zip(studies, tallies, plan.needs, strict=True):
         own = tally.chromosomes
         if not own and counted_ones and "chromosome" in joined.columns:
             # A file without positions has the chromosomes that the others give its rows.
@@ -120,7 +137,9 @@ def missing_autosomes(studies: list[Study], joined: Spool, chromosomes: list[str
             ]
             if own.total() * sum(other[code] for code in absent) / other.total() >= _ENOUGH:
                 lacking.update(absent)
-        if lacking:
+        if lacking and needs.region:
+            study.record.findings.append(f"It has no rows on {counted(len(lacking), 'autosome')} of another file's.")
+        elif lacking:
             yield Caveat(
                 "missing_chromosomes",
                 f"{study.label} has no rows on {'chromosome' if len(lacking) == 1 else 'chromosomes'} "

@@ -14,7 +14,7 @@ from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
-from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
+from csmgmm_cli.sumstats.join.keys import GROUP, REGION, plan_join
 from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
@@ -23,7 +23,7 @@ from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.study_file import Study
-from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, decode
+from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, RegionNames, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool, batches_of
@@ -43,8 +43,10 @@ def _by_place(frame: pl.DataFrame) -> Ints:
 class Joiner:
     def __init__(self, tables: list[Columns], options: ReadOptions) -> None:
         self.options = options
-        self.chromosomes, self.alleles = Chromosomes(), Alleles()
-        self.studies = [Study(columns, options, self.chromosomes, self.alleles) for columns in tables]
+        self.chromosomes, self.alleles, self.region_names = Chromosomes(), Alleles(), RegionNames()
+        self.studies = [
+            Study(columns, options, self.chromosomes, self.alleles, self.region_names) for columns in tables
+        ]
         self.names = options.study_names([default_name(path) for path in options.paths])
         self.signed = [study.recipe.signed for study in self.studies]
         self.records = [study.record for study in self.studies]
@@ -63,13 +65,15 @@ class Joiner:
         progress(None)
         labels, places = self.chromosomes.in_genome_order()
         self.labels = pl.Series(labels)
-        aligned, evidence = self._align(spools, places)
+        region_labels, region_places = self.region_names.in_order()
+        aligned, evidence = self._align(spools, places, region_places)
         join_checks.refuse_failed_join(self.studies, self.plan, aligned.rows.total())
+        join_checks.refuse_needless_lift(self.studies, self.plan, aligned, labels)
         final = self._in_final_order(self._settled(aligned, evidence))
         join_checks.refuse_failed_join(self.studies, self.plan, final.rows.total())
         self.warnings += join_checks.caveats(self.studies, self.plan, self.options)
         self.warnings += join_checks.opposed_frequencies(self.studies, evidence)
-        self.warnings += join_checks.missing_autosomes(self.studies, final, labels)
+        self.warnings += join_checks.missing_autosomes(self.studies, self.plan, final, labels)
         return Dataset(
             names=self.names,
             signed=self.signed,
@@ -81,6 +85,13 @@ class Joiner:
             spool=final,
             present=self._present,
             dropped=self.dropped.frames,
+            traits=[
+                name
+                for name in self.plan.keys.values()
+                if name != "id" and (self.plan.by_position or len(self.plan.keys) > 1)
+            ],
+            region_column=self.options.region_column,
+            region_labels=region_labels,
         )
 
     def _job(self, at: int) -> Job:
@@ -96,7 +107,7 @@ class Joiner:
 
         return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
 
-    def _align(self, spools: list[Spool], places: Ints) -> tuple[Spool, list[Counter[str]]]:
+    def _align(self, spools: list[Spool], places: Ints, region_places: Ints) -> tuple[Spool, list[Counter[str]]]:
         places = np.append(places, NO_CODE)
 
         def align_batch(batches: list[Batch]) -> Aligned:
@@ -105,6 +116,8 @@ class Joiner:
             for at, frame in enumerate(frames):
                 if "chromosome" in frame.columns:
                     frames[at] = frame.with_columns(chromosome=places.take(frame["chromosome"].to_numpy(), mode="clip"))
+                if REGION in frame.columns:
+                    frames[at] = frames[at].with_columns(region=region_places.take(frame[REGION].to_numpy()))
             return align(frames, self.plan, self.signed)
 
         sizes: Counter[int] = Counter()

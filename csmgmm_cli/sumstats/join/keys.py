@@ -9,7 +9,7 @@ from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
 
-GROUP = "group"
+GROUP, REGION = "group", "region"
 _POSITION_NAMES = {"chromosome", "position", "base_pair_location"}
 _ALLELE_NAMES = {"effect_allele", "other_allele"}
 _ENOUGH_SHARED_IDS = 20
@@ -24,8 +24,15 @@ class JoinPlan:
     group: str | None  # the output name of the --by column
     needs: list[Needs]
 
-    def has_groups(self, study: int) -> bool:
-        return GROUP in self.needs[study].keys
+    def splits(self, study: int) -> frozenset[str]:
+        """The columns of --by and --regions that a study has. Without one, its rows join every value of it."""
+        needs = self.needs[study]
+        return frozenset(name for name, has in ((GROUP, GROUP in needs.keys), (REGION, needs.region)) if has)
+
+    @property
+    def driver(self) -> int:
+        """The study whose rows are matched to the others'."""
+        return max(range(len(self.needs)), key=lambda study: len(self.splits(study)))
 
     def __str__(self) -> str:
         place = ["chromosome", "position"] if self.by_position else []
@@ -40,13 +47,17 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     if options.by and not any(groups):
         studies[0].columns.require(options.by, "--by")
     traits = [study.columns.find("trait") for study in studies]
-    if all(traits) and not options.on and traits != groups:
+    regions = _region_columns(studies, groups, options)
+    if all(traits) and not options.on and traits != groups and not options.region_column:
         sources[str(traits[0])] = [str(trait) for trait in traits]
-    if by_position and len(studies) > 1 and not options.on:
+    lifted = any(study.chain for study in studies)
+    if (by_position or lifted) and len(studies) > 1 and (not options.on or (lifted and not by_position)):
         _refuse_other_builds(studies)
 
     keys = {"id" if name == "id" else f"key{at}": name for at, name in enumerate(sources)}
-    first_with_ids = next((study for study in studies if study.locator.id), None)
+    # A file that repeats each variant for many regions is the last choice for the ids, which are bulky.
+    with_ids = [study for study in studies if study.locator.id]
+    first_with_ids = min(with_ids, key=lambda study: bool(regions[studies.index(study)]), default=None)
     first_located = next((study for study in studies if study.locator.columns), None)
     needs = []
     for at, (study, group) in enumerate(zip(studies, groups, strict=True)):
@@ -61,13 +72,34 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             Needs(
                 keys=own,
                 located=by_position,
-                positions=by_position or study is first_located,
+                positions=by_position or study is first_located or study.chain is not None,
                 ids=study is first_with_ids or options.lists_dropped,
                 extras={role: chosen[role] for role in roles if role in chosen},
+                region=regions[at],
             )
         )
         chosen |= {f"on {keys[key]}" if key in keys else "by": column for key, column in own.items() if key != "id"}
     return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs)
+
+
+def _region_columns(studies: list[Study], groups: list[str | None], options: ReadOptions) -> list[str | None]:
+    name = options.region_column
+    if not name:
+        return [None] * len(studies)
+    regions = [study.columns.choose_region(name) for study in studies]
+    if not any(regions):
+        raise studies[0].columns.error(
+            f"--regions names {name!r}, which is neither a file nor a column. {studies[0].columns.header}"
+        )
+    if options.by and not any(region and group for region, group in zip(regions, groups, strict=True)):
+        raise studies[0].columns.error(f"no file has both {name} and {options.by}. Leave out --by.")
+    for study, region in zip(studies, regions, strict=True):
+        if region and sum(map(bool, regions)) > 1 and not study.columns.find("trait"):
+            study.record.findings.append(
+                f"Its rows join only the regions that its {region} names. If that is an annotation, such as the "
+                f"nearest gene, add {study.columns.option('trait', '')}."
+            )
+    return regions
 
 
 def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[str, list[str]]]:
@@ -147,27 +179,35 @@ def sample_keys(studies: list[Study], plan: JoinPlan | None = None) -> str:
     return " ".join(sentences)
 
 
-def other_builds(labels: list[str], evidence: str) -> InputError:
+def advice_on_builds(studies: list[Study]) -> str:
+    if any(study.chain for study in studies):
+        return "Check that --chain leads to the other files' build, and leave it out if they are on one already."
+    return "Lift one with --chain N:FILE, as in --chain 2:hg19ToHg38.over.chain.gz, or join on rsIDs with --on id."
+
+
+def other_builds(studies: list[Study], evidence: str) -> InputError:
+    lifted = " after lifting" if any(study.chain for study in studies) else ""
     return InputError(
-        f"{listing(labels)}: these seem to be on different genome builds: {evidence}. "
-        "Join on the variant names with --on id, or lift one file over. If the builds are the same, "
-        "--on chromosome,position skips this check."
+        f"{listing([study.label for study in studies])}: these seem to be on different genome builds{lifted}: "
+        f"{evidence}. {advice_on_builds(studies)} If all is right, --on chromosome,position skips this check."
     )
 
 
 def _refuse_other_builds(studies: list[Study]) -> None:
     """Stop early where the first rows put the same rsIDs in different places."""
-    places = [(study, _sample_places(study)) for study in studies if study.locator.id]
+    places = [(study, _sample_places(study)) for study in studies if study.locator.id and study.locator.columns]
     for study, own in places[1:]:
         shared = places[0][1].join(own, on="id")
         moved = shared.filter(pl.col("position") != pl.col("position_right"))
         if shared.height >= _ENOUGH_SHARED_IDS and moved.height > shared.height / 2:
             name, here, there = moved.sort("id").row(0)
             evidence = f"{moved.height:,} of {shared.height:,} shared ids have moved ({name}: {here} and {there})"
-            raise other_builds([places[0][0].label, study.label], evidence)
+            raise other_builds([places[0][0], study], evidence)
 
 
 def _sample_places(study: Study) -> pl.DataFrame:
     sample = study.table.sample
-    frame = pl.DataFrame({"id": sample.text(str(study.locator.id)), "position": study.locator.locate(sample)[1]})
+    chromosome, position, _ = study.locator.locate(sample)
+    position = study.chain.lift(chromosome, position).position if study.chain else position
+    frame = pl.DataFrame({"id": sample.text(str(study.locator.id)), "position": position})
     return frame.filter(pl.col("id").str.starts_with("rs"), pl.col("position") > 0).unique("id", keep="none")

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
-from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan
+from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
 from csmgmm_cli.sumstats.study.alleles import allele_classes, orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, reason_code
 
@@ -37,19 +37,22 @@ class _Keys:
         # Only a join on position keeps the order of its keys; any other is sorted again later.
         parts += [ranks(name) if plan.by_position else _numbered(stacked(name)) for name in plan.keys]
         self.site = _combine(*parts) if parts else _combine(stacked("line").to_numpy())
-        self.group = ranks(GROUP) if plan.group else None
+        self.splits = {GROUP: ranks(GROUP)} if plan.group else {}
+        if any(needs.region for needs in plan.needs):
+            codes = [f[REGION].to_numpy() if REGION in f.columns else np.zeros(f.height, np.int32) for f in frames]
+            self.splits[REGION] = np.concatenate(codes)
         self.alleles, self.mirrored = None, np.zeros(len(self.site), bool)
         if plan.by_alleles:
             study = np.repeat(np.arange(len(frames)), [frame.height for frame in frames])
             effect, other = (stacked(name).to_numpy() for name in ("effect_allele", "other_allele"))
             self.alleles, self.mirrored = allele_classes(effect, other, self.site, study)
-        self._cache: dict[tuple[bool, bool], list[Ints]] = {}
+        self._cache: dict[tuple[frozenset[str], bool], list[Ints]] = {}
 
     def between(self, first: int, second: int, alleles: bool = True) -> list[Ints]:
         """Every study's keys, made of the parts that these two studies share."""
-        grouped = self.plan.has_groups(first) and self.plan.has_groups(second)
+        grouped = self.plan.splits(first) & self.plan.splits(second)
         if (grouped, alleles) not in self._cache:
-            parts = [self.site, self.group if grouped else None, self.alleles if alleles else None]
+            parts = [self.site, *(self.splits[name] for name in sorted(grouped)), self.alleles if alleles else None]
             self._cache[grouped, alleles] = np.split(_combine(*(p for p in parts if p is not None)), self.cuts)
         return self._cache[grouped, alleles]
 
@@ -82,7 +85,7 @@ def match(frames: list[pl.DataFrame], plan: JoinPlan) -> Matches:
     keys, studies = _Keys(frames, plan), range(len(frames))
     reasons: list[Ints] = [np.full(frame.height, KEPT, np.uint8) for frame in frames]
     distinct = [_distinct(frames[at], keys.between(at, at)[at], reasons[at]) for at in studies]
-    driver = next(filter(plan.has_groups, studies), 0)
+    driver = plan.driver
     found = []
     for at in studies:
         key = keys.between(driver, at)

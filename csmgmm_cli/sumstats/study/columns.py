@@ -135,6 +135,14 @@ class Columns:
             self.chosen[role] = column
         return self.chosen.get(role)
 
+    def choose_region(self, name: str) -> str | None:
+        """For --regions. `gene` and the like also stand for the column in which a QTL format has its trait."""
+        if self.is_off("trait"):
+            return None
+        generic = fold(name) in ("gene", "protein", "cpg", "probe", "phenotype", "trait")
+        column = self.named.get("trait") or self.literal(name) or (self.find("trait") if generic else None)
+        return self.choose("trait", column) if column else None
+
     def choose_id(self) -> str | None:
         if not self.choose("id", lenient=True) and ROW_NAMES in self.table.columns and "id" not in self.named:
             row_numbers = self.table.sample.text(ROW_NAMES).str.contains(r"^\d+$").all()

@@ -11,8 +11,7 @@ from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.base.problems import Caveat, InputError, UsageError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.options import MHC, REGION, ReadOptions, is_region_file
-from csmgmm_cli.sumstats.reading.lines import line_blocks
-from csmgmm_cli.sumstats.reading.source import Source
+from csmgmm_cli.sumstats.reading.bed import read_bed
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.variants import MAX_POSITION
@@ -59,17 +58,7 @@ def _parse(text: str) -> tuple[str, int, int]:
 def _read_bed(path: str) -> list[tuple[str, int, int]]:
     if not Path(path).exists():
         raise UsageError(f"--exclude takes CHR:START-END, a chromosome, MHC or a BED file, not {path!r}")
-    source, regions = Source(path), []
-    for block in line_blocks(source):
-        for number, line in enumerate(block.data.decode(errors="replace").split("\n"), block.first):
-            fields = line.split()
-            if not fields or line.startswith(("#", "track", "browser")):
-                continue
-            if len(fields) < 3 or not all(re.fullmatch(r"\d{1,12}", field) for field in fields[1:3]):
-                raise InputError(f"{path}: line {number} is not BED. Each line needs a chromosome, a start and an end.")
-            regions.append((fields[0], int(fields[1]) + 1, int(fields[2])))
-    source.close()
-    return regions
+    return [(chromosome, start, end) for chromosome, start, end, _ in read_bed(path)]
 
 
 def quality_columns(columns: Columns, options: ReadOptions) -> dict[str, str]:

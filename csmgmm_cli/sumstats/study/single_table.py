@@ -26,7 +26,7 @@ from csmgmm_cli.sumstats.study.gaps import missing_positions
 from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p
 from csmgmm_cli.sumstats.study.statistic import Recipe
 from csmgmm_cli.sumstats.study.variants import Locator
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
+from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
@@ -38,12 +38,12 @@ _OWN = "column:"  # keeps the table's own names clear of ours
 
 class SingleTableReader:
     def __init__(self, columns: Columns, options: ReadOptions) -> None:
-        if options.on or options.palindromic != "auto" or options.z_from != "auto" or options.tests:
+        if options.on or options.palindromic != "auto" or options.z_from != "auto" or options.tests or options.chains:
             raise UsageError(
-                "--on, --palindromic, --test and --z-from apply to one file a study, not to a single table"
+                "--on, --chain, --palindromic, --test and --z-from apply to one file a study, not to a single table"
             )
         named = {role for role, column in columns.named.items() if column}
-        if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info"}):
+        if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info", "trait"}):
             raise UsageError(
                 f"--col {unusable[0]} does not apply to a single table; name its statistics with --z or --p"
             )
@@ -57,6 +57,8 @@ class SingleTableReader:
         self.chromosomes = Chromosomes()
         self.locator = Locator(columns, self.chromosomes, lenient=not options.exclude)
         self.group = columns.require(options.by, "--by") if options.by else None
+        name, self.region_names = options.region_column, RegionNames()
+        self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if options.min_maf is not None:
             columns.choose_frequency()
         self.quality, self.regions = quality_columns(columns, options), Regions(options.exclude)
@@ -119,7 +121,11 @@ class SingleTableReader:
             self.record.findings.append(missing_positions(self.columns))
         labels, places = self.chromosomes.in_genome_order()
         if self.locator.columns and np.any(places != np.arange(len(places))):
-            spool = _renumbered(spool, np.append(places, NO_CODE))
+            spool = _renumbered(spool, "chromosome", np.append(places, NO_CODE))
+        region_labels, region_places = self.region_names.in_order()
+        if self.region:
+            spool = _renumbered(spool, "region", np.append(region_places, np.int32(-1)))
+        trait = self.columns.find("trait", lenient=True)
 
         def caster() -> Callable[[pl.DataFrame], pl.DataFrame]:
             frames = (self._present(batch.load()) for batch in spool.batches())
@@ -137,6 +143,9 @@ class SingleTableReader:
             present=self._present,
             dropped=dropped.frames,
             column_types=caster if self.table.is_text else None,
+            traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
+            region_column=self.options.region_column,
+            region_labels=region_labels,
         )
 
     def _clean(self, rows: Rows) -> Cleaned:
@@ -158,6 +167,9 @@ class SingleTableReader:
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()
+        if self.region:
+            data["region"] = self.region_names.encode(rows.text(self.region))
+            applies["missing_key"] = applies.get("missing_key", False) | (data["region"] == NO_CODE)
         # A filter removes a row even if it could not have been tested.
         excluded = first_reasons(len(rows), filtered)
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
@@ -174,9 +186,9 @@ class SingleTableReader:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})
 
 
-def _renumbered(spool: Spool, places: np.ndarray) -> Spool:
+def _renumbered(spool: Spool, column: str, places: np.ndarray) -> Spool:
     result = Spool(spool.scratch)
     for batch in spool.drain():
         frame = batch.load()
-        result.append(frame.with_columns(chromosome=places.take(frame["chromosome"].to_numpy(), mode="clip")))
+        result.append(frame.with_columns(pl.Series(column, places.take(frame[column].to_numpy(), mode="clip"))))
     return result

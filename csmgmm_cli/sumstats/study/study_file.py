@@ -10,17 +10,18 @@ from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.alleles import is_palindromic
+from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, split_by_reason
 from csmgmm_cli.sumstats.study.columns import Columns, differing_rows
 from csmgmm_cli.sumstats.study.cross_check import CrossCheck
 from csmgmm_cli.sumstats.study.filters import Regions, filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
+from csmgmm_cli.sumstats.study.liftover import Chain
 from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_columns, unused_statistics
 from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
+from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
 from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons, reason_code
 
 
@@ -33,6 +34,7 @@ class Needs:
     positions: bool  # its positions are used
     ids: bool
     extras: dict[str, str]  # numeric columns to carry, by their name in the frames
+    region: str | None  # its column for --regions
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,15 @@ class _Part:
 
 
 class Study:
-    def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        options: ReadOptions,
+        chromosomes: Chromosomes,
+        alleles: Alleles,
+        region_names: RegionNames,
+    ) -> None:
+        self.region_names = region_names
         self.columns, self.options, self.table = columns, options, columns.table
         self.label = columns.input.label
         self.recipe = choose_recipe(columns, options.z_from)
@@ -56,6 +66,12 @@ class Study:
                 f"or an odds ratio, or name that column, as in {columns.options(likely)}."
             )
         self.locator = Locator(columns, chromosomes)
+        chain = options.chain_files.get(columns.number)
+        if chain and not self.locator.columns:
+            raise columns.error(
+                f"--chain needs positions. Name them, as in {columns.suggestion('position', 'chromosome')}."
+            )
+        self.chain = Chain(chain, chromosomes) if chain else None
         self.alleles = AlleleReader(columns, alleles)
         columns.choose_frequency()
         self.quality = quality_columns(columns, options)
@@ -70,6 +86,7 @@ class Study:
         text = [*needs.keys.values(), *self.alleles.columns, *self.marks.columns]
         text += self.locator.columns[:1] if needs.positions else self.locator.pair[:1]
         text += [column for _, *twins in self.columns.twins for column in twins]
+        text += [needs.region] if needs.region else []
         text += [self.locator.id] if needs.ids and self.locator.id else []
         numeric = [*self.recipe.numeric_columns, *self.cross_check.numeric_columns]
         numeric += [*self.quality.values(), *needs.extras.values()]
@@ -86,11 +103,12 @@ class Study:
                 raise self.columns.conflict(role, [first, second])
         seen = Tally()
         scores = self.recipe.scores(rows, self.options.z_at_p_zero)
+        place, inverted = self._place(rows, needs, regions, seen)
         parts = (
             self._statistic(rows, scores),
             self._keys(rows, needs),
-            self._place(rows, needs, regions, seen),
-            self._alleles(rows),
+            place,
+            self._alleles(rows, inverted),
             self._quality(rows, needs, seen),
         )
         values = {name: column for part in parts for name, column in part.values.items()}
@@ -114,6 +132,8 @@ class Study:
     def conclude(self) -> list[Caveat]:
         """Once every row is read: stop if the file cannot be trusted, or else give its warnings."""
         self.marks.refuse_if_no_row_has_the_test(self.record.tally)
+        if self.chain:
+            self.chain.refuse_if_of_another_build(self.record)
         self.record.refuse_if_mostly_lost()
         needs_signs = bool(self.options.needs_signs)
         return [
@@ -137,26 +157,41 @@ class Study:
             missing |= key.is_null().to_numpy()
         if needs.ids and self.locator.id and "id" not in keys:
             keys["id"] = rows.text(self.locator.id)
-        return _Part(keys, {"missing_key": missing})
+        if not needs.region:
+            return _Part(keys, {"missing_key": missing})
+        region = self.region_names.encode(rows.text(needs.region))
+        return _Part({**keys, "region": region}, {"missing_key": missing | (region == NO_CODE)})
 
-    def _place(self, rows: Rows, needs: Needs, regions: Regions, seen: Tally) -> _Part:
+    def _place(self, rows: Rows, needs: Needs, regions: Regions, seen: Tally) -> tuple[_Part, Bools | None]:
+        """Also says which rows a chain has put on the other strand."""
         if not needs.positions:
             if self.locator.pair:
                 seen.count_chromosomes(self.locator.chromosomes.encode(rows.frame[self.locator.pair[0]]))
-            return _Part({}, {})
+            return _Part({}, {}), None
         chromosome, position, invalid = self.locator.locate(rows)
         seen.count_chromosomes(chromosome)
-        faults = {
+        faults, inverted = {}, None
+        if self.chain:
+            lifted = self.chain.lift(chromosome, position)
+            faults, inverted = {"not_lifted": lifted.unmapped, "lifted_twice": lifted.twice}, lifted.inverted
+            seen.counts["beyond_chromosome_end"] += lifted.beyond_end
+            seen.counts["moved_by_chain"] += int(np.count_nonzero(lifted.position != position))
+            seen.counts["inverted_by_chain"] += int(np.count_nonzero(inverted))
+            chromosome, position = lifted.chromosome, lifted.position
+        faults |= {
             "invalid_position": invalid,
             "missing_key": needs.located & (position == 0),
             "excluded_region": regions.contain(self.locator.chromosomes, chromosome, position),
         }
-        return _Part({"chromosome": chromosome, "position": position}, faults)
+        return _Part({"chromosome": chromosome, "position": position}, faults), inverted
 
-    def _alleles(self, rows: Rows) -> _Part:
+    def _alleles(self, rows: Rows, inverted: Bools | None) -> _Part:
         alleles, faults = self.alleles.read(rows), {}
         if alleles:
             faults["invalid_alleles"] = (alleles[0] == NO_CODE) | (alleles[-1] == NO_CODE)
+        if alleles and inverted is not None and inverted.any():
+            faults["inverted_indel"] = inverted & ((alleles[0] | alleles[-1]) > 3)
+            alleles = [np.where(inverted, complement(codes), codes) for codes in alleles]
         if len(alleles) == 2:
             faults["invalid_alleles"] |= alleles[0] == alleles[1]
             if self.options.palindromic == "drop":

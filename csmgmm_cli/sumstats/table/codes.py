@@ -79,6 +79,23 @@ def _allele(text: str) -> str | None:
     return "T" if allele == "TRUE" else allele  # R reads a column of T as logical
 
 
+class RegionNames(_Codebook):
+    """Genes or the like. Tens of millions of rows then need not carry their text."""
+
+    def __init__(self) -> None:
+        super().__init__([])
+
+    def encode(self, texts: pl.Series) -> Ints:
+        runs = texts.rle().struct.unnest()
+        codes = self._encode(runs["value"], {text: text for text in runs["value"].drop_nulls().unique()})
+        return np.repeat(codes, runs["len"].to_numpy())
+
+    def in_order(self) -> tuple[list[str], Ints]:
+        """Once all is read: the labels sorted, and each code's place among them."""
+        labels = sorted(self.codes)
+        return labels, np.argsort([self.codes[label] for label in labels]).astype(np.int32)
+
+
 class Chromosomes(_Codebook):
     """An autosome's code is its number."""
 
@@ -134,6 +151,13 @@ def chromosome_label(text: str) -> str | None:
 
 def human_label(label: str) -> str:
     return _HUMAN_NUMBERS.get(label, label)
+
+
+def comparable_label(text: str) -> str:
+    """For matching a chromosome in a file of blocks, genes or chains. RefSeq's NC_000001.11 is 1."""
+    if accession := re.fullmatch(r"NC_0000(\d\d)\.\d+", text):
+        text = accession[1]
+    return human_label(chromosome_label(text) or text)
 
 
 def genome_order(label: str, other_species: bool = True) -> tuple[int, float, list[tuple[int, str]]]:

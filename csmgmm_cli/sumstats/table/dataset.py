@@ -1,7 +1,7 @@
 """The table that reading ends in, whichever way the studies came."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -22,7 +22,8 @@ class Dataset:
     """Rows in their final order.
 
     The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
-    exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id` and `group`.
+    exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group` and
+    `region` (a place in `region_labels`, or −1).
     """
 
     names: list[str]
@@ -37,6 +38,9 @@ class Dataset:
     dropped: Callable[[], Iterator[pl.DataFrame]]
     # For a text table that is passed through: the types that its columns can take without loss.
     column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
+    traits: list[str] = field(default_factory=list)  # columns of the key that give a variant several rows
+    region_column: str | None = None
+    region_labels: list[str] = field(default_factory=list)
 
     @property
     def rows(self) -> int:
@@ -90,6 +94,11 @@ class Dataset:
 
     def statistics(self) -> Floats:
         return self.gather(self.z_columns, np.float64)
+
+    def places(self) -> tuple[Ints, Ints]:
+        """Each row's chromosome and position. Where the position is 0, the chromosome means nothing."""
+        narrow = np.min_scalar_type(len(self.chromosomes)).type
+        return self.gather(["chromosome"], narrow)[:, 0], self.gather(["position"], np.uint32)[:, 0]
 
     def groups(self) -> tuple[list[str], Ints]:
         """The --by values in order, and each row's place among them; past the end if it has none."""

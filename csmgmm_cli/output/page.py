@@ -1,0 +1,133 @@
+"""STEM.html is one page with no scripts and no links to other files. This is what both units' pages share."""
+
+import base64
+from collections.abc import Collection, Iterable, Iterator
+from html import escape
+from itertools import zip_longest
+
+import polars as pl
+
+from csmgmm_cli.base.wording import counted, printable
+from csmgmm_cli.model.fitted_model import BaseFit
+from csmgmm_cli.output.methods import CITATION, methods_paragraph
+from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.output.summary import fit_line, how_it_was_read, loci_that_hold, mixture_rows
+from csmgmm_cli.sumstats.table.ledger import REASONS
+
+SCREEN_DPI = 170
+TOP_ROWS = 20
+_MOST_MIXTURE_ROWS = 32
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 64rem;
+  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
+img { display: block; margin: 0 auto; max-width: 100%; max-height: 42rem } figure { margin: 1rem 0 }
+figcaption, .aside { color: #555; font-size: .9rem }
+.table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .4rem; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }
+.number { text-align: right } td.number { white-space: nowrap } table { font-size: .85rem }
+td:first-child { min-width: 8.5rem } th { overflow-wrap: normal }
+.warning { border-left: 4px solid #D55E00; background: #fdf1e8; padding: .5rem .8rem }
+"""
+
+
+def tag(name: str, text: object, attributes: str = "") -> str:
+    """All text enters the page through here."""
+    return f"<{name}{attributes}>{escape(printable(str(text)))}</{name}>"
+
+
+def table(headings: Iterable[str], rows: Iterable[Iterable[object]], unbroken: Collection[str] = ()) -> str:
+    """Columns of numbers, and those headed `unbroken`, are aligned right and never wrapped."""
+    headings, cells = list(headings), [list(row) for row in rows]
+    styles = [
+        ' class="number"' if isinstance(value, int | float) or heading in unbroken else ""
+        for heading, value in zip_longest(headings, cells[0])
+    ]
+
+    def line(kind: str, values: Iterable[object]) -> str:
+        texts = (f"{v:,}" if isinstance(v, int) else f"{v:.3g}" if isinstance(v, float) else v for v in values)
+        return f"<tr>{''.join(tag(kind, text, style) for text, style in zip(texts, styles, strict=True))}</tr>"
+
+    head = line("th", headings).replace("_", "_<wbr>") if headings else ""  # long study names may wrap there
+    return f'<div class="table"><table>{head}{"".join(line("td", row) for row in cells)}</table></div>'
+
+
+def figure(image: bytes, description: str, caption: str) -> str:
+    source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+    return f'<figure><img src="{source}" alt="{description}">{tag("figcaption", caption)}</figure>'
+
+
+def aside(text: str) -> str:
+    return tag("p", text, ' class="aside"')
+
+
+def render_page(record: RunRecord, answer: Answer, own: dict[str, Iterable[str]], top: dict[str, Iterable[str]]) -> str:
+    """`own` and `top` are a unit's sections, before and after the account of the rows."""
+    title = f"csmgmm {answer.test}: {', '.join(record.studies)}"
+    sections = {
+        "Warnings": warnings_section(record),
+        "Summary": summary_section(record, answer),
+        **own,
+        "Where the rows went": rows_section(record),
+        **top,
+        "Methods": [tag("p", methods_paragraph(record, answer)), aside(CITATION)],
+    }
+    body = "\n".join(part for heading, parts in sections.items() for part in (tag("h2", heading), *parts))
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"{tag('title', title)}<style>{_STYLE}</style></head>\n<body>{tag('h1', title)}\n{body}\n</body></html>\n"
+    )
+
+
+def warnings_section(record: RunRecord) -> Iterator[str]:
+    for warning in record.warnings:
+        yield tag("p", f"{warning.message} [{warning.code}]", ' class="warning"')
+    if not record.warnings:
+        yield tag("p", "None.")
+    yield from (aside(f"Note: {note}") for note in record.notes)
+
+
+def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
+    of_variants = answer.unit == "variant"
+    facts = {
+        "Rows tested": f"{record.rows:,}",
+        "Regions": None if answer.regions is None else f"{answer.regions:,}",
+        "Discoveries" if of_variants else "Loci": f"{answer.discoveries:,} at FDR {answer.fdr:g}",
+        "Merged into loci": f"{answer.loci:,}" if of_variants and answer.loci is not None else None,
+        "As loci": " ".join(loci_that_hold(record)),
+        "Incongruous rows": f"{answer.incongruous:,}" if of_variants else None,
+        "Guarantee": answer.guarantee,
+        "Run": f"csmgmm {record.version}, {record.started}",
+        "Command": record.command,
+    }
+    yield table([], (fact for fact in facts.items() if fact[1]))
+    if answer.grouped:
+        groups = sorted(answer.groups, key=lambda group: -group.discoveries)[:TOP_ROWS]
+        yield aside(f"The {len(groups)} of {counted(len(answer.groups), 'group')} with most discoveries:")
+        yield table(["group", "rows", "discoveries"], ([g.label, g.rows, g.discoveries] for g in groups))
+
+
+def fit_table(fit: BaseFit) -> Iterator[str]:
+    yield aside(f"Fit: {fit_line(fit)}.")
+    headings, rows = mixture_rows(fit)
+    yield table(headings, rows) if len(rows) <= _MOST_MIXTURE_ROWS else aside("The log lists every part.")
+
+
+def rows_section(record: RunRecord) -> Iterator[str]:
+    inputs = record.inputs
+    rows: list[list[object]] = [["read", *(source.tally.read for source in inputs)]]
+    for reason, meaning in REASONS.items():
+        counts = [source.tally.dropped[reason] for source in inputs]
+        if any(counts):
+            rows.append([f"dropped: {meaning} [{reason}]", *counts])
+    rows.append(["used", *(source.tally.used for source in inputs)])
+    yield table(["rows", *(record.studies if record.joined_on else ["the table"])], rows)
+    yield from (aside(" ".join([f"{s.path}: {how_it_was_read(s)}.", *s.findings])) for s in inputs)
+
+
+def nearest_genes(loci: pl.DataFrame) -> list[object]:
+    pairs = loci.select("nearest_gene", "gene_distance").rows()
+    return [f"{gene} ({distance / 1000:,.1f} kb)" if distance else gene or "" for gene, distance in pairs]
