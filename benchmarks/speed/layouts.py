@@ -6,11 +6,15 @@ It runs as a process of its own, since a child's peak memory is never below its 
 import sys
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from scipy.special import ndtr
 
 from csmgmm_cli.base import bgzf
 
-GROUPS = 1_000
+GENES, WINDOW = 20_000, 2_500
+GROUP_ROWS = 300
+SHIFT = 1_000
 
 
 def regenie(study: pl.DataFrame) -> pl.DataFrame:
@@ -50,11 +54,63 @@ def plink(study: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def eqtl(study: pl.DataFrame, target: Path) -> None:
+    """GTEx's layout. Windows overlap, and in two genes of three a tenth of the variants tag an eQTL."""
+    rng, genes = np.random.default_rng(0), max(GENES * study.height // 6_664_000, 100)
+    ids = study.select(
+        pl.format("chr{}_{}_{}_{}_b38", "chromosome", "base_pair_location", "other_allele", "effect_allele")
+    ).to_series()
+    with target.open("wb") as file:
+        for batch in np.array_split(np.arange(genes), 1 + genes // 200):
+            starts = batch * (study.height - WINDOW) // genes
+            tagging = np.exp(-np.abs(np.arange(WINDOW) - WINDOW // 2) / 150) * rng.random((len(batch), WINDOW))
+            effects = (3 + rng.exponential(6, (len(batch), 1))) * (batch[:, None] % 3 > 0)
+            z = (effects * tagging + rng.standard_normal(tagging.shape)).ravel()
+            table = pl.DataFrame(
+                {
+                    "gene_id": pl.Series([f"ENSG{gene:011}.1" for gene in batch]).gather(
+                        np.repeat(np.arange(len(batch)), WINDOW)
+                    ),
+                    "variant_id": ids.gather((starts[:, None] + np.arange(WINDOW)).ravel()),
+                    "maf": rng.uniform(0.01, 0.5, len(z)).round(4),
+                    "pval_nominal": pl.Series(np.maximum(2 * ndtr(-np.abs(z)), 1e-36)).cast(pl.Float32),
+                    "slope": (0.05 * z).round(6),
+                    "slope_se": 0.05,
+                }
+            )
+            file.write(bgzf.compress(table.write_csv(separator="\t", include_header=batch[0] == 0).encode()))
+        file.write(bgzf.END_MARKER)
+
+
+def other_build(study: pl.DataFrame) -> pl.DataFrame:
+    return study.with_columns(pl.col("base_pair_location") + SHIFT)
+
+
+def chain() -> str:
+    """Back from `other_build`, in about as many blocks as UCSC's chains have."""
+    size, count = 100_000, 2_400
+    lines = []
+    for name in range(1, 23):
+        old, new = (f"chr{name} 250000000 + {start} {start + size * count}" for start in (SHIFT, 0))
+        lines += [f"chain 1 {old} {new} {name}", *[f"{size}\t0\t0"] * (count - 1), str(size), ""]
+    return "\n".join(lines)
+
+
 if __name__ == "__main__":
-    kind, source, target = sys.argv[1:]
-    if kind == "groups":
-        pl.read_parquet(source).with_columns(group=pl.int_range(pl.len()) % GROUPS).write_parquet(target)
+    kind, source, target = sys.argv[1], sys.argv[2], Path(sys.argv[3])
+    if kind.startswith("groups"):
+        groups = pl.int_range(pl.len()) * int(kind.removeprefix("groups")) // pl.len()
+        pl.read_parquet(source).head(GROUP_ROWS * int(kind.removeprefix("groups"))).with_columns(
+            group=groups
+        ).write_parquet(target)
+    elif kind == "chain":
+        target.write_text(chain())
+    elif kind == "eqtl":
+        eqtl(pl.read_csv(source, separator="\t"), target)
+    elif kind == "build":
+        table = pl.read_csv(source, separator="\t", infer_schema=False).cast({"base_pair_location": pl.Int64})
+        other_build(table).write_csv(target, separator="\t", compression="gzip", check_extension=False)
     else:
         table = {"regenie": regenie, "plink": plink}[kind](pl.read_csv(source, separator="\t"))
         text = table.write_csv(separator=" ", quote_style="never").encode()
-        Path(target).write_bytes(bgzf.compress(text) + bgzf.END_MARKER)
+        target.write_bytes(bgzf.compress(text) + bgzf.END_MARKER)

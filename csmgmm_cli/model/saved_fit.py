@@ -69,7 +69,7 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
     question, signed, size = common["hypothesis"], bool(record["signed"]), record["typical_size"]
     if question.studies > MAX_LOCUS_STUDIES or not (size is None or size > 0):
         raise ValueError("it has too many studies, or a typical size that is not positive")
-    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]))
+    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]), bool(record["neighbours"]))
     by_label = {each["signals"]: each["weight"] for each in record["hypotheses"]}
     weights = _weights([by_label[label] for label in hypotheses.labels], (len(hypotheses.labels),))
     magnitudes = _weights(record["magnitude_weights"], (question.studies, len(MEANS)))

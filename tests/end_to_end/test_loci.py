@@ -173,7 +173,9 @@ def test_genes_in_tissues_in_a_single_table_and_without_positions(cli, eqtl):
     table = cli("mediation", save(stacked, "eqtl.tsv"), PAIR[1], *LOCUS, "--regions", "gene", "--by", "tissue").table
     assert table.filter(tissue="liver")["lfdr"].equals(table.filter(tissue="lung")["lfdr"]) and table.height == 2000
     merged = cli("harmonize", save(eqtl.drop("variant"), "eqtl.tsv"), PAIR[1], "--by", "gene").table
-    cli("mediation", save(merged.drop("chromosome"), "z.tsv"), *LOCUS, "--regions", "gene", "--report", "-o", "run")
+    cli("mediation", save(merged, "z.tsv"), *LOCUS, "--regions", "gene", "-o", "run")
     expected = table.filter(tissue="lung").sort("gene")["lfdr"]
     np.testing.assert_allclose(read_table("run.tsv").sort("gene")["lfdr"], expected, rtol=1e-6)
+    cli("mediation", "z.tsv", *LOCUS, "--regions", "gene", "--col", "position=", "--report", "-o", "run")
+    assert read_table("run.tsv")["start"].is_null().all() and record()["discoveries"] > 60
     assert "neither a file nor a column" in cli("mediation", *PAIR, *LOCUS, "--regions", "gene", code=1).err

@@ -12,7 +12,7 @@ from csmgmm_cli.model.loci.regions import around_peaks
 from csmgmm_cli.model.saved_fit import fit_from_record, fit_to_record
 from csmgmm_cli.model.settings import Hypothesis, Settings
 from tests.helpers import simulate
-from tests.literal_loci import region_posterior
+from tests.literal_loci import log_ratio_of_one_variant, region_posterior
 
 SIZE = 30
 
@@ -56,6 +56,18 @@ def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test):
             expected = np.argsort(-variants)[: np.searchsorted(np.cumsum(np.sort(variants)[::-1]), 0.95) + 1]
             assert (members - 5 * region).tolist() == expected.tolist()
             np.testing.assert_allclose(probabilities, variants[expected], rtol=1e-6)
+
+
+def test_the_evidence_for_neighbours_is_a_sum_over_the_near_pairs():
+    z, chromosome, position, _ = genome(distinct=0.5)
+    fit = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE).fit
+    z, position = np.array([[6, 0.5], [5.5, 5], [1, 5.8], [-0.3, 5.1]]), np.array([90_001, 1, 300_001, 10_001])
+    task = LocusTask(z, position * 0, position, np.zeros(4, np.int32), named=True, saved=fit)
+    result = infer_loci(task, Settings(unit="locus", exact=True), fit.correlation, ["a", "b"], [True, True])
+    first, second = (np.exp(log_ratio_of_one_variant(fit_to_record(fit), z, [k], "", 0)) for k in (0, 1))
+    ratios = dict(zip(fit.hypotheses.labels, result.hypotheses[0] / fit.weights, strict=True))
+    pairs = np.outer(first, second) * (np.abs(position[:, None] - position) <= 100_000)
+    assert ratios["1 within 100 kb of 2"] / ratios["none"] == pytest.approx(pairs.mean() / (1 - (2 / 3) ** 2))
 
 
 def test_the_hypotheses_are_the_partitions_of_the_active_studies():

@@ -41,6 +41,13 @@ class Regions:
         sizes, quiet = (np.bincount(new, counts).astype(np.int64) for counts in (self.sizes, self.quiet))
         return replace(self, sizes=sizes, quiet=quiet, region=new[self.region])
 
+    def stronger_study(self) -> Ints:
+        """Of two, in each region."""
+        largest = np.zeros((2, len(self.sizes)))
+        for study in (0, 1):
+            np.maximum.at(largest[study], self.region, np.abs(self.z[:, study]))
+        return largest.argmax(axis=0)
+
     def strongest(self) -> Ints:
         """The place in the list of each region's largest Σ z², or −1."""
         strongest = np.full(len(self.sizes), -1)
@@ -129,10 +136,7 @@ def gather_evidence(regions: Regions, signals: list[Signal], rho: float) -> list
     if not rho:
         return [_mean_ratios(regions, signal, 0.0) for signal in signals]
     # Two distinct variants would need their LD. The stronger study gets its exact ratio, and the other that at ρ = 0.
-    largest = np.zeros((2, len(regions.sizes)))
-    for study in (0, 1):
-        np.maximum.at(largest[study], regions.region, np.abs(regions.z[:, study]))
-    stronger = largest.argmax(axis=0)
+    stronger = regions.stronger_study()
     exact = {signal: _mean_ratios(regions, signal, rho) for signal in signals if not signal.beside_another}
 
     def beside_another(signal: Signal) -> Evidence:

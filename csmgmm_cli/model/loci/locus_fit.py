@@ -84,6 +84,7 @@ class LocusFit(BaseFit):
         weights = zip(self.hypotheses.labels, self.weights.tolist(), strict=True)
         return {
             "signed": self.signed,
+            "neighbours": self.hypotheses.neighbours,
             "typical_size": self.typical_size,
             "magnitudes": MEANS.tolist(),
             "spreads": SPREADS.tolist(),
@@ -93,17 +94,17 @@ class LocusFit(BaseFit):
 
 
 def starting_fit(
-    question: Hypothesis, correlation: Floats, null_scales: Floats, signed: bool, typical_size: float | None
+    question: Hypothesis, correlation: Floats, null_scales: Floats, signed: bool, neighbours: bool
 ) -> LocusFit:
     """Sparse signals, with smaller ones commoner."""
-    hypotheses = RegionHypotheses(question, signed, is_correlated(correlation))
+    hypotheses = RegionHypotheses(question, signed, is_correlated(correlation), neighbours)
     weights, magnitudes = 0.2 ** hypotheses.active.sum(axis=1), 1 / MEANS**2
     return LocusFit(
         hypothesis=question,
         correlation=correlation,
         null_scales=null_scales,
         signed=signed,
-        typical_size=typical_size,
+        typical_size=None,
         hypotheses=hypotheses,
         weights=weights / weights.sum(),
         magnitude_weights=np.tile(magnitudes / magnitudes.sum(), (question.studies, 1)),

@@ -21,7 +21,9 @@ from csmgmm_cli.model.loci.evidence import (
     with_a_row_each,
     without_negligible,
 )
+from csmgmm_cli.model.loci.hypotheses import Signal
 from csmgmm_cli.model.loci.locus_fit import LocusFit, Posterior, fit_regions, starting_fit
+from csmgmm_cli.model.loci.neighbours import neighbour_evidence
 from csmgmm_cli.model.loci.regions import OUTSIDE, around_peaks, without_shadows
 from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import Settings
@@ -166,7 +168,7 @@ def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
     if not task.saved and not task.named:
         fit = replace(fit, typical_size=float(regions.sizes.mean()))
 
-    evidence = gather_evidence(regions, fit.hypotheses.signals, fit.rho)
+    evidence = _evidence(task, fit, regions, region)
     if not task.saved:
         fit = fit_regions(fit, evidence, regions.sizes, settings.stopping_tolerance, settings.max_iter)
     state = _state(fit, regions, evidence)
@@ -174,8 +176,19 @@ def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
         # The fit stands, so that a saved one leads to the same regions.
         _renumber(region, new)
         regions = regions.merged(new)
-        state = _state(fit, regions, gather_evidence(regions, fit.hypotheses.signals, fit.rho))
+        state = _state(fit, regions, _evidence(task, fit, regions, region))
     return RegionScores(state.fit, region, state.regions.sizes, state.posterior.hypotheses, settings.fdr), state
+
+
+def _evidence(task: LocusTask, fit: LocusFit, regions: Regions, region: Ints) -> list[Evidence]:
+    signals = fit.hypotheses.signals
+    plain = [signal for signal in signals if not signal.neighbours]
+    evidence = dict(zip(plain, gather_evidence(regions, plain, fit.rho), strict=True))
+    if fit.hypotheses.neighbours:
+        start, end = _spans(region, task.position, len(regions.sizes))
+        position = np.zeros(len(regions.rows), np.uint32) if task.position is None else task.position[regions.rows]
+        evidence[Signal((0, 1), neighbours=True)] = neighbour_evidence(regions, position, end - start, fit.rho)
+    return [evidence[signal] for signal in signals]
 
 
 def _state(fit: LocusFit, regions: Regions, evidence: list[Evidence]) -> _State:
@@ -205,7 +218,9 @@ def _start(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
         return saved, region
     if isinstance(correlation, str):
         correlation = noise.correlation_of_genome(z, scales, region)
-    return starting_fit(settings.hypothesis(z.shape[1]), correlation, scales, signed, typical_size=None), region
+    question = settings.hypothesis(z.shape[1])
+    neighbours = task.named and task.position is not None and question.studies == question.at_least == 2
+    return starting_fit(question, correlation, scales, signed, neighbours), region
 
 
 def _listed(z: Floats, fit: LocusFit, region: Ints, count: int, whole: Bools | None) -> Regions:

@@ -41,6 +41,14 @@ def summed_ratios(signal: Signal, rho: float, z: Floats, log_weights: Floats, st
     return sums / len(signal.sign_vectors()), peaks
 
 
+def single_ratios(study: int, rho: float, z: Floats) -> tuple[Floats, Floats]:
+    """For an effect in one study: each row's ratios (n, M), and the log of what they were divided by."""
+    if rho:
+        return _correlated(Signal((study,)), rho, z)
+    (up,), (down,), log_scales = _independent(Signal((study,)), z)
+    return (up + down) / 2, log_scales
+
+
 def log_ratios(signal: Signal, rho: float, z: Floats, magnitude_weights: Floats) -> Floats:
     """Each row's, with the components mixed by their weights (K, M)."""
     weights = magnitude_weights[list(signal.studies)]

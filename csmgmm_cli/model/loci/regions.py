@@ -12,7 +12,7 @@ _BIN = 20_000  # base pairs: regions are made of whole bins
 _CHUNK_ROWS = 1 << 17
 PEAKS_APART = 500_000
 _NOISE = 1.0
-SHADOW = 1_000_000  # how far LD may carry a signal
+SHADOW = 750_000  # how far LD may carry a signal
 
 
 def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) -> Ints:
