@@ -1,4 +1,4 @@
-"""qtl_floor.py OUT.parquet EQTL.tsv.gz GWAS.tsv.gz: join GTEx's layout to a GWAS on position and write, nothing else."""
+"""qtl_floor.py OUT.parquet EQTL.tsv.gz GWAS.tsv.gz: join GTEx's layout to a GWAS on position, and write it."""
 
 import sys
 

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -98,6 +98,24 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     finally:
         for future in pending:
             future.cancel()
+
+
+def in_batches(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Like `ordered_map`, for what may be thousands of small jobs."""
+    batches = (items[part] for part in slices(len(items), 1 + len(items) // 500))
+    return chain.from_iterable(ordered_map(lambda batch: list(map(function, batch)), batches))
+
+
+def in_background(function: Callable[[], R]) -> Future[R]:
+    """Start a job beside the caller's own. With one thread it is done at once."""
+    if thread_count() == 1:
+        done: Future[R] = Future()
+        done.set_result(function())
+        return done
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(function)
+    pool.shutdown(wait=False)
+    return future
 
 
 def side_by_side(function: Callable[[T, threading.Event], R], items: list[T]) -> Iterator[R]:

@@ -37,27 +37,32 @@ class Terminal:
         self._progress: Progress | None = None
         self._lock = threading.Lock()
 
-    def stage(self, description: str, done: int = 0, total: int | None = None) -> None:
+    def stage(self, description: str, share: float | None = None, detail: str = "") -> None:
         if self.quiet or not _on_terminal():
             return
         with self._lock:
-            self._show(description, done, total)
+            self._show(description, share, detail)
 
-    def _show(self, description: str, done: int, total: int | None) -> None:
+    def _show(self, description: str, share: float | None, detail: str) -> None:
         if self._progress is None:
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-            columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+            columns = (
+                TextColumn("{task.description}", markup=False),
+                BarColumn(),
+                TextColumn("{task.fields[detail]}", markup=False),
+                TimeElapsedColumn(),
+            )
             self._progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
             self._progress.start()
-        description = printable(description)
+        done, total = int(1000 * (share or 0)), None if share is None else 1001  # Rich stops the clock at the total
         for task in self._progress.tasks:
             if task.description == description:
-                self._progress.update(task.id, completed=done, total=total)
+                self._progress.update(task.id, completed=done, total=total, detail=detail)
                 return
             self._progress.remove_task(task.id)
-        self._progress.add_task(description, completed=done, total=total)
+        self._progress.add_task(description, completed=done, total=total, detail=detail)
 
     def close(self) -> None:
         if self._progress:

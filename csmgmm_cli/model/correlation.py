@@ -4,8 +4,8 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map
@@ -86,7 +86,7 @@ def unsigned_rho(first: Floats, second: Floats) -> float:
     Only rows with both |z| under 2 null scales count, since shared effects also make |z| rise together.
     """
     sizes = np.abs([first, second])
-    scales = np.median(sizes, axis=1, keepdims=True) / ndtri(0.75)
+    scales = np.median(sizes, axis=1, keepdims=True) / scipy.special.ndtri(0.75)
     sizes = sizes[:, (sizes < _BULK * scales).all(axis=0)]
     if sizes.shape[1] < 20 or not (observed := _sample_rho(*sizes)) > 4 / np.sqrt(sizes.shape[1]):
         return 0.0

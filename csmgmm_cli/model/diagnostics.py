@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, evenly_sampled
 from csmgmm_cli.base.problems import Caveat
@@ -13,7 +13,7 @@ from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
 from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
 from csmgmm_cli.model.fitted_model import BaseFit, Fit
-from csmgmm_cli.model.incongruity import count_incongruous
+from csmgmm_cli.model.incongruity import LFDR_LIMIT, count_incongruous
 from csmgmm_cli.model.published.published_fit import PublishedFit
 
 FEW_ROWS = 1_000
@@ -35,11 +35,28 @@ class Findings:
     notes: dict[str, str]  # by subject: groups with one subject share a note
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What the checks need of a group's rows: those that are not plainly null, and a sample of all."""
+
+    total: int
+    rows: Ints
+    z: Floats
+    lfdr: Floats
+    sample: Floats
+
+    @classmethod
+    def of(cls, z: Floats, lfdr: Floats) -> "Kept":
+        rows = np.flatnonzero(lfdr < LFDR_LIMIT)
+        return cls(len(z), rows, z[rows], lfdr[rows], evenly_sampled(z, _SAMPLED_ROWS).copy(order="K"))
+
+
 def examine(
-    fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool
+    fit: Fit, kept: Kept, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool
 ) -> Findings:
-    warnings = list(_one_sided_hits(fit, z[significant], names))
-    notes, sample = {}, evenly_sampled(z, _SAMPLED_ROWS)
+    """`significant` is of the kept rows."""
+    warnings = list(_one_sided_hits(fit, kept.z[significant], names))
+    notes, sample = {}, kept.sample
     if isinstance(fit, PublishedFit):
         # Magnitudes are means of capped values, so they stay a little short of the cap itself.
         at_cap = [name for name, mean in zip(names, fit.alternative_means(), strict=True) if mean > 0.8 * fit.z_cap]
@@ -56,12 +73,12 @@ def examine(
             else:
                 notes["inflated"] = inflation
     warnings += fit_warnings(fit, names)
-    if fitted and len(z) < FEW_ROWS:
-        message = f"The mixture was fitted to only {len(z):,} rows; under {FEW_ROWS:,} its FDR is unreliable."
+    if fitted and kept.total < FEW_ROWS:
+        message = f"The mixture was fitted to only {kept.total:,} rows; under {FEW_ROWS:,} its FDR is unreliable."
         warnings.append(Caveat("too_few_rows", f"{message} Give it every row that was tested."))
     if not fit.correlated:
         warnings += correlated_studies(sample, names, signed)
-    return Findings(count_incongruous(z, lfdr, fit.hypothesis.same_sign), warnings, notes)
+    return Findings(count_incongruous(kept.z, kept.lfdr, fit.hypothesis.same_sign), warnings, notes)
 
 
 def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
@@ -114,19 +131,20 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
 
 
 def unsupported_hits(
-    fit: Fit, z: Floats, lfdr: Floats, significant: Bools, names: list[str], name_rows: Callable[[Ints], list[str]]
+    fit: Fit, kept: Kept, significant: Bools, names: list[str], name_rows: Callable[[Ints], list[str]]
 ) -> Iterator[Caveat]:
     """Confident hits that show nothing in a study that they need."""
+    z, lfdr = kept.z, kept.lfdr
     rows = np.flatnonzero(significant & (lfdr < _CONFIDENT_LFDR))
     size = np.abs(z[rows])
     deciding = np.argsort(-size, axis=1)[:, fit.hypothesis.at_least - 1]
-    p = 2 * ndtr(-size[np.arange(len(rows)), deciding])
+    p = 2 * scipy.special.ndtr(-size[np.arange(len(rows)), deciding])
     weak = np.flatnonzero(p > _NO_EVIDENCE_P)
     if len(weak):
         shown = weak[np.argsort(lfdr[rows[weak]], kind="stable")][:5]
         cases = [
             f"{name} (lfdr {lfdr[rows[at]]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
-            for name, at in zip(name_rows(rows[shown]), shown, strict=True)
+            for name, at in zip(name_rows(kept.rows[rows[shown]]), shown, strict=True)
         ]
         remedy = (
             "Consider --model adaptive, or --unit locus." if isinstance(fit, PublishedFit) else "Fit the model afresh."

@@ -2,25 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.parallel import in_batches
 from csmgmm_cli.base.problems import Caveat, UsageError
+from csmgmm_cli.base.progress import counting
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.null_scale import null_scales
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
 from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
-from csmgmm_cli.model.diagnostics import examine, unsupported_hits
+from csmgmm_cli.model.diagnostics import Kept, examine, unsupported_hits
 from csmgmm_cli.model.fitted_model import Fit, is_correlated
 from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
 from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import MAX_ADAPTIVE_RHO, Hypothesis, Settings
 
 MIN_ROWS = 10
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,32 +60,54 @@ class Task:
     name_rows: Callable[[Ints], list[str]] = _by_number
 
 
-def infer(
-    tasks: list[Task],
-    settings: Settings,
-    rho: Floats | Literal["auto"],
-    names: list[str],
-    signed: list[bool] | None = None,
-) -> list[Result]:
-    """`signed` says for each study whether the signs of its z mean anything."""
-    signed = signed or [True] * len(names)
+@dataclass(frozen=True, eq=False)
+class Ranked:
+    """A group's fit and lfdr, with the few rows of z that the checks need. The rest can then be freed."""
+
+    fit: Fit
+    lfdr: Floats
+    kept: Kept
+    fitted: bool
+    name_rows: Callable[[Ints], list[str]]
+    repairs: list[Caveat]
+
+
+def infer(tasks: list[Task], settings: Settings, rho: Floats | Literal["auto"], names: list[str]) -> list[Result]:
+    return conclude(rank(tasks, settings, rho), settings, names, signed=[True] * len(names))
+
+
+def rank(tasks: list[Task], settings: Settings, rho: Floats | Literal["auto"]) -> list[Ranked]:
     given = [_correlation(task, rho) for task in tasks]
     valid = [nearest_valid(matrix) for matrix in given]
-    starts = list(ordered_map(lambda pair: _start(pair[0], settings, pair[1]), zip(tasks, valid, strict=True)))
+    starts = _for_each_group(lambda at: _start(tasks[at], settings, valid[at]), len(tasks), "prepared")
     fits = _fit(tasks, starts, settings)
 
-    def conclude(at: int) -> Result:
-        z, fit = tasks[at].z, fits[at]
-        lfdr = fit.lfdr(z)
-        qvalue = qvalues(lfdr)
-        significant = qvalue <= settings.fdr
-        findings = examine(fit, z, lfdr, significant, names, signed=signed, fitted=tasks[at].refit)
-        findings.warnings.extend(unsupported_hits(fit, z, lfdr, significant, names, tasks[at].name_rows))
-        if valid[at] is not given[at]:
-            findings.warnings.append(repaired_caveat(given[at], valid[at]))
-        return Result(fit, lfdr, qvalue, significant, findings.incongruous, findings.warnings, findings.notes)
+    def score(at: int) -> Ranked:
+        task, lfdr = tasks[at], fits[at].lfdr(tasks[at].z)
+        repairs = [] if valid[at] is given[at] else [repaired_caveat(given[at], valid[at])]
+        return Ranked(fits[at], lfdr, Kept.of(task.z, lfdr), task.refit, task.name_rows, repairs)
 
-    return list(ordered_map(conclude, range(len(tasks))))
+    return _for_each_group(score, len(tasks), "scored")
+
+
+def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed: list[bool]) -> list[Result]:
+    """`signed` says for each study whether the signs of its z mean anything."""
+
+    def decide(at: int) -> Result:
+        group = groups[at]
+        qvalue = qvalues(group.lfdr)
+        significant = qvalue <= settings.fdr
+        kept, fit = group.kept, group.fit
+        findings = examine(fit, kept, significant[kept.rows], names, signed=signed, fitted=group.fitted)
+        unsupported = unsupported_hits(fit, kept, significant[kept.rows], names, group.name_rows)
+        warnings = [*findings.warnings, *unsupported, *group.repairs]
+        return Result(fit, group.lfdr, qvalue, significant, findings.incongruous, warnings, findings.notes)
+
+    return _for_each_group(decide, len(groups), "checked")
+
+
+def _for_each_group(work: Callable[[int], T], count: int, done: str) -> list[T]:
+    return list(counting(in_batches(work, range(count)), count, f"groups {done}"))
 
 
 def repaired_caveat(given: Floats, valid: Floats) -> Caveat:
@@ -147,8 +171,8 @@ def _start(task: Task, settings: Settings, correlation: Floats) -> Fit:
 def _fit(tasks: list[Task], starts: list[Fit], settings: Settings) -> list[Fit]:
     published = [start for start in starts if isinstance(start, PublishedFit)]
     if published and tasks[0].refit:
-        groups = ordered_map(lambda at: published[at].points(tasks[at].z, settings.exact), range(len(tasks)))
-        return list(fit_published(published, list(groups), settings))
+        groups = _for_each_group(lambda at: published[at].points(tasks[at].z, settings.exact), len(tasks), "compressed")
+        return list(fit_published(published, groups, settings))
 
     def fit_one(at: int) -> Fit:
         start, z = starts[at], tasks[at].z
@@ -156,4 +180,4 @@ def _fit(tasks: list[Task], starts: list[Fit], settings: Settings) -> list[Fit]:
             return fit_adaptive(start, z, settings)
         return replace(start, log_likelihood=start.log_likelihood_of(z, settings.exact))
 
-    return list(ordered_map(fit_one, range(len(tasks))))
+    return _for_each_group(fit_one, len(tasks), "fitted")

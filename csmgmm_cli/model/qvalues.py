@@ -17,6 +17,7 @@ def qvalues(lfdr: Floats) -> Floats:
         running[part] /= np.arange(part.start + 1, part.stop + 1)
     # The means rise, so a minimum from the right hands each tie the value at its end.
     running[:-1][tied_with_next] = np.inf
+    del tied_with_next
     backwards = _as_integers(running)[::-1]
     np.minimum.accumulate(backwards, out=backwards)
     result = np.empty_like(lfdr)
@@ -55,9 +56,16 @@ def _sorted(lfdr: Floats) -> tuple[Ints, Floats]:
 
     list(ordered_map(unpack, parts))
     # A row is in place if nothing before it is larger and nothing after it smaller.
-    bits = _as_integers(values)
-    misplaced = bits < np.maximum.accumulate(bits)
-    misplaced |= bits > np.minimum.accumulate(bits[::-1])[::-1]
+    bits, misplaced = _as_integers(values), np.zeros(len(lfdr), bool)
+    largest_before = np.maximum.accumulate([0] + [bits[part].max() for part in parts])
+    smallest_after = np.minimum.accumulate([np.iinfo(np.int64).max] + [bits[part].min() for part in parts[::-1]])[::-1]
+
+    def mark(at: int) -> None:
+        own = bits[parts[at]]
+        misplaced[parts[at]] = own < np.maximum(np.maximum.accumulate(own), largest_before[at])
+        misplaced[parts[at]] |= own > np.minimum(np.minimum.accumulate(own[::-1])[::-1], smallest_after[at + 1])
+
+    list(ordered_map(mark, range(len(parts))))
     places = np.flatnonzero(misplaced)
     moved = places[np.argsort(values[places])]
     order[places], values[places] = order[moved], values[moved]

@@ -34,11 +34,11 @@ class ScoredLoci:
 
     group: Group[LocusFit]
     result: LocusResult
-    rows: Ints | None  # its rows of the dataset; None for all
+    rows: Ints | slice  # of the dataset; a slice is all of them
     task: LocusTask
 
     def in_dataset(self, places: Ints) -> Ints:
-        return places if self.rows is None else self.rows[places]
+        return places if isinstance(self.rows, slice) else self.rows[places]
 
 
 class LocusTables:

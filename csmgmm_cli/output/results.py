@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
+import scipy
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.output.loci import BEST_FIRST, merge_loci
@@ -79,7 +79,7 @@ class ResultWriter:
         z = frame[self.dataset.z_columns].to_numpy()
         lfdr, qvalue = self.scored.lfdr[rows], self.scored.qvalue[rows]
         numbers: dict[str, Floats] = {
-            "max_p": 2 * ndtr(-np.abs(z).min(axis=1)),
+            "max_p": 2 * scipy.special.ndtr(-np.abs(z).min(axis=1)),
             "lfdr": lfdr,
             "qvalue": qvalue,
         }

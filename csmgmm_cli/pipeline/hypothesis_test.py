@@ -13,7 +13,8 @@ from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.results import ResultWriter
 from csmgmm_cli.output.tables import as_text, write_table
 from csmgmm_cli.pipeline.group_messages import merged_notes, merged_warnings
-from csmgmm_cli.pipeline.locus_scoring import judge_loci, score_loci
+from csmgmm_cli.pipeline.grouping import GroupedRows
+from csmgmm_cli.pipeline.locus_scoring import LocusJudge, score_loci
 from csmgmm_cli.pipeline.question import Question
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
@@ -53,7 +54,9 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
 def _test_variants(run: Run, inputs: _Inputs) -> None:
     question, dataset, output = inputs.question, inputs.dataset, run.output
     settings = question.settings
-    scored = score(dataset, settings, question.correlation(dataset.names), question.saved)
+    rows = GroupedRows(dataset)
+    judge = LocusJudge(rows, question, inputs.blocks) if dataset.has("position") else None
+    scored = score(rows, settings, question.correlation(dataset.names), question.saved)
     tested = run.record.rows = sum(group.rows for group in scored.groups)
     promise = " ".join(dict.fromkeys(guarantee(group.fit) for group in scored.groups))
     fitted = question.options.from_fit is None
@@ -66,7 +69,7 @@ def _test_variants(run: Run, inputs: _Inputs) -> None:
     writer = ResultWriter(scored, output)
     with run.table() as (file, suffix):
         run.record.notes += writer.write(file, suffix)
-    loci = _judged_loci(run, inputs, writer, answer) if dataset.has("position") else None
+    loci = _judged_loci(run, inputs, judge, writer.loci(), answer) if judge else None
     if not output.table:
         return
     run.staging.write(output.beside(".hits.tsv"), as_text(writer.hits()))
@@ -80,15 +83,14 @@ def _test_variants(run: Run, inputs: _Inputs) -> None:
             run.staging.write(output.beside(suffix), data)
 
 
-def _judged_loci(run: Run, inputs: _Inputs, writer: ResultWriter, answer: Answer) -> pl.DataFrame:
+def _judged_loci(run: Run, inputs: _Inputs, judge: LocusJudge, loci: pl.DataFrame, answer: Answer) -> pl.DataFrame:
     """The merged hits, with the locus model's verdict and any nearest gene."""
-    loci = writer.loci()
-    run.begin("judging loci")
-    verdicts = judge_loci(writer.scored, loci["row"].to_numpy(), inputs.question, inputs.blocks)
-    answer.loci, answer.locus_groups = loci.height, verdicts.groups
-    answer.loci_that_hold = int(verdicts.columns["locus_significant"].sum()) if verdicts.groups else None
-    run.record.notes += [verdicts.note] if verdicts.note else []
-    loci = loci.hstack(verdicts.columns)
+    loci = loci.hstack(judge.verdicts(loci["row"].to_numpy()))
+    answer.loci, answer.locus_groups = loci.height, judge.groups
+    if judge.groups:
+        answer.loci_that_hold = int(loci["locus_significant"].sum())
+    elif loci.height:
+        run.record.notes.append(judge.why_not())
     if inputs.genes:
         chromosomes = pl.Series(inputs.dataset.chromosomes).gather(loci["chromosome"])
         loci = loci.hstack(inputs.genes.nearest(chromosomes, loci["position"]))

@@ -8,27 +8,30 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.parallel import in_background, in_batches
 from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.progress import counting
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_inference import FEW_REGIONS, LocusTask, RegionScores, infer_loci, score_regions
 from csmgmm_cli.model.loci.regions import OUTSIDE, PEAKS_APART, in_blocks
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Settings
 from csmgmm_cli.output.locus_results import ScoredLoci
-from csmgmm_cli.output.scored import Group, Scored, rows_by_group
+from csmgmm_cli.output.scored import Group, rows_by_group
+from csmgmm_cli.pipeline.grouping import GroupedRows
 from csmgmm_cli.pipeline.question import Question
 from csmgmm_cli.sumstats.study.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
 _FEWEST_ROWS = 10
+_MOST_ROWS_AT_ONCE = 20_000_000  # past this the two models take turns, for memory's sake
 
 
 @dataclass(frozen=True)
 class _Member:
     label: str | None
     code: int
-    rows: Ints | None  # of the dataset; None for all
+    rows: Ints | slice  # of the dataset
     task: LocusTask
 
     def group(self, scores: RegionScores) -> Group[LocusFit]:
@@ -51,7 +54,8 @@ def score_loci(dataset: Dataset, question: Question, blocks: Blocks | None) -> l
             f"{files}: a variant has a row for each {dataset.traits[0]}, so regions cannot be drawn by position. "
             f"Use --regions {dataset.traits[0]}."
         )
-    members = _members(dataset, blocks, lambda label: saved.fit_for(label, saved.locus_fits) if saved else None)
+    rows = GroupedRows(dataset)
+    members = _members(rows, rows.z, blocks, lambda label: saved.fit_for(label, saved.locus_fits) if saved else None)
     if not members:
         raise InputError(f"{files}: under {_FEWEST_ROWS} rows lie in a region. Check the positions and --regions.")
     rho = _correlation(dataset, question)
@@ -60,30 +64,29 @@ def score_loci(dataset: Dataset, question: Question, blocks: Blocks | None) -> l
         result = infer_loci(member.task, question.settings, rho, dataset.names, dataset.signed)
         return ScoredLoci(member.group(result), result, member.rows, member.task)
 
-    return list(ordered_map(score, members))
+    return list(counting(in_batches(score, members), len(members), "groups fitted"))
 
 
-@dataclass(frozen=True)
-class LocusVerdicts:
-    """What the locus model says of the loci of a run on variants."""
+class LocusJudge:
+    """What the locus model says of the loci of a run on variants. It works beside that run."""
 
-    columns: pl.DataFrame  # a row for each locus
-    groups: list[Group[LocusFit]]
-    note: str | None = None
+    def __init__(self, rows: GroupedRows, question: Question, blocks: Blocks | None) -> None:
+        self.question, self.codes, dataset = question, rows.codes, rows.dataset
+        self.obstacle = _obstacle(dataset, question)
+        self._saved = question.saved if question.options.from_fit else None
+        z = rows.z
+        self._work = in_background(lambda: [] if self.obstacle else self._score(rows, z, blocks))
+        if dataset.rows > _MOST_ROWS_AT_ONCE:
+            self._work.result()
 
-
-def judge_loci(scored: Scored, leads: Ints, question: Question, blocks: Blocks | None) -> LocusVerdicts:
-    """`leads` are rows of the dataset. Each takes the result of the region that it lies in."""
-    dataset, saved = scored.dataset, question.saved if question.options.from_fit else None
-    lfdr, qvalue = np.full((2, len(leads)), np.nan)
-    obstacle, groups = _obstacle(dataset, question), []
-    if len(leads) and not obstacle:
-        asked = question.settings
+    def _score(
+        self, rows: GroupedRows, z: Floats, blocks: Blocks | None
+    ) -> list[tuple[Group[LocusFit], Ints | slice, RegionScores]]:
+        asked, saved, dataset = self.question.settings, self._saved, rows.dataset
         settings = Settings(
             asked.test, fdr=asked.fdr, at_least=asked.at_least, null_scale=asked.null_scale, unit="locus"
         )
-        rho, codes = _correlation(dataset, question), None if scored.codes is None else scored.codes[leads]
-        fits = saved.locus_fits if saved else {}
+        rho, fits = _correlation(dataset, self.question), saved.locus_fits if saved else {}
 
         def score(member: _Member) -> RegionScores | None:
             if (saved and not member.task.saved) or (not saved and not _may_have_enough_regions(member.task)):
@@ -94,21 +97,29 @@ def judge_loci(scored: Scored, leads: Ints, question: Question, blocks: Blocks |
                 return None
             return scores if saved or len(scores.variants) >= FEW_REGIONS else None
 
-        members = _members(dataset, blocks, lambda label: fits.get(label, fits.get(None)), codes)
-        for member, scores in zip(members, ordered_map(score, members), strict=True):
-            if scores is not None:
-                own = np.arange(len(leads)) if codes is None else np.flatnonzero(codes == member.code)
-                region = scores.region[leads[own] if member.rows is None else np.searchsorted(member.rows, leads[own])]
-                own, region = own[region != OUTSIDE], region[region != OUTSIDE]
-                lfdr[own], qvalue[own] = scores.lfdr[region], scores.qvalue[region]
-                groups.append(member.group(scores))
-        obstacle = (
-            None if groups else "a saved fit of its own" if saved else f"{FEW_REGIONS} regions and distinct studies"
-        )
-    columns = pl.DataFrame({"locus_lfdr": lfdr, "locus_qvalue": qvalue}, nan_to_null=True)
-    columns = columns.with_columns(locus_significant=pl.col("locus_qvalue") <= question.settings.fdr)
-    note = f"The FDR is for variants. The loci were not judged, as the locus model needs {obstacle}."
-    return LocusVerdicts(columns, groups, note if obstacle and len(leads) else None)
+        members = _members(rows, z, blocks, lambda label: fits.get(label, fits.get(None)))
+        pairs = zip(members, in_batches(score, members), strict=True)
+        return [(member.group(scores), member.rows, scores) for member, scores in pairs if scores]
+
+    @property
+    def groups(self) -> list[Group[LocusFit]]:
+        return [group for group, _, _ in self._work.result()]
+
+    def verdicts(self, leads: Ints) -> pl.DataFrame:
+        """`leads` are rows of the dataset. Each takes the result of the region that it lies in."""
+        lfdr, qvalue = np.full((2, len(leads)), np.nan)
+        by_group = rows_by_group(np.ones(len(leads), bool), None if self.codes is None else self.codes[leads])
+        for group, rows, scores in self._work.result():
+            own = by_group.get(group.code, np.empty(0, int))
+            region = scores.region[leads[own] if isinstance(rows, slice) else np.searchsorted(rows, leads[own])]
+            own, region = own[region != OUTSIDE], region[region != OUTSIDE]
+            lfdr[own], qvalue[own] = scores.lfdr[region], scores.qvalue[region]
+        columns = pl.DataFrame({"locus_lfdr": lfdr, "locus_qvalue": qvalue}, nan_to_null=True)
+        return columns.with_columns(locus_significant=pl.col("locus_qvalue") <= self.question.settings.fdr)
+
+    def why_not(self) -> str:
+        need = self.obstacle or ("a saved fit of its own" if self._saved else f"{FEW_REGIONS} regions")
+        return f"The FDR is for variants. The loci were not judged, as the locus model needs {need}."
 
 
 def _obstacle(dataset: Dataset, question: Question) -> str | None:
@@ -141,32 +152,24 @@ def _correlation(dataset: Dataset, question: Question) -> Floats | Literal["auto
 
 
 def _members(
-    dataset: Dataset,
-    blocks: Blocks | None,
-    saved_fit: Callable[[str | None], LocusFit | None],
-    only: Ints | None = None,
+    rows: GroupedRows, z: Floats, blocks: Blocks | None, saved_fit: Callable[[str | None], LocusFit | None]
 ) -> list[_Member]:
-    """The groups that have rows in a region, or those of them whose codes are in `only`."""
-    labels, codes = dataset.groups() if dataset.group_column else ([None], None)
-    z, region = dataset.statistics(), None
+    """The groups that have enough rows in a region."""
+    dataset, region = rows.dataset, None
     chromosome, position = dataset.places() if dataset.has("position") else (None, None)
     if dataset.region_labels:
         region = dataset.gather(["region"], np.int32)[:, 0]
     elif blocks:
         assert chromosome is not None and position is not None
         region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
-    usable = ~np.isnan(z[:, 0])
-    if only is not None and codes is not None:
-        usable &= np.isin(codes, only)
-    every: dict[int, Ints | None] = {0: None} if codes is None and usable.all() else dict(rows_by_group(usable, codes))
     placed = region != OUTSIDE if region is not None else np.asarray(position) > 0
     members = []
-    for code, rows in every.items():
-        own, fit = slice(None) if rows is None else rows, saved_fit(labels[code])
+    for code, own in rows.members.items():
+        fit = saved_fit(rows.labels[code])
         if np.count_nonzero(placed[own]) >= (1 if fit else _FEWEST_ROWS):
             chromosomes, positions, regions = (
                 None if each is None else each[own] for each in (chromosome, position, region)
             )
             task = LocusTask(z[own], chromosomes, positions, regions, bool(dataset.region_labels), fit)
-            members.append(_Member(labels[code], code, rows, task))
+            members.append(_Member(rows.labels[code], code, own, task))
     return members

@@ -1,7 +1,9 @@
 """The first stage of most commands: from the inputs to a dataset."""
 
 from collections.abc import Callable
+from importlib import import_module
 
+from csmgmm_cli.base.parallel import in_background
 from csmgmm_cli.output.options import table_suffix
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.run import Run
@@ -19,6 +21,8 @@ def read_dataset(
         run.record.inputs = reader.records
         if check:
             check(reader.names)
+        # SciPy loads its submodules on first use. This one is slow, and reading leaves the interpreter mostly free.
+        in_background(lambda: import_module("scipy.special"))
         dataset = reader.run(run.reading)
     run.record.studies, run.record.joined_on = dataset.names, dataset.joined_on
     run.warn(dataset.warnings)

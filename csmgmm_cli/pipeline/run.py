@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from csmgmm_cli.base.problems import Caveat, InputError, StrictError
+from csmgmm_cli.base.progress import listening
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, TABLE_SUFFIXES, table_suffix
 from csmgmm_cli.output.record import OtherInput, OutputFile, RunOptions, RunRecord
@@ -21,7 +22,7 @@ from csmgmm_cli.pipeline.last_run import LastRun, checksum_or_none
 class Reporter(Protocol):
     """The terminal, as the pipeline sees it."""
 
-    def stage(self, description: str, done: int = 0, total: int | None = None) -> None: ...
+    def stage(self, description: str, share: float | None = None, detail: str = "") -> None: ...
     def warn(self, caveat: Caveat) -> None: ...
     def say(self, message: str) -> None: ...
     def summarise(self, record: RunRecord) -> None: ...
@@ -56,7 +57,12 @@ class Run:
         if done is None:
             self.begin("aligning")
         else:
-            self.reporter.stage("Reading", done, self._input_bytes)
+            self.reporter.stage(
+                "Reading", done / self._input_bytes if self._input_bytes else None, f"{done / 1e6:,.0f} MB"
+            )
+
+    def show_progress(self, share: float, detail: str) -> None:
+        self.reporter.stage(self._stage[0].capitalize(), share, detail)
 
     @cached_property
     def _input_bytes(self) -> int | None:
@@ -127,7 +133,8 @@ def execute(command: str, options: RunOptions, reporter: Reporter, work: Callabl
             reporter.say(f"Skipped: the inputs, options and version are unchanged since the run at {output.table}.")
             return
         try:
-            work(run)
+            with listening(run.show_progress):
+                work(run)
             run.publish(last)
         except BaseException as error:
             run.publish_failure(error)

@@ -1,6 +1,5 @@
 """Run the model on a dataset's rows, group by group."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,54 +8,47 @@ from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.fitted_model import Fit
-from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
+from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, conclude, rank
 from csmgmm_cli.model.settings import Settings
-from csmgmm_cli.output.scored import Group, Scored, rows_by_group
+from csmgmm_cli.output.scored import Group, Scored
 from csmgmm_cli.pipeline.group_messages import merged_notes, merged_warnings
+from csmgmm_cli.pipeline.grouping import GroupedRows, Members
 from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
-Members = dict[int, Ints | slice]  # each group's rows of the dataset
 
-
-def score(dataset: Dataset, settings: Settings, rho: Floats | Literal["auto"], saved: SavedRun | None) -> Scored:
-    labels, codes = dataset.groups() if dataset.group_column else ([None], None)
-    members, tasks = _tasks(dataset, labels, codes, saved)
+def score(rows: GroupedRows, settings: Settings, rho: Floats | Literal["auto"], saved: SavedRun | None) -> Scored:
+    dataset, labels, members = rows.dataset, rows.labels, rows.members
+    tasks = _tasks(rows, saved)
     small = _too_small(dataset, tasks)
-    tasks = {code: task for code, task in tasks.items() if code not in small}
-    inferred = infer(list(tasks.values()), settings, rho, dataset.names, dataset.signed)
-    results = dict(zip(tasks, inferred, strict=True))
+    codes = [code for code in tasks if code not in small]
+    ranked = rank([tasks[code] for code in codes], settings, rho)
     del tasks
+    rows.release()  # the sort for the q-values needs the room
+    results = dict(zip(codes, conclude(ranked, settings, dataset.names, dataset.signed), strict=True))
 
     lfdr, qvalue = _in_row_order(results, members, dataset.rows)
     groups = [_group(labels[code], code, result) for code, result in results.items()]
     warnings = merged_warnings({labels[code]: result.warnings for code, result in results.items()})
     notes = merged_notes({labels[code]: result.notes_by_subject for code, result in results.items()})
     if small:
-        rows, names = counted(sum(small.values()), "row was", "rows were"), [str(labels[code]) for code in small]
-        message = f"{rows} not tested, in groups of under {MIN_ROWS} rows: {listing(names)}."
+        untested, names = counted(sum(small.values()), "row was", "rows were"), [str(labels[code]) for code in small]
+        message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {listing(names)}."
         warnings.append(Caveat("groups_not_tested", message))
-    return Scored(dataset, settings, lfdr, qvalue, groups, codes, warnings, notes)
+    return Scored(dataset, settings, lfdr, qvalue, groups, rows.codes, warnings, notes)
 
 
-def _tasks(
-    dataset: Dataset, labels: Sequence[str | None], codes: Ints | None, saved: SavedRun | None
-) -> tuple[Members, dict[int, Task]]:
-    """Each group's testable rows, and its statistics with any saved fit."""
-    z = dataset.statistics()
-    usable = ~np.isnan(z[:, 0])
-    whole = codes is None and bool(usable.all())  # then no row need be copied
-    members: Members = {0: slice(None)} if whole else dict(rows_by_group(usable, codes))
+def _tasks(rows: GroupedRows, saved: SavedRun | None) -> dict[int, Task]:
+    dataset, z = rows.dataset, rows.z
 
-    def task(code: int, rows: Ints | slice) -> Task:
+    def task(code: int, members: Ints | slice) -> Task:
         def name_rows(places: Ints) -> list[str]:
-            return dataset.names_of(places if isinstance(rows, slice) else rows[places])
+            return dataset.names_of(places if isinstance(members, slice) else members[places])
 
-        return Task(
-            z[rows], saved.fit_for(labels[code], saved.fits) if saved else None, saved is None or saved.refit, name_rows
-        )
+        fit = saved.fit_for(rows.labels[code], saved.fits) if saved else None
+        return Task(z[members], fit, saved is None or saved.refit, name_rows)
 
-    return members, {code: task(code, rows) for code, rows in members.items()}
+    return {code: task(code, members) for code, members in rows.members.items()}
 
 
 def _too_small(dataset: Dataset, tasks: dict[int, Task]) -> dict[int, int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
+import scipy
 
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.base.parallel import ordered_map, slices
@@ -82,7 +82,7 @@ class Simulation:
                 beta=pl.Series(np.where(swapped, -z, z) * se).round(7),
                 standard_error=pl.Series(se).round(7),
                 effect_allele_frequency=pl.Series(np.where(swapped, 1 - frequency, frequency)).round(4),
-                p_value=_four_digits(2 * ndtr(-np.abs(z))),
+                p_value=_four_digits(2 * scipy.special.ndtr(-np.abs(z))),
                 rsid="rsid",
             )
             tables.append(table.filter(pl.Series(rng.random(count) >= self.missing)))

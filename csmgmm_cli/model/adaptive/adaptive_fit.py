@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.adaptive.correlated import CorrelatedExpectation, PairLikelihood, censor, correlated_classes
@@ -45,7 +45,7 @@ class AdaptiveFit(Fit):
 
         Large z that were only ever seen together would otherwise vouch for a study that shows nothing.
         """
-        return np.maximum(ndtr(-np.abs(z) / self.null_scales) - 0.025, 0)
+        return np.maximum(scipy.special.ndtr(-np.abs(z) / self.null_scales) - 0.025, 0)
 
     def prepare(self, rows: Floats) -> Floats:
         scaled = rows / self.null_scales[:, None]

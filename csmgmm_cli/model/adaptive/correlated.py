@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
@@ -87,7 +87,7 @@ class PairLikelihood:
     def _one_censored(self, sign: Floats | float, effect: Floats, noise: Floats) -> Floats:
         """The density of the observed study's noise, times the chance that the other z passes the cap."""
         margin = (sign * (effect + self.rho * noise) - CAP) / np.sqrt(1 - self.rho**2)
-        return log_ndtr(margin) - 0.5 * noise**2 - _LOG_ROOT_TAU
+        return scipy.special.log_ndtr(margin) - 0.5 * noise**2 - _LOG_ROOT_TAU
 
     @cached_property
     def _both_censored(self) -> Floats:
@@ -96,7 +96,9 @@ class PairLikelihood:
         half = (BEYOND_CAP + 7 - CAP) / 2
         tail, weights = (CAP + half * (nodes + 1))[:, None, None], half * weights[:, None, None]
         logs = [
-            logsumexp(self._one_censored(first, self.first, second * tail - self.second), b=weights, axis=0)
+            scipy.special.logsumexp(
+                self._one_censored(first, self.first, second * tail - self.second), b=weights, axis=0
+            )
             for first, second in product((1.0, -1.0), repeat=2)
         ]
         return np.reshape(logs, (2, 2, *self.coupling.shape))

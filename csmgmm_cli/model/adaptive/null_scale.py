@@ -5,7 +5,7 @@ maximised out on a histogram of |z|.
 """
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
@@ -44,7 +44,7 @@ def null_scale(z: Floats) -> float:
 def _profile(scales: Floats, counts: Floats, start: Floats) -> tuple[Floats, Floats]:
     """The log-likelihood at each scale, and the weights that reach it."""
     edges = _EDGES / scales[:, None, None]
-    beyond = ndtr(_MEANS[:, None] - edges) + ndtr(-_MEANS[:, None] - edges)
+    beyond = scipy.special.ndtr(_MEANS[:, None] - edges) + scipy.special.ndtr(-_MEANS[:, None] - edges)
     occupied = counts > 0
     chance = (beyond[..., :-1] - beyond[..., 1:])[..., occupied]  # (scales, means, bins)
     shares = counts[occupied] / counts.sum()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import Prior, maximise, penalty
 from csmgmm_cli.model.settings import Settings
@@ -33,6 +34,7 @@ def fit_adaptive(start: AdaptiveFit, z: Floats, settings: Settings) -> AdaptiveF
     prior, objective, reach, converged = start.prior, -np.inf, 2.0, False
     while steps < settings.max_iter and not converged:
         once, current = step(prior)
+        report_step(steps, (current - objective) / 1000, tolerance / 1000)
         converged, objective = current - objective < tolerance, current
         if converged or steps + 2 > settings.max_iter:
             prior = once

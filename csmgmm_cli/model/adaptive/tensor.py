@@ -12,7 +12,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.model.adaptive.correlated import LARGEST_EXPONENT, is_censored, outer_rows, product_factors
@@ -93,7 +93,7 @@ class TensorLikelihood:
         own = [
             np.where(self.observable, self.effects * y[k], -np.inf)
             if observed[k]
-            else log_ndtr(np.sign(row[k]) * self.effects - CAP)
+            else scipy.special.log_ndtr(np.sign(row[k]) * self.effects - CAP)
             for k in range(self.studies)
         ]
         own[0] -= 0.5 * (row @ y + np.linalg.slogdet(2 * np.pi * self.covariance[np.ix_(observed, observed)])[1])

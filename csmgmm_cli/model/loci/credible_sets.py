@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map, slices
@@ -66,7 +66,7 @@ def _probabilities(
 
         parts = ordered_map(of_rows, (regions.z[rows] for rows in slices(len(listed), _WORK_ROWS)))
         listed = np.logaddexp(listed, np.concatenate(list(parts)) + offset[regions.region])
-        quiet = np.logaddexp(quiet, logsumexp(of_rows(points) + log_weights) + offset)
+        quiet = np.logaddexp(quiet, scipy.special.logsumexp(of_rows(points) + log_weights) + offset)
     peak = np.where(regions.quiet > 0, quiet, -np.inf)
     np.maximum.at(peak, regions.region, listed)
     listed, quiet = np.exp(listed - peak[regions.region]), np.exp(np.minimum(quiet - peak, 0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -13,8 +14,8 @@ from csmgmm_cli.model.loci.ratios import summed_ratios
 
 # A row with every |z| below this is quiet. It is only counted, and given the mean ratio of such rows under the null.
 QUIET = 2.5
-# A row whose z²/2 is this far below its region's best, for every set of studies, adds nothing.
-_NEGLIGIBLE = 35.0
+# A row adds nothing to a signal if its z²/2 is this far below its region's best.
+NEGLIGIBLE, NEGLIGIBLE_IF_EXACT = 16.0, 40.0
 _SCAN_ROWS = 1 << 17
 _WORK_ROWS = 2048
 
@@ -28,8 +29,9 @@ class Regions:
     rows: Ints  # (n,): places in the caller's z
     region: Ints  # (n,)
     z: Floats  # (n, K), over the null scales
+    negligible: float = NEGLIGIBLE
 
-    @property
+    @cached_property
     def starts(self) -> Ints:
         return np.flatnonzero(np.diff(self.region, prepend=-1))
 
@@ -41,6 +43,26 @@ class Regions:
         sizes, quiet = (np.bincount(new, counts).astype(np.int64) for counts in (self.sizes, self.quiet))
         return replace(self, sizes=sizes, quiet=quiet, region=new[self.region])
 
+    def within(self, chosen: Bools) -> "Regions":
+        """Some of the regions, numbered anew."""
+        own = self.select(chosen[self.region])
+        return replace(
+            own, sizes=self.sizes[chosen], quiet=self.quiet[chosen], region=(np.cumsum(chosen) - 1)[own.region]
+        )
+
+    def near_the_best(self, studies: tuple[int, ...], rho: float) -> "Regions":
+        """Without the rows that add nothing to a signal in these studies."""
+        if not len(self.z):
+            return self
+        if not rho:
+            score = np.add.reduce([self.z[:, study] ** 2 for study in studies])
+        else:
+            own, other = self.z[:, studies[0]], self.z[:, 1 - studies[0]]
+            score = (own - rho * other) ** 2 / (1 - rho**2) + (other**2 if len(studies) == 2 else 0)
+        starts = self.starts
+        best = np.repeat(np.maximum.reduceat(score, starts), np.diff(starts, append=len(score)))
+        return self.select(np.flatnonzero(score >= best - 2 * self.negligible))
+
     def stronger_study(self) -> Ints:
         """Of two, in each region."""
         largest = np.zeros((2, len(self.sizes)))
@@ -51,7 +73,10 @@ class Regions:
     def strongest(self) -> Ints:
         """The place in the list of each region's largest Σ z², or −1."""
         strongest = np.full(len(self.sizes), -1)
-        strongest[self.region[self.starts]] = np.lexsort([-(self.z**2).sum(axis=1), self.region])[self.starts]
+        strength, largest = np.einsum("nk,nk->n", self.z, self.z), np.zeros(len(self.sizes))
+        np.maximum.at(largest, self.region, strength)
+        best = np.flatnonzero(strength == largest[self.region])
+        strongest[self.region[best]] = best
         return strongest
 
     def pieces(self) -> Iterator[tuple[slice, Ints]]:
@@ -93,26 +118,7 @@ def with_a_row_each(regions: Regions, z: Floats, scales: Floats, region: Ints) -
     rows = rows[strength == largest[region[rows]]]
     rows = np.concatenate([regions.rows, rows[np.unique(region[rows], return_index=True)[1]]])
     rows = rows[np.argsort(region[rows], kind="stable")]
-    return Regions(regions.sizes, regions.quiet - bare[:-1], rows, region[rows], z[rows] / scales)
-
-
-def without_negligible(regions: Regions, signals: list[Signal], rho: float) -> Regions:
-    z, starts = regions.z, regions.starts
-    if not len(z):
-        return regions
-
-    def scores() -> Iterator[Floats]:
-        """Twice the largest log ratio that a signal could give each row."""
-        for studies in {signal.studies for signal in signals}:
-            yield np.add.reduce([z[:, study] ** 2 for study in studies])
-        if rho:
-            yield (z[:, 0] ** 2 - 2 * rho * z[:, 0] * z[:, 1] + z[:, 1] ** 2) / (1 - rho**2)
-            yield from ((z[:, k] - rho * z[:, 1 - k]) ** 2 / (1 - rho**2) for k in (0, 1))
-
-    kept, lengths = np.zeros(len(z), bool), np.diff(starts, append=len(z))
-    for score in scores():
-        kept |= score >= np.repeat(np.maximum.reduceat(score, starts) - 2 * _NEGLIGIBLE, lengths)
-    return regions.select(kept)
+    return replace(regions, quiet=regions.quiet - bare[:-1], rows=rows, region=region[rows], z=z[rows] / scales)
 
 
 @dataclass(frozen=True)
@@ -121,6 +127,13 @@ class Evidence:
 
     ratios: Floats  # (R, M^S)
     log_scale: Floats  # (R,)
+
+    def merged(self, new: Ints, joined: Bools, of_joined: "Evidence") -> "Evidence":
+        """After regions were merged: that of each as it was, apart from those that were `joined` of several."""
+        first = np.flatnonzero(np.diff(new, prepend=-1))
+        ratios, log_scale = self.ratios[first], self.log_scale[first]
+        ratios[joined], log_scale[joined] = of_joined.ratios, of_joined.log_scale
+        return Evidence(ratios, log_scale)
 
 
 def quiet_rows(studies: int, rho: float) -> tuple[Floats, Floats]:
@@ -150,6 +163,7 @@ def gather_evidence(regions: Regions, signals: list[Signal], rho: float) -> list
 
 
 def _mean_ratios(regions: Regions, signal: Signal, rho: float) -> Evidence:
+    regions = regions.near_the_best(signal.studies, rho)
     quiet, quiet_peak = summed_ratios(signal, rho, *quiet_rows(regions.z.shape[1], rho), np.zeros(1, int))
     with np.errstate(divide="ignore"):
         log_scale = np.log(regions.quiet) + quiet_peak

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.fitted_model import BaseFit, is_correlated
 from csmgmm_cli.model.loci.evidence import Evidence
 from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
@@ -120,5 +121,6 @@ def fit_regions(fit: LocusFit, evidence: list[Evidence], sizes: Ints, tol: float
         converged = objective - previous < tol
         if converged or steps == max_iter:
             break
+        report_step(steps, (objective - previous) / 1000, tol / 1000)
         fit = fit.maximised(evidence, exposures, posterior)
     return replace(fit, iterations=steps, converged=bool(converged), log_likelihood=posterior.log_ratio)

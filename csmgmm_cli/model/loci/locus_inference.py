@@ -14,12 +14,12 @@ from csmgmm_cli.model.diagnostics import correlated_studies, fit_warnings
 from csmgmm_cli.model.loci import noise
 from csmgmm_cli.model.loci.credible_sets import CredibleSets, credible_sets
 from csmgmm_cli.model.loci.evidence import (
+    NEGLIGIBLE_IF_EXACT,
     Evidence,
     Regions,
     gather_evidence,
     list_rows,
     with_a_row_each,
-    without_negligible,
 )
 from csmgmm_cli.model.loci.hypotheses import Signal
 from csmgmm_cli.model.loci.locus_fit import LocusFit, Posterior, fit_regions, starting_fit
@@ -144,12 +144,14 @@ def infer_loci(
 
     def sets_among(regions: Regions) -> CredibleSets:
         listed = with_a_row_each(regions, task.z, fit.null_scales, region)
+        if fit.hypothesis.needs_all:
+            listed = listed.near_the_best(tuple(range(len(names))), fit.rho)
         return credible_sets(fit, state.evidence, state.posterior, listed)
 
     sets = sets_among(state.regions)
     # A significant region's set is written out, so it may not lean on rows that were only counted.
     if (vague := scores.significant & (sets.quiet_mass > 1e-3)).any():
-        sets = sets_among(_listed(task.z, fit, region, len(vague), whole=vague))
+        sets = sets_among(list_rows(task.z, fit.null_scales, region, len(vague), whole=vague))
     notes = {}
     if isinstance(rho, str) and not task.saved and not task.named and abs(fit.rho) > _NOTABLE_RHO:
         notes["rho"] = (
@@ -164,7 +166,9 @@ def infer_loci(
 def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) -> tuple[RegionScores, _State]:
     fit, region = _start(task, settings, rho, signed)
     count = int(region.max()) + 1
-    regions = _listed(task.z, fit, region, count, whole=np.ones(count, bool) if settings.exact else None)
+    regions = list_rows(task.z, fit.null_scales, region, count, whole=np.ones(count, bool) if settings.exact else None)
+    if settings.exact:
+        regions = replace(regions, negligible=NEGLIGIBLE_IF_EXACT)
     if not task.saved and not task.named:
         fit = replace(fit, typical_size=float(regions.sizes.mean()))
 
@@ -175,8 +179,9 @@ def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
     if task.region is None and (new := _without_shadows(task, state))[-1] < count - 1:
         # The fit stands, so that a saved one leads to the same regions.
         _renumber(region, new)
-        regions = regions.merged(new)
-        state = _state(fit, regions, _evidence(task, fit, regions, region))
+        regions, joined = regions.merged(new), np.bincount(new) > 1
+        again = gather_evidence(regions.within(joined), fit.hypotheses.signals, fit.rho)
+        state = _state(fit, regions, [old.merged(new, joined, own) for old, own in zip(evidence, again, strict=True)])
     return RegionScores(state.fit, region, state.regions.sizes, state.posterior.hypotheses, settings.fdr), state
 
 
@@ -221,10 +226,6 @@ def _start(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
     question = settings.hypothesis(z.shape[1])
     neighbours = task.named and task.position is not None and question.studies == question.at_least == 2
     return starting_fit(question, correlation, scales, signed, neighbours), region
-
-
-def _listed(z: Floats, fit: LocusFit, region: Ints, count: int, whole: Bools | None) -> Regions:
-    return without_negligible(list_rows(z, fit.null_scales, region, count, whole), fit.hypotheses.signals, fit.rho)
 
 
 def _without_shadows(task: LocusTask, state: _State) -> Ints:

@@ -98,17 +98,18 @@ def _outer(tables: list[Floats]) -> Floats:
 def _correlated(signal: Signal, rho: float, z: Floats) -> tuple[Floats, Floats]:
     """For two studies: the ratios (n, M^S), averaged over signs, and the log of what they were divided by."""
     first, second = z.T
-    monomials = np.column_stack([np.ones(len(z)), first, second, first**2, first * second, second**2])
-    logs = monomials @ _coefficients(signal, rho)
-    peak = logs.max(axis=1, keepdims=True)
-    logs -= peak
-    ratios = np.exp(logs, out=logs).reshape(len(z), len(signal.sign_vectors()), -1)
-    return ratios.mean(axis=1), peak[:, 0]
+    coefficients, signs = _coefficients(signal, rho), len(signal.sign_vectors())
+    monomials = np.array([np.ones(len(z)), first, second, first**2, first * second, second**2])
+    # The widest components are never far below the best, so they set the scale. It is taken off with the constant.
+    widest = coefficients.reshape(signs, -1, len(monomials))[:, -1]
+    log_scales = (widest @ monomials).max(axis=0)
+    logs = np.column_stack([coefficients, np.full(len(coefficients), -1)]) @ np.vstack([monomials, log_scales])
+    return np.exp(logs, out=logs).reshape(signs, -1, len(z)).mean(axis=0).T, log_scales
 
 
 @lru_cache(maxsize=64)
 def _coefficients(signal: Signal, rho: float) -> Floats:
-    """The log ratio is a quadratic in z: its six coefficients, for each sign vector and combination of components."""
+    """The log ratio is a quadratic in z: six coefficients for each sign vector and combination of components."""
     studies, null = list(signal.studies), np.array([[1, rho], [rho, 1]])
     cases = list(product(signal.sign_vectors(), product(range(len(MEANS)), repeat=len(studies))))
     signs, components = (np.array(column) for column in zip(*cases, strict=True))
@@ -119,4 +120,4 @@ def _coefficients(signal: Signal, rho: float) -> Floats:
     linear = np.einsum("cab,cb->ca", precisions, means)
     constant = -0.5 * ((linear * means).sum(axis=1) + np.log(np.linalg.det(covariances) / (1 - rho**2)))
     square = 0.5 * (np.linalg.inv(null) - precisions)
-    return np.array([constant, *linear.T, square[:, 0, 0], 2 * square[:, 0, 1], square[:, 1, 1]])
+    return np.array([constant, *linear.T, square[:, 0, 0], 2 * square[:, 0, 1], square[:, 1, 1]]).T

@@ -25,7 +25,7 @@ def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) ->
     bins = np.empty(len(z), np.int32)
 
     def strongest_of_bins(rows: slice) -> tuple[Ints, Floats]:
-        own = first_bins.take(chromosome[rows], mode="clip") + position[rows] // _BIN
+        own = first_bins.take(chromosome[rows], mode="clip") + (position[rows] // _BIN).astype(np.int32)
         bins[rows] = own = np.where(placed[rows], own, unplaced_bin)
         sizes = np.maximum.reduce([np.abs(column) / scale for column, scale in zip(z[rows].T, scales, strict=True)])
         starts = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
@@ -40,9 +40,7 @@ def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) ->
             borders = (peaks[:-1] + peaks[1:]) / 2
             region_of_bin[start:stop] = count + np.searchsorted(borders, np.arange(stop - start))
             count += len(peaks)
-    for rows in chunks:
-        bins[rows] = region_of_bin.take(bins[rows])
-    return bins
+    return region_of_bin.astype(np.int16)[bins] if count < 2**15 - 1 else region_of_bin[bins]
 
 
 def _first_bins(chromosome: Ints, position: Ints, placed: Bools) -> Ints:

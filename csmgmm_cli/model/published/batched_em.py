@@ -3,6 +3,7 @@
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.published.em import Expectation, Outcome, clamp, maximise, run_em, squared_change
 from csmgmm_cli.model.published.leap import Leaper
@@ -34,6 +35,7 @@ def run_batch(
         done = (change <= tol) | (iterations == max_iter)
         for at in np.flatnonzero(done).tolist():
             outcomes[running[at]] = Outcome(mixture.select(at), int(iterations[at]), bool(change[at] <= tol))
+        report_step(int(iterations.max()), change.max(), tol)
         if rough:
             mixture, skipped = leaper.advance(before, mixture, expected.counts, most=max_iter - 1 - iterations)
             iterations += skipped

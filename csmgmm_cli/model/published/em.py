@@ -9,6 +9,7 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, is_correlated
 from csmgmm_cli.model.published.mixture import Mixture, folded_density, sign_configurations, signed_density
@@ -42,8 +43,10 @@ def run_em(
         expected = expect(mixture, points)
         mixture = maximise(mixture, expected)
         mixture = clamp(mixture, alternative)
-        if squared_change(before, mixture)[0] <= tol:
+        change = squared_change(before, mixture)[0]
+        if change <= tol:
             return Outcome(mixture.select(0), iteration, converged=True)
+        report_step(iteration, change, tol)
     return Outcome(mixture.select(0), max_iter, converged=False)
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.progress import counting
 from csmgmm_cli.model.compress import Points, cell_width, summarise
 from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, Classes, Fit, pattern_text, symmetric_density
 from csmgmm_cli.model.published.batched_em import run_batch
@@ -143,7 +145,8 @@ def fit_published(starts: list[PublishedFit], groups: list[Points], settings: Se
             for at, outcome in zip(batch, outcomes, strict=True)
         ]
 
-    return [fit for fits in ordered_map(fit_batch, _batches(starts, groups)) for fit in fits]
+    fits = chain.from_iterable(ordered_map(fit_batch, _batches(starts, groups)))
+    return list(counting(fits, len(starts), "groups fitted"))
 
 
 def _batches(starts: list[PublishedFit], groups: list[Points]) -> Iterator[list[int]]:

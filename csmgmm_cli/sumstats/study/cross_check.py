@@ -1,10 +1,10 @@
 """Compare z, the effect, its SE and p in every row, and mend z where the file shows how."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import Caveat
@@ -31,7 +31,9 @@ _CORRECTED_FROM, _CORRECTED_TO = 1.6, (0.3, 1.5)
 # The range of p that agrees with each |z|, in steps. A look-up clears most rows without a quantile function.
 _STEP = 0.005
 _SIZES = np.arange(0, _FLOOR_OF_FLOATS, _STEP)
-_LOWEST_P, _HIGHEST_P = 2 * ndtr(-(_SIZES + _SAME)), 2 * ndtr(-(_SIZES + _STEP - _SAME))
+_LOWEST_P, _HIGHEST_P = (
+    np.array([math.erfc(size / math.sqrt(2)) for size in (_SIZES + shift).tolist()]) for shift in (_SAME, _STEP - _SAME)
+)
 
 
 @dataclass(frozen=True)

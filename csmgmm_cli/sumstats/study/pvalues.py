@@ -4,7 +4,7 @@ import math
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
-from scipy.special import ndtri_exp
+import scipy
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.sumstats.reading.table import Rows
@@ -35,4 +35,6 @@ def _log_of_text(text: str) -> float:
 
 def size_of_z(logs: Floats) -> Floats:
     """|z| for each ln p; infinite where p is 0, and NaN where there is no p."""
-    return np.where(logs == 0, 0.0, -ndtri_exp(np.where(logs > 0, np.nan, logs) - math.log(2)))
+    if not len(logs):
+        return logs  # a clean file's first rows then need not wait for SciPy's import
+    return np.where(logs == 0, 0.0, -scipy.special.ndtri_exp(np.where(logs > 0, np.nan, logs) - math.log(2)))

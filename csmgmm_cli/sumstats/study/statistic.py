@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri_exp
+import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.sumstats.options import ZFrom
@@ -170,5 +170,5 @@ def _is_one_sided(sample: Rows, z: str, p: tuple[str, str] | None) -> bool:
     if p is None or len(sample) < 10:
         return False
     sample = sample.head(1000)
-    probit = -ndtri_exp(np.minimum(log_p(sample, p[1], p[0]), 0))
+    probit = -scipy.special.ndtri_exp(np.minimum(log_p(sample, p[1], p[0]), 0))
     return lookalikes.share_agreeing(sample.numbers(z), probit) > 0.9
