@@ -4,9 +4,9 @@ import argparse
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
+from benchmarks.speed import serial
 from benchmarks.speed.measure import Case, Command, compare, csmgmm, io_floor
 
 HERE = Path(__file__).parent
@@ -43,16 +43,35 @@ class Bench:
 
     def main(self) -> list[Case]:
         pair = self.studies(2)
-        cases = [Case("floor", self.floor(pair)), Case("two studies", self.test(*pair), "floor")]
+        return [
+            Case("floor", self.floor(pair)),
+            Case("two studies", self.test(*pair), "floor"),
+            Case("`--unit locus`", self.test(*pair, "--unit", "locus"), "floor"),
+        ]
+
+    def layouts(self) -> list[Case]:
+        first, second = pair = self.studies(2)
+        cases = [Case("two studies", self.test(*pair))]
         for kind, name in (("regenie", "REGENIE, spaces"), ("plink", "PLINK 1.9, padded")):
             cases.append(Case(name, self.test(*(self.converted(kind, path) for path in pair)), "two studies"))
-        return cases
+        # The moved file is compressed afresh, so the run without a chain gets a copy made in the same way.
+        moved, chain = self.converted("build", second), self.converted("chain", second)
+        cases.append(Case("one build", self.test(first, self.converted("copy", second))))
+        return [*cases, Case("`--chain`", self.test(first, moved, "--chain", f"2:{chain}"), "one build")]
+
+    def qtl(self) -> list[Case]:
+        first, gwas = self.studies(2)
+        eqtl, out = self.converted("eqtl", first), self.scratch / "genes.parquet"
+        run = csmgmm("mediation", eqtl, gwas, "--unit", "locus", "--regions", "gene_id", "--out", out)
+        return [
+            Case("floor", [sys.executable, HERE / "qtl_floor.py", out, eqtl, gwas]),
+            Case("20,000 genes", run, "floor"),
+        ]
 
     def options(self) -> list[Case]:
         pair = self.studies(2)
         flags = [
             "--rho 0.1",
-            "--rho auto",
             "--model adaptive",
             "--model adaptive --rho 0.1",
             "--report",
@@ -72,8 +91,8 @@ class Bench:
             Case("floor", self.floor(triple)),
             Case("three studies", self.test(*triple), "floor"),
             *(
-                Case(f"`{flag}`", self.test(*triple, *flag.split()), "three studies")
-                for flag in ("--rho 0.1", "--model adaptive")
+                Case(f"`{flag}`", self.test(*triple, *flag.split()), "floor")
+                for flag in ("--unit locus", "--rho 0.1", "--model adaptive --rho 0.1")
             ),
         ]
 
@@ -87,14 +106,19 @@ class Bench:
             studies = self.studies(count, rows)
             cases.append(Case(f"floor, K = {count}", self.floor(studies)))
             cases.append(Case(f"K = {count}", self.test(*studies), cases[-1].name))
-        table = self.folder / f"2x{rows}" / "merged.parquet"
-        _run(csmgmm("harmonize", *self.studies(2, rows), "--out", table))
-        table = self.converted("groups", table)
-        return [
-            *cases,
-            Case("one group", self.test(table)),
-            Case("1,000 groups", self.test(table, "--by", "group"), "one group"),
-        ]
+        return cases
+
+    def groups(self) -> list[Case]:
+        table = self.folder / f"2x{self.rows}" / "merged.parquet"
+        if not table.exists():
+            _run(csmgmm("harmonize", *self.studies(2, self.rows), "--out", table))
+        few, many = (self.test(self.converted(f"groups{count}", table), "--by", "group") for count in (2_000, 20_000))
+        return [Case("2,000 groups", few), Case("20,000 groups", many, "2,000 groups")]
+
+    def cores(self) -> list[Case]:
+        pair = self.studies(2)
+        serial.report({"two studies": self.test(*pair), "`--unit locus`": self.test(*pair, "--unit", "locus")})
+        return []
 
     def r(self) -> list[Case]:
         if (
@@ -114,9 +138,7 @@ def _run(command: Command) -> None:
     subprocess.run(command, check=True)
 
 
-SUITES: dict[str, Callable[[Bench], list[Case]]] = {
-    suite.__name__: suite for suite in (Bench.main, Bench.options, Bench.three, Bench.scale, Bench.many, Bench.r)
-}
+SUITES = ("main", "layouts", "options", "three", "scale", "many", "groups", "qtl", "cores", "r")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
@@ -124,7 +146,7 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=6_800_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path("results/bench"), help="for the data and the outputs")
-    parser.add_argument("--workload", type=Path, help="a folder of study1.tsv.gz, … to use for main, options and three")
+    parser.add_argument("--workload", type=Path, help="a folder of study1.tsv.gz, … to use in place of simulated ones")
     args = parser.parse_args()
     if unknown := set(args.suites) - set(SUITES):
         parser.error(f"unknown suite: {', '.join(unknown)}")
@@ -132,5 +154,5 @@ if __name__ == "__main__":
     bench.folder.mkdir(parents=True, exist_ok=True)
     for suite in args.suites:
         print(f"\n{suite}\n", flush=True)
-        if cases := SUITES[suite](bench):
+        if cases := getattr(bench, suite)():
             compare(cases, args.repeats, bench.scratch)

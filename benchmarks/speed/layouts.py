@@ -107,9 +107,10 @@ if __name__ == "__main__":
         target.write_text(chain())
     elif kind == "eqtl":
         eqtl(pl.read_csv(source, separator="\t"), target)
-    elif kind == "build":
+    elif kind in ("build", "copy"):
         table = pl.read_csv(source, separator="\t", infer_schema=False).cast({"base_pair_location": pl.Int64})
-        other_build(table).write_csv(target, separator="\t", compression="gzip", check_extension=False)
+        table = other_build(table) if kind == "build" else table
+        table.write_csv(target, separator="\t", compression="gzip", check_extension=False)
     else:
         table = {"regenie": regenie, "plink": plink}[kind](pl.read_csv(source, separator="\t"))
         text = table.write_csv(separator=" ", quote_style="never").encode()

@@ -2,7 +2,6 @@
 
 import argparse
 import multiprocessing
-import re
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -15,7 +14,7 @@ from csmgmm_cli.base import parallel
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.validation", description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("results/validation"), help="for every trial's results")
-    parser.add_argument("--page", type=Path, help="a page to update; the figures go to the folder of its name")
+    parser.add_argument("--figures", type=Path, help="a folder for the figures and the summaries; by default --out")
     parser.add_argument("--seeds", type=int, default=50)
     parser.add_argument("--rows", type=int, default=100_000)
     parser.add_argument("--quick", action="store_true", help="one setting of each kind, with 2 seeds of 5,000 rows")
@@ -33,17 +32,13 @@ def main() -> None:
         records = _run_trials(*((2, 5_000) if args.quick else (args.seeds, args.rows)), args.quick, workers)
         pl.DataFrame(records, infer_schema_length=None).write_parquet(args.out / "trials.parquet")
     means = summary.summarise(pl.read_parquet(args.out / "trials.parquet"))
-    folder = args.page.with_suffix("") if args.page else args.out
+    folder = args.figures or args.out
     folder.mkdir(exist_ok=True)
     means.write_csv(folder / "summary.tsv", separator="\t", float_precision=4, null_value="NA")
     plots.draw_all(means, folder)
-    tables = {"results": summary.results_table(means), "means": summary.means_table(50 if args.quick else 2_000)}
-    (args.out / "tables.md").write_text("\n".join(tables.values()))
-    if args.page:
-        page = args.page.read_text()
-        for name, table in tables.items():
-            page = re.sub(rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", rf"\1\n{table}\n\2", page)
-        args.page.write_text(page)
+    summary.mean_statistics(50 if args.quick else 2_000).write_csv(
+        folder / "means.tsv", separator="\t", float_precision=2
+    )
 
 
 def _run_trials(seeds: int, rows: int, quick: bool, workers: int) -> list[dict[str, object]]:

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
+from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.problems import Caveat, InputError, StrictError
 from csmgmm_cli.base.progress import listening
 from csmgmm_cli.output import publish
@@ -44,6 +45,7 @@ class Run:
         (last, since), now = self._stage, time.perf_counter()
         self.record.stage_seconds[last] = round(now - since, 3)
         self._stage = stage, now
+        return_free_memory()
         self.reporter.stage(stage.capitalize())
 
     def warn(self, caveats: list[Caveat]) -> None:

@@ -14,7 +14,7 @@ from benchmarks.validation import regressions
 from benchmarks.validation.oracle import oracle_lfdr
 from benchmarks.validation.scenarios import SCENARIOS
 from csmgmm_cli.simulation import files
-from tests.helpers import EXAMPLES, ROOT, read_table, simulate
+from tests.helpers import ROOT, read_table, simulate
 
 
 def test_one_seed_gives_the_same_bytes_on_any_threads(cli, monkeypatch):
@@ -72,11 +72,16 @@ def test_a_bad_design_is_refused(cli, option):
     assert not Path("sim").exists()
 
 
-def test_the_example_data_are_what_the_makefile_simulates(cli):
-    options = re.search(r"^EXAMPLE_DESIGN = (.*)$", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
-    cli("simulate", "--out", ".", *options.split())
-    for path in EXAMPLES:
-        assert gzip.decompress(Path(path.name).read_bytes()) == gzip.decompress(path.read_bytes())
+@pytest.mark.parametrize(("design", "folder"), [("EXAMPLE_DESIGN", "example_data"), ("LD_DESIGN", "example_data/ld")])
+def test_the_example_data_are_what_the_makefile_simulates(cli, design, folder):
+    options = re.search(rf"^{design} = (.*)$", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
+    cli("simulate", "--out", "sim", *options.split())
+    made, kept = (
+        {path.name: gzip.decompress(path.read_bytes()) for path in place.glob("*.gz")}
+        for place in (Path("sim"), ROOT / folder)
+    )
+    assert len(made) >= 3
+    assert made == kept
 
 
 def test_mean_z_is_that_of_regressions_on_subjects():
@@ -95,16 +100,20 @@ def test_the_oracles_lfdr_is_calibrated(name):
         assert abs((null - lfdr)[rows].sum()) < 3.5 * np.sqrt((lfdr * (1 - lfdr))[rows].sum())
 
 
-def test_quick_validation_runs_every_method_and_fills_the_page(tmp_path):
-    page = tmp_path / "page.md"
-    page.write_text("Before\n<!-- results -->\nold\n<!-- end -->\nAfter\n")
-    command = [sys.executable, "-m", "benchmarks.validation", "--quick", "--out", tmp_path, "--page", page]
+def test_quick_validation_runs_every_method(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks.validation",
+        "--quick",
+        "--out",
+        tmp_path,
+        "--figures",
+        tmp_path / "to",
+    ]
     subprocess.run(command, cwd=ROOT, check=True)
-    summary = read_table("page/summary.tsv")
-    assert summary["method"].n_unique() == 9
-    assert (
-        summary.filter(pl.col("panel") != "3C", pl.col("panel") != "extensions", method="csmgmm")["incongruous"].sum()
-        == 0
-    )
-    assert ("old\n" in page.read_text(), "| 1C, 0.2 |" in page.read_text()) == (False, True)
-    assert len(list(Path("page").glob("*.png"))) == 4
+    summary = read_table("to/summary.tsv")
+    assert summary["method"].n_unique() == 10
+    assert summary.filter(~pl.col("panel").is_in(["3C", "extensions"]), method="csmgmm")["incongruous"].sum() == 0
+    assert read_table("to/means.tsv").height == 10
+    assert len(list(Path("to").glob("*.png"))) == 4

@@ -25,7 +25,7 @@ class Format:
 
 
 _NO_ALLELES = {"effect_allele": "", "other_allele": "", "ref": "", "alt": ""}
-_IN_ID = "id", r"^[^:_]+[:_]\d+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB]\d+)?$"
+_IN_ID = "id", r"^[^:_]+[:_][0-9]+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB][0-9]+)?$"
 _SSF = "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value"
 _METAL = {"effect_allele": "allele1", "other_allele": "allele2", "log10_p": "log(p)"}
 _PANUKB = {"beta": "beta_*", "se": "se_*", "frequency": "af_controls_* af_*"}

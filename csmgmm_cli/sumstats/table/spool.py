@@ -17,7 +17,7 @@ from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import InputError
 
 MEMORY_BYTES = 600 << 20
-BATCH_ROWS = 1 << 18
+BATCH_ROWS = 1 << 17
 
 
 class Scratch:
@@ -123,7 +123,7 @@ class Spool:
             return
         # Rows in no order are gathered first, or every partition would get a sliver of every block.
         self._scattered.append((frame, partitions))
-        if sum(len(partitions) for _, partitions in self._scattered) >= 4 * BATCH_ROWS:
+        if sum(len(partitions) for _, partitions in self._scattered) >= 8 * BATCH_ROWS:
             self.flush()
 
     def absorb(self, part: "Spool", lines_before: int, in_sequence: bool = False) -> None:
