@@ -13,7 +13,7 @@ PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_an_installed_copy_runs_the_main_job(origin, tmp_path):
+def test_an_installed_copy_runs_both_units(origin, tmp_path):
     if origin == "wheel":
         subprocess.run([*PIP, "wheel", "--no-deps", ROOT], check=True)
         (source,) = Path().glob("*.whl")
@@ -27,4 +27,7 @@ def test_an_installed_copy_runs_the_main_job(origin, tmp_path):
     imports = subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stderr
     assert f"{tmp_path}/site/csmgmm_cli/pipeline/run.py" in imports and f"{ROOT}/csmgmm_cli/" not in imports
     assert record()["discoveries"] > 50
+    loci = ["site/bin/csmgmm", "pleiotropy", *(ROOT / "example_data" / "ld").glob("study*"), "--unit", "locus"]
+    subprocess.run([*loci, "--report", "-o", "run"], env=environment, check=True, capture_output=True)
+    assert (record()["unit"], record()["loci"] > 20) == ("locus", True)
     assert Path("site/csmgmm_cli/py.typed").exists()

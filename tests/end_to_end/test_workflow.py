@@ -23,12 +23,54 @@ def test_the_example_manifest_gives_the_results_of_direct_runs(cli):
     Path("example_data").symlink_to(ROOT / "example_data")
     finished = snakemake(ROOT / "workflow" / "manifest.yaml")
     assert finished.returncode == 0, finished.stderr
-    assert finished.stderr.count("rule harmonize:") == 3
+    assert finished.stderr.count("rule harmonize:") == 5
     summary = read_table("results/workflow/summary.tsv")
-    assert summary["analysis"].to_list() == ["lung_heart", "all_three", "heart_bmi"]
+    assert summary["analysis"].to_list() == ["lung_heart", "all_three", "heart_bmi", "asthma_eczema"]
+    assert summary["unit"].to_list() == ["variant"] * 3 + ["locus"]
     direct = cli("pleiotropy", *EXAMPLES[:2], "--exclude", "MHC").table
     assert pl.read_parquet("results/workflow/analyses/lung_heart.parquet")["lfdr"].equals(direct["lfdr"])
     assert summary.select("rows", "discoveries").row(0) == (direct.height, direct["significant"].sum())
+
+
+def test_parts_a_chain_regions_and_genes_give_the_results_of_a_direct_run(cli):
+    first, second = (ROOT / "example_data" / "ld" / f"study{number}.tsv.gz" for number in (1, 2))
+    for (chromosome,), part in read_table(second).partition_by("chromosome", as_dict=True).items():
+        part.with_columns(pl.col("base_pair_location") + 700).write_csv(f"chr{chromosome}.tsv", separator="\t")
+    chromosomes, size = range(1, 23), 10**8
+    Path("back.chain").write_text(
+        "".join(
+            f"chain 1 {c} {size + 700} + 700 {size + 700} {c} {size} + 0 {size} {c}\n{size}\n\n" for c in chromosomes
+        )
+    )
+    starts = [(c, start) for c in chromosomes for start in range(0, size, 2_000_000)]
+    Path("blocks.bed").write_text("".join(f"{c}\t{at}\t{at + 2_000_000}\tG{c}_{at}\n" for c, at in starts))
+    read_table(first).with_columns(
+        gene=pl.format("{}_{}", "chromosome", pl.col("base_pair_location") // 2_000_000)
+    ).write_parquet("eqtl.parquet")
+    studies = {
+        "a": {"path": str(first)},
+        "b": {"path": "chr*.tsv", "chain": "back.chain"},
+        "eqtl": {"path": "eqtl.parquet", "options": "--by gene"},
+    }
+    analyses = {
+        "x": {
+            "test": "pleiotropy",
+            "studies": ["a", "b"],
+            "unit": "locus",
+            "regions": "blocks.bed",
+            "genes": "blocks.bed",
+        },
+        "y": {"test": "mediation", "studies": ["eqtl", "b"], "unit": "locus", "regions": "gene"},
+    }
+    Path("manifest.json").write_text(json.dumps({"studies": studies, "analyses": analyses}))
+    finished = snakemake("manifest.json")
+    assert finished.returncode == 0, finished.stderr
+    options = "--unit locus --regions blocks.bed --genes blocks.bed --names a,b --out direct.parquet"
+    cli("pleiotropy", first, second, *options.split())
+    options = "--unit locus --regions gene --names eqtl,b --out genes.parquet"
+    cli("mediation", "eqtl.parquet", second, *options.split())
+    for name, direct in (("x", "direct.parquet"), ("y", "genes.parquet")):
+        assert pl.read_parquet(f"results/workflow/analyses/{name}.parquet").equals(pl.read_parquet(direct))
 
 
 def test_a_manifests_text_is_not_run_by_the_shell():

@@ -23,6 +23,8 @@ def summary_row(path: Path) -> dict[str, Any]:
         "discoveries": run["discoveries"],
         "loci": "NA" if run["loci"] is None else run["loci"],
         "warnings": ",".join(dict.fromkeys(warnings)) or "none",
+        "unit": run.get("unit", "variant"),
+        "loci_that_hold": "NA" if run.get("loci_that_hold") is None else run["loci_that_hold"],
     }
 
 
