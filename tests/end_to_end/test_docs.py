@@ -8,11 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import polars as pl
 import pytest
 
 from csmgmm_cli.sumstats.study.formats import FORMATS
 from csmgmm_cli.sumstats.table.ledger import REASONS
-from tests.helpers import ROOT, read_table
+from tests.helpers import ROOT, read_table, record
 
 DOCS = ROOT / "docs"
 
@@ -21,23 +23,48 @@ def blocks(page, language):
     return "".join(re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text()))
 
 
-def run_page(page):
-    """Blocks marked `sh` are run. Those marked `bash` install something or need a cluster."""
+def run_page(page, language="sh"):
+    """Blocks marked `sh` or `shell` are run. Those marked `bash` install something or need a cluster."""
     Path("example_data").symlink_to(ROOT / "example_data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     finished = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", blocks(page, "sh")], capture_output=True, text=True, env=environment
+        ["bash", "-euo", "pipefail", "-c", blocks(page, language)], capture_output=True, text=True, env=environment
     )
     assert finished.returncode == 0, finished.stderr
     return finished
 
 
 def test_the_guide_runs_and_what_it_says_happens():
-    messages = run_page(DOCS / "guide.md").stderr
-    published, adaptive = (int(count.replace(",", "")) for count in re.findall(r"([\d,]+) discoveries", messages)[1:3])
-    assert "Consider --model adaptive" in messages and adaptive > published
+    run_page(DOCS / "guide.md")
+    truth = read_table("gwas/truth.tsv.gz").filter("alternative")
+    for name in ("shared", "replicated", "genes"):
+        hits = read_table(f"{name}.hits.tsv")
+        found = truth.join(hits, on="chromosome").filter(pl.col("base_pair_location").is_between("start", "end"))
+        assert found.height > 0.8 * truth.height and hits.height < 1.4 * truth.height
+    assert read_table("shared.hits.tsv")["nearest_gene"].str.starts_with("GENE").all()
+    assert record("pleiotropy")["discoveries"] > record("published")["discoveries"]
     assert set(read_table("mediation.hits.tsv")["snp"]) == {"snpA", "snpB"}
-    assert "pleiotropy,lung_replicated,cad_replicated" in read_table("overlap.tsv")["found_by"]
+    assert "pleiotropy,replication" in read_table("overlap.tsv")["found_by"]
+
+
+@pytest.mark.skipif(not shutil.which("plink1.9"), reason="PLINK is not installed")
+def test_the_clumping_recipe_gives_the_best_hit_of_each_ld_block(cli):
+    cli("simulate", "--out", ".", "--rows", 5000, "--ld-block", 5)
+    for source, name in (("study1", "lung"), ("study2", "cad")):
+        Path(f"{source}.tsv.gz").rename(f"{name}.tsv")
+    variants = read_table("truth.tsv.gz").with_columns(block=pl.int_range(pl.len()) // 5)
+    # A panel in which the variants of a block are in perfect LD.
+    haplotypes = np.random.default_rng(0).choice(["A", "G"], (1000, 600))
+    people = "".join(f"f{person} p{person} 0 0 1 1\n" for person in range(300))
+    rows = variants.select("chromosome", "rsid", "base_pair_location", "block").iter_rows()
+    Path("panel.tfam").write_text(people)
+    Path("panel.tped").write_text("".join(f"{c} {name} 0 {at} {' '.join(haplotypes[b])}\n" for c, name, at, b in rows))
+    subprocess.run(["plink1.9", "--tfile", "panel", "--make-bed", "--out", "panel"], check=True, capture_output=True)
+    run_page(DOCS / "recipes.md", "shell")
+    leads = {line.split()[2] for line in Path("shared.clumped").read_text().splitlines()[1:] if line}
+    hits = read_table("shared.hits.tsv").join(variants, left_on="id", right_on="rsid")
+    best = set(hits.sort("max_p").unique("block", keep="first")["id"])
+    assert best <= leads and 5 < len(leads) < hits.height
 
 
 @pytest.mark.skipif(not shutil.which("tabix"), reason="tabix is not installed")
@@ -53,6 +80,7 @@ def test_the_python_example_runs():
     names = {}
     exec(blocks(DOCS / "commands.md", "python"), names)
     assert 150 < names["result"].discoveries < 250
+    assert len(names["loci"].lfdr) > 100
 
 
 def test_the_option_tables_are_current():

@@ -14,6 +14,7 @@ from benchmarks.validation import regressions
 from benchmarks.validation.oracle import oracle_lfdr
 from benchmarks.validation.scenarios import SCENARIOS
 from csmgmm_cli.simulation import files
+from csmgmm_cli.simulation.linkage import with_decaying_ld
 from tests.helpers import ROOT, read_table, simulate
 
 
@@ -53,6 +54,18 @@ def test_rows_of_an_ld_block_share_effects_and_noise():
     np.testing.assert_array_equal(drawn.means[::2], drawn.means[1::2])
     assert np.corrcoef(noise[::2], noise[1::2])[0, 1] == pytest.approx(0.7, abs=0.01)
     assert np.corrcoef(noise[2::2], noise[1:-1:2])[0, 1] == pytest.approx(0, abs=0.02)
+
+
+def test_in_a_region_the_mean_z_is_the_causal_effect_times_the_correlation_of_the_noise():
+    causal, means, noise = with_decaying_ld(np.full((4000, 2), 5.0), 10, 0.25, np.random.default_rng(0))
+    places = causal.reshape(-1, 10, 2).argmax(axis=1)
+    assert (places[:, 0] != places[:, 1]).mean() == pytest.approx(0.25, abs=0.025)
+    assert noise.std() == pytest.approx(1, abs=0.02)
+    own_noise = np.repeat(noise[causal[:, 0] > 0, 0], 10)
+    ld = means[:, 0] / 5
+    for low, high in ((-1, -0.5), (-0.2, 0.2), (0.5, 0.99)):
+        rows = (low < ld) & (ld < high)
+        assert (own_noise * noise[:, 0])[rows].mean() == pytest.approx(ld[rows].mean(), abs=0.06)
 
 
 @pytest.mark.parametrize(
