@@ -10,7 +10,8 @@ from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
-from csmgmm_cli.model.loci.locus_inference import LocusResult, LocusTask, infer_loci
+from csmgmm_cli.model.loci.locus_inference import LocusTask, infer_loci
+from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.settings import ModelName, NullScale, RhoMethod, Settings, TestName
 
 __all__ = ["LocusResult", "Result", "analyze", "analyze_loci", "estimate_rho"]

@@ -7,7 +7,8 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.locus_inference import LocusResult, LocusTask
+from csmgmm_cli.model.loci.locus_inference import LocusTask
+from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.scored import Group
 from csmgmm_cli.sumstats.study.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode

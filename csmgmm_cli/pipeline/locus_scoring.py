@@ -13,7 +13,8 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.progress import counting
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.locus_inference import FEW_REGIONS, LocusTask, RegionScores, infer_loci, score_regions
+from csmgmm_cli.model.loci.locus_inference import FEW_REGIONS, LocusTask, infer_loci, score_regions
+from csmgmm_cli.model.loci.locus_result import RegionScores
 from csmgmm_cli.model.loci.regions import OUTSIDE, PEAKS_APART, in_blocks
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Settings
 from csmgmm_cli.output.locus_results import ScoredLoci

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints, evenly_sampled
+from csmgmm_cli.base.arrays import Floats, Ints, evenly_sampled
 from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted
@@ -23,9 +22,9 @@ from csmgmm_cli.model.loci.evidence import (
 )
 from csmgmm_cli.model.loci.hypotheses import Signal
 from csmgmm_cli.model.loci.locus_fit import LocusFit, Posterior, fit_regions, starting_fit
+from csmgmm_cli.model.loci.locus_result import LocusResult, RegionScores
 from csmgmm_cli.model.loci.neighbours import neighbour_evidence
 from csmgmm_cli.model.loci.regions import OUTSIDE, around_peaks, without_shadows
-from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import Settings
 
 FEW_REGIONS = 100
@@ -42,85 +41,6 @@ class LocusTask:
     region: Ints | None = None  # each row's, or OUTSIDE; it is renumbered in place
     named: bool = False  # the regions are genes or the like, not a partition of the genome
     saved: LocusFit | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class RegionScores:
-    """The arrays have an entry for each region."""
-
-    fit: LocusFit
-    region: Ints  # (J,): each row's region, or −1
-    variants: Ints
-    hypotheses: Floats  # (R, H): the posterior of each
-    fdr: float
-
-    def _chance_of(self, which: Bools) -> Floats:
-        return np.minimum(self.hypotheses @ which, 1)
-
-    @cached_property
-    def lfdr(self) -> Floats:
-        return self._chance_of(~self.fit.hypotheses.alternative)
-
-    @cached_property
-    def qvalue(self) -> Floats:
-        return qvalues(self.lfdr)
-
-    @property
-    def significant(self) -> Bools:
-        return self.qvalue <= self.fdr
-
-    @property
-    def discoveries(self) -> int:
-        return int(self.significant.sum())
-
-    @property
-    def posterior_distinct(self) -> Floats:
-        """Every study has a signal, but they have no one variant."""
-        return self._chance_of(self.fit.hypotheses.distinct)
-
-    @property
-    def posteriors(self) -> Floats:
-        """(R, K): each study has a signal."""
-        return self._chance_of(self.fit.hypotheses.active)
-
-    @property
-    def signs_agree(self) -> Bools:
-        """Whether a shared variant's effects more likely have one sign than not."""
-        hypotheses = self.fit.hypotheses
-        equal, mixed = (
-            hypotheses.holds @ np.array([s.signs == kind for s in hypotheses.signals]) for kind in ("equal", "mixed")
-        )
-        return self.hypotheses @ equal >= self.hypotheses @ mixed
-
-
-@dataclass(frozen=True, eq=False)
-class LocusResult(RegionScores):
-    """Rows are given by their places in z."""
-
-    start: Ints  # the first and last position; 0 if there are none
-    end: Ints
-    sets: CredibleSets
-    warnings: list[Caveat]
-    notes_by_subject: dict[str, str]
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.notes_by_subject.values())
-
-    @property
-    def lead(self) -> Ints:
-        return self.sets.leads
-
-    @property
-    def credible_variants(self) -> Ints:
-        return self.sets.sizes
-
-    def credible_set(self, region: int) -> tuple[Ints, Floats]:
-        """A significant region's rows and their probabilities, likeliest first."""
-        if not self.significant[region]:
-            raise ValueError(f"region {region} is not significant, so its set was only counted")
-        members = self.sets.region == region
-        return self.sets.rows[members], self.sets.probability[members]
 
 
 @dataclass(frozen=True)
