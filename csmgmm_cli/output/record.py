@@ -18,7 +18,7 @@ if TYPE_CHECKING:  # --help must not wait for NumPy or Polars
     from csmgmm_cli.model.fitted_model import BaseFit
     from csmgmm_cli.model.loci.locus_fit import LocusFit
     from csmgmm_cli.output.scored import Group
-    from csmgmm_cli.sumstats.table.ledger import InputRecord
+    from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 SCHEMA_VERSION = 1
 _CHANGE_NO_RESULT = (

@@ -7,7 +7,7 @@ from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.output.scored import Group
 from csmgmm_cli.output.summary import fit_line, headline, loci_that_hold, mixture_rows
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
 def render_log(record: RunRecord) -> bytes:

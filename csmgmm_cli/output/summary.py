@@ -6,7 +6,7 @@ from csmgmm_cli.model.fitted_model import BaseFit, pattern_text
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import RunRecord
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
 def mixture_rows(fit: BaseFit) -> tuple[list[str], list[list[str]]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.table.dataset import Dataset
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 _SIGNAL = 4.0
 _ENOUGH_SIGNALS = 10

@@ -18,7 +18,8 @@ from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, outermost
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
-from csmgmm_cli.sumstats.table.ledger import InputRecord, Tally
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import Tally
 from csmgmm_cli.sumstats.table.spool import Batch, Scratch
 
 _ALLELES = ["effect_allele", "other_allele"]

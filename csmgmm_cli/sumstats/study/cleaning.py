@@ -14,7 +14,8 @@ from csmgmm_cli.sumstats.reading.opening import Input
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
-from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally
 from csmgmm_cli.sumstats.table.spool import Scratch, Spool
 
 

@@ -15,7 +15,8 @@ from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.precision import Precision
 from csmgmm_cli.sumstats.study.pvalues import TO_NATURAL_LOG, size_of_z
 from csmgmm_cli.sumstats.study.statistic import SIGN_MATTERS, Recipe
-from csmgmm_cli.sumstats.table.ledger import InputRecord, Tally
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import Tally
 
 _SAMPLE_ROWS = 5_000
 _SAME = 0.015  # sizes this close are not told apart

@@ -16,7 +16,7 @@ from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.variants import MAX_POSITION
 from csmgmm_cli.sumstats.table.codes import Chromosomes, chromosome_label
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 _ROUNDING = 1e-12  # 1 − 0.99 must count as 0.01
 

@@ -7,7 +7,7 @@ from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.statistic import Recipe
 from csmgmm_cli.sumstats.study.variants import Locator
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
 def signed_lookalike(columns: Columns) -> dict[str, str]:

@@ -9,7 +9,7 @@ from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.bed import numbered_lines
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Chromosomes, comparable_label
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
 @dataclass(frozen=True)

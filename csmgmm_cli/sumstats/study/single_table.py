@@ -30,7 +30,8 @@ from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, Regio
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
-from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons
 from csmgmm_cli.sumstats.table.spool import Scratch, Spool
 
 _OWN = "column:"  # keeps the table's own names clear of ours

@@ -22,7 +22,8 @@ from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
-from csmgmm_cli.sumstats.table.ledger import KEPT, InputRecord, Tally, first_reasons, reason_code
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.table.codes import decode
-from csmgmm_cli.sumstats.table.ledger import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
 
 # Takes how many bytes of the inputs have been read, or None once all are. It may be called on any thread.
