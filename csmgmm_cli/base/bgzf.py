@@ -1,8 +1,9 @@
 """BGZF: gzip in small independent blocks, which tabix can index (SAM specification, section 4.1)."""
 
+import io
 import struct
 
-from isal import isal_zlib
+from isal import igzip, isal_zlib
 
 END_MARKER = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 MAX_BLOCK = 1 << 16
@@ -45,5 +46,6 @@ def split(data: bytes) -> tuple[list[memoryview], bytes]:
 
 
 def inflate(blocks: list[memoryview]) -> bytes:
-    """Each block's checksum is verified."""
-    return b"".join(isal_zlib.decompress(block, wbits=31, bufsize=MAX_BLOCK) for block in blocks)
+    """Each block's checksum is verified. One call for them all spares as many waits for the interpreter's lock."""
+    reader = igzip.IGzipFile(fileobj=io.BytesIO(b"".join(blocks)), mode="rb")
+    return reader.read(len(blocks) * MAX_BLOCK) + reader.read()

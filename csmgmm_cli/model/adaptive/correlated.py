@@ -22,6 +22,7 @@ from csmgmm_cli.model.fitted_model import Classes
 _CENSORED = CAP + 2
 LARGEST_EXPONENT = 600
 _CHUNK_ELEMENTS = 300_000
+_KEPT_CHUNKS = 20  # up to this many, their exponentials are kept from step to step
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
 
 
@@ -150,7 +151,8 @@ class CorrelatedExpectation:
         self.extreme_mass = points.mass[extreme]
         self.z, self.mass = points.z[:, ~extreme], points.mass[~extreme]
         self.chunks = list(slices(len(self.mass), _CHUNK_ELEMENTS // likelihood.coupling.shape[1]))
-        self.sides = self.likelihood.sides(self.z) if len(self.chunks) == 1 else None
+        few = len(self.chunks) <= _KEPT_CHUNKS
+        self.sides = {at.start: self.likelihood.sides(self.z[:, at]) for at in self.chunks if few}
         self.baseline = float(self.extreme_mass @ peak + self.mass @ self.likelihood.log_null(self.z))
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
@@ -163,7 +165,7 @@ class CorrelatedExpectation:
         coupled = joint * coupling
 
         def step(at: slice) -> tuple[Floats, float]:
-            left, right = self.sides or self.likelihood.sides(self.z[:, at])
+            left, right = self.sides.get(at.start) or self.likelihood.sides(self.z[:, at])
             total = np.einsum("sn,sn->n", coupled @ right, left)
             return (left * (self.mass[at] / total)) @ right.T, self.mass[at] @ np.log(total)
 

@@ -8,8 +8,8 @@ Past the cap an effect is too uncertain for z to reveal its noise. So a censored
 counts only by its chance of passing the cap.
 """
 
-from functools import reduce
-from typing import Any
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -24,6 +24,14 @@ SMALLEST_VARIANCE = 0.1
 _NEGLIGIBLE = -60.0  # a log-likelihood this far below a row's best
 
 
+class _Marginal(NamedTuple):
+    """The noise of the studies that were observed."""
+
+    precision: Floats  # with zeros for the others
+    log_coupling: Floats
+    log_constant: float
+
+
 class TensorLikelihood:
     """The likelihood of rows (K, n) under every combination of effects."""
 
@@ -33,42 +41,39 @@ class TensorLikelihood:
         self.precision = np.linalg.inv(self.covariance)
         self.effects, self.studies = layout.effects, layout.studies
         self.observable = np.abs(self.effects) < BEYOND_CAP
-        self._log_couplings: dict[tuple[bool, ...], Floats] = {}
-        self.coupling = np.exp(self._log_coupling((True,) * self.studies))
+        self._marginal = cache(self._marginal_of)
+        self.coupling = np.exp(self._marginal((True,) * self.studies).log_coupling)
         self.coupling = self.coupling.reshape(len(self.effects) ** (self.studies // 2), -1)
 
-    def _precision(self, observed: tuple[bool, ...]) -> Floats:
-        """Of the observed studies, with zeros for the others."""
+    def _marginal_of(self, observed: tuple[bool, ...]) -> _Marginal:
         block, precision = np.ix_(observed, observed), np.zeros_like(self.covariance)
         precision[block] = np.linalg.inv(self.covariance[block])
-        return precision
-
-    def _log_coupling(self, observed: tuple[bool, ...]) -> Floats:
-        if observed not in self._log_couplings:
-            effects = np.stack(np.meshgrid(*[self.effects] * self.studies, indexing="ij"), axis=-1)
-            self._log_couplings[observed] = -0.5 * (effects @ self._precision(observed) * effects).sum(axis=-1)
-        return self._log_couplings[observed]
+        effects = np.stack(np.meshgrid(*[self.effects] * self.studies, indexing="ij"), axis=-1)
+        log_determinant = np.linalg.slogdet(2 * np.pi * self.covariance[block])[1]
+        return _Marginal(precision, -0.5 * (effects @ precision * effects).sum(axis=-1), -0.5 * log_determinant)
 
     def is_extreme(self, z: Floats) -> Bools:
         """The rows that the contraction cannot take: censored ones, and those where it would overflow."""
         too_large = self.effects[self.observable].max() * np.abs(self.precision @ z).sum(axis=0) > LARGEST_EXPONENT
         return too_large | is_censored(z).any(axis=0)
 
-    def vectors(self, z: Floats) -> list[Floats]:
-        """exp(s·y_k) for each study: (S, n). An effect beyond the cap gives no observed z."""
-        vectors: list[Floats] = []
-        count = len(self.effects) // 2
-        for y in self.precision @ z:
-            vector = np.zeros((len(self.effects), len(y)))
-            vector[0] = 1
-            up = np.exp(self.effects[1:count, None] * y, out=vector[1:count])
-            np.reciprocal(up, out=vector[count + 1 : -1])
-            vectors.append(vector)
-        return vectors
+    def exponentials(self, z: Floats) -> Floats:
+        """exp(s·y_k) for each study and each effect s that can be observed, apart from 0: (K, 2M, n)."""
+        y, magnitudes = self.precision @ z, self.effects[self.observable & (self.effects > 0)]
+        result = np.empty((self.studies, 2, len(magnitudes), z.shape[1]))
+        # The magnitudes have few distinct gaps, and a product is far quicker than an exponential.
+        gaps = np.diff(magnitudes, prepend=0).tolist()
+        factors, running = {gap: np.exp(gap * y) for gap in set(gaps)}, np.ones_like(y)
+        for at, gap in enumerate(gaps):
+            running = np.multiply(running, factors[gap], out=result[:, 0, at])
+        np.reciprocal(result[:, 0], out=result[:, 1])
+        return result.reshape(self.studies, 2 * len(magnitudes), z.shape[1])
 
     def sides(self, z: Floats) -> list[Floats]:
-        vectors, half = self.vectors(z), self.studies // 2
-        return [outer_rows(vectors[:half]), outer_rows(vectors[half:])]
+        vectors, half = np.zeros((self.studies, len(self.effects), z.shape[1])), self.studies // 2
+        vectors[:, 0] = 1
+        vectors[:, self.observable & (self.effects != 0)] = self.exponentials(z)
+        return [outer_rows(list(vectors[:half])), outer_rows(list(vectors[half:]))]
 
     def log_null(self, z: Floats) -> Floats:
         return -0.5 * ((self.precision @ z * z).sum(axis=0) + np.linalg.slogdet(2 * np.pi * self.covariance)[1])
@@ -79,7 +84,7 @@ class TensorLikelihood:
 
         cells, values, peaks = [np.empty(0, np.int32)], [np.empty(0)], np.empty(z.shape[1])
         for at, row in enumerate(z.T):
-            logs = self._log_likelihoods(row)
+            logs = self.log_likelihoods(row)
             peaks[at] = logs.max()
             cells.append(np.flatnonzero(logs > peaks[at] + _NEGLIGIBLE).astype(np.int32))
             values.append(np.exp(logs[cells[-1]] - peaks[at]))
@@ -87,17 +92,18 @@ class TensorLikelihood:
         table = csr_array((np.concatenate(values), np.concatenate(cells), starts), (z.shape[1], self.coupling.size))
         return table, peaks
 
-    def _log_likelihoods(self, row: Floats) -> Floats:
+    def log_likelihoods(self, row: Floats) -> Floats:
         observed = tuple((~is_censored(row)).tolist())
-        y = self._precision(observed) @ row
+        marginal = self._marginal(observed)
+        y = marginal.precision @ row
         own = [
             np.where(self.observable, self.effects * y[k], -np.inf)
             if observed[k]
             else scipy.special.log_ndtr(np.sign(row[k]) * self.effects - CAP)
             for k in range(self.studies)
         ]
-        own[0] -= 0.5 * (row @ y + np.linalg.slogdet(2 * np.pi * self.covariance[np.ix_(observed, observed)])[1])
-        return (reduce(np.add.outer, own) + self._log_coupling(observed)).ravel()
+        own[0] += marginal.log_constant - 0.5 * row @ y
+        return (reduce(np.add.outer, own) + marginal.log_coupling).ravel()
 
 
 def tensor_classes(prior: Prior, correlation: Floats) -> Classes:
@@ -112,19 +118,21 @@ def tensor_classes(prior: Prior, correlation: Floats) -> Classes:
         (joint * likelihood.coupling.ravel()).reshape(shape)[np.ix_(*(active if on else [0] for on in kind[:-1]))]
         for joint, kind in zip(joints, kinds, strict=True)
     ]
-    by_cell = np.ascontiguousarray(joints.T)
+    studies_of = [np.flatnonzero(kind[:-1]).tolist() for kind in kinds]
 
     def masses(z: Floats) -> Floats:
         extreme = likelihood.is_extreme(z)
-        vectors = [vector[active] for vector in likelihood.vectors(np.where(extreme, 0, z))]
+        vectors = likelihood.exponentials(np.where(extreme, 0, z))
         result = np.empty((len(kinds), z.shape[1]))
-        for at, (tensor, kind) in enumerate(zip(tensors, kinds, strict=True)):
-            result[at] = _contract(tensor, [vectors[k] for k in np.flatnonzero(kind[:-1])])
-        if extreme.any():
-            result[:, extreme] = (likelihood.direct(z[:, extreme])[0] @ by_cell).T
+        for at, (tensor, studies) in enumerate(zip(tensors, studies_of, strict=True)):
+            result[at] = _contract(tensor, [vectors[k] for k in studies])
+        for row in np.flatnonzero(extreme):
+            logs = likelihood.log_likelihoods(z[:, row])
+            cells = np.flatnonzero(logs > logs.max() + _NEGLIGIBLE)
+            result[:, row] = joints[:, cells] @ np.exp(logs[cells] - logs.max())
         return result
 
-    return Classes(kinds[:, :-1], kinds[:, -1], masses, len(active) ** 2 // 2)
+    return Classes(kinds[:, :-1], kinds[:, -1], masses, len(active) ** 2 // 4)
 
 
 def _contract(tensor: Floats, vectors: list[Floats]) -> Floats:

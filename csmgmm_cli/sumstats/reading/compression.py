@@ -6,7 +6,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import IO, Any
 
 from isal import igzip
@@ -20,7 +20,7 @@ Read = Callable[[int], bytes]
 _ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 _BZIP2 = re.compile(rb"BZh\d(1AY|\x17rE)")
 _RAW_BYTES = 1 << 20
-_MOST_BYTES = 4 << 20  # of content at a time, however well it was compressed
+_MOST_BYTES = 6 << 20  # of content at a time, however well it was compressed
 
 
 class NotOneTable(Exception):
@@ -99,15 +99,16 @@ def _bgzf(read: Read) -> Iterator[bytes]:
     """BGZF's blocks state their sizes, so they are inflated side by side. Plain gzip may follow them."""
     rest, last = b"", b""
 
-    def runs_of_blocks() -> Iterator[list[memoryview]]:
+    def whole_blocks() -> Iterator[memoryview]:
         nonlocal rest, last
         while not bgzf.is_other_gzip(rest) and (more := read(_RAW_BYTES)):
             blocks, rest = bgzf.split(rest + more)
             last = bytes(blocks[-1]) if blocks else last
-            most = _MOST_BYTES // bgzf.MAX_BLOCK
-            yield from (blocks[start : start + most] for start in range(0, len(blocks), most))
+            yield from blocks
 
-    yield from ordered_map(bgzf.inflate, runs_of_blocks())
+    blocks = whole_blocks()
+    runs = iter(lambda: list(islice(blocks, _MOST_BYTES // bgzf.MAX_BLOCK)), [])
+    yield from ordered_map(bgzf.inflate, runs)
     if bgzf.is_other_gzip(rest):
         following = Pieces(chain([rest], iter(lambda: read(_RAW_BYTES), b"")))
         plain = igzip.IGzipFile(fileobj=io.BufferedReader(following), mode="rb")
