@@ -140,7 +140,9 @@ ZCap = Annotated[
 ]
 Tol = Annotated[
     float | None,
-    _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01"),
+    _option(
+        "Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01 to 0.1"
+    ),
 ]
 MaxIter = Annotated[int, _option("Model", "--max-iter", "N", "The most EM steps.")]
 Exact = Annotated[bool, _option("Model", "--exact", None, "Fit on every row, without compression.")]

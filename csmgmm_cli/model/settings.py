@@ -26,7 +26,8 @@ NULL_SCALE_RANGE = (0.1, 100.0)
 MAX_ADAPTIVE_RHO = 0.9
 DEFAULT_Z_CAP = 8.1
 DEFAULT_TOL = {"csmgmm": 1e-5, "adaptive": 1e-3}
-LOCUS_TOL = 1e-2
+# By the number of studies. With four, each step is slow, and the last hundreds barely move the list of loci.
+LOCUS_TOL = {2: 0.01, 3: 0.01, 4: 0.1}
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Settings:
 
     @property
     def stopping_tolerance(self) -> float:
-        return self.tol or (LOCUS_TOL if self.unit == "locus" else DEFAULT_TOL[self.model])
+        return self.tol or DEFAULT_TOL[self.model]
 
     @property
     def fits_null_scale(self) -> bool:

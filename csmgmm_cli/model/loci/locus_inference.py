@@ -25,7 +25,7 @@ from csmgmm_cli.model.loci.locus_fit import LocusFit, Posterior, fit_regions, st
 from csmgmm_cli.model.loci.locus_result import LocusResult, RegionScores
 from csmgmm_cli.model.loci.neighbours import neighbour_evidence
 from csmgmm_cli.model.loci.regions import OUTSIDE, around_peaks, without_shadows
-from csmgmm_cli.model.settings import Settings
+from csmgmm_cli.model.settings import LOCUS_TOL, Settings
 
 FEW_REGIONS = 100
 _NOTABLE_RHO = 0.1
@@ -94,7 +94,8 @@ def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) ->
 
     evidence = _evidence(task, fit, regions, region)
     if not task.saved:
-        fit = fit_regions(fit, evidence, regions.sizes, settings.stopping_tolerance, settings.max_iter)
+        tol = settings.tol or LOCUS_TOL[fit.hypothesis.studies]
+        fit = fit_regions(fit, evidence, regions.sizes, tol, settings.max_iter)
     state = _state(fit, regions, evidence)
     if task.region is None and (new := _without_shadows(task, state))[-1] < count - 1:
         # The fit stands, so that a saved one leads to the same regions.
