@@ -24,11 +24,13 @@ demo: .venv/.product
 	$(CSMGMM) replicate $(PAIR) --model adaptive --out results/demo/replicate.parquet
 	$(CSMGMM) estimate-rho $(PAIR)
 
+# Compiling first spares each process of the tests that work, where Python is told not to cache it.
 test: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q csmgmm_cli benchmarks
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 # BENCH names the suites, such as `make bench BENCH="options scale"`; see docs/performance.md.
