@@ -1,8 +1,9 @@
-"""What the release c934f17 wrote still opens, and what it offered is still there."""
+"""What the releases c934f17 and ad25896 wrote still opens, and what they offered is still there."""
 
 import inspect
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,11 +15,11 @@ from csmgmm_cli.cli.commands import app
 from csmgmm_cli.model.adaptive import prior
 from csmgmm_cli.sumstats.options import ROLES
 from csmgmm_cli.sumstats.table.ledger import REASONS
-from tests.data.released.generate import FITS
+from tests.data.released.ad25896.generate import FITS as LOCUS_FITS
+from tests.data.released.c934f17.generate import FITS
 from tests.helpers import DATA, ROOT, read_table, record, simulate
 
-RELEASED = DATA / "released"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+RELEASED, WITH_LOCI = DATA / "released" / "c934f17", DATA / "released" / "ad25896"
 PAIR = [RELEASED / "study1.tsv.gz", RELEASED / "study2.tsv.gz"]
 HALVES = RELEASED / "halves.parquet"
 
@@ -88,25 +89,61 @@ def test_a_result_table_is_input_to_overlap_and_to_a_test(cli):
     np.testing.assert_allclose(table["lfdr"], table["lfdr_input"], rtol=1e-9)
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_no_flag_is_gone(command):
-    options = typer.main.get_command(app).commands[command].params
-    assert set(INTERFACE["flags"][command].split()) <= {flag for option in options for flag in option.opts}
+@pytest.fixture
+def beside_released_loci():
+    for path in WITH_LOCI.iterdir():
+        Path(path.name).symlink_to(path)
 
 
-def test_no_role_reason_or_warning_code_is_gone():
+@pytest.mark.parametrize("name", LOCUS_FITS)
+def test_a_saved_locus_fit_gives_the_same_tables(cli, beside_released_loci, name):
+    cli(*LOCUS_FITS[name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet"))
+    for old in WITH_LOCI.glob(f"{name}.*.tsv"):
+        assert_has_the_columns(read_table(old.name.replace(name, "run", 1)), read_table(old))
+
+
+@pytest.mark.parametrize("name", LOCUS_FITS)
+def test_a_new_locus_fit_has_every_column_and_field(cli, beside_released_loci, name):
+    cli(*" ".join(LOCUS_FITS[name]).split(), "-o", "run.parquet")
+    old = list(pl.read_parquet_schema(f"{name}.parquet").items())
+    assert list(pl.read_parquet_schema("run.parquet").items())[: len(old)] == old
+    assert fields(record(name)) <= fields(record())
+
+
+def test_a_study_harmonised_by_gene_is_written_as_it_was(cli):
+    cli("harmonize", WITH_LOCI / "eqtl.parquet", "--by", "gene", "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(WITH_LOCI / "eqtl.parquet"))
+
+
+@pytest.fixture(params=[RELEASED, WITH_LOCI], ids=lambda folder: folder.name)
+def interface(request):
+    return json.loads((request.param / "interface.json").read_text())
+
+
+def test_no_flag_is_gone(interface):
+    commands = typer.main.get_command(app).commands
+    for name, flags in interface["flags"].items():
+        assert set(flags.split()) <= {flag for option in commands[name].params for flag in option.opts}
+
+
+def test_no_role_reason_or_warning_code_is_gone(interface):
     source = "".join(path.read_text() for path in (ROOT / "csmgmm_cli").rglob("*.py"))
-    assert set(INTERFACE["warnings"].split()) <= set(re.findall(r'Caveat\(\s*"(\w+)"', source))
-    assert set(INTERFACE["roles"].split()) <= set(ROLES)
-    assert set(INTERFACE["reasons"].split()) <= set(REASONS)
+    assert set(interface["warnings"].split()) <= set(re.findall(r'Caveat\(\s*"(\w+)"', source))
+    assert set(interface["roles"].split()) <= set(ROLES)
+    assert set(interface["reasons"].split()) <= set(REASONS)
 
 
-def test_no_public_python_name_is_gone():
-    assert [name for name in INTERFACE["python"].split() if not hasattr(csmgmm_cli, name)] == []
-    for function, names in INTERFACE["parameters"].items():
-        now = list(inspect.signature(getattr(csmgmm_cli, function)).parameters)
-        assert now[:2] == names.split()[:2] and set(names.split()) <= set(now)
+def test_no_public_python_name_is_gone(interface):
+    assert [name for name in interface["python"].split() if not hasattr(csmgmm_cli, name)] == []
+    for function, names in interface["parameters"].items():
+        now = inspect.signature(getattr(csmgmm_cli, function)).parameters
+        positional = [name for name in now if now[name].kind is not inspect.Parameter.KEYWORD_ONLY]
+        count = 4 if function == "analyze_loci" else 2
+        assert positional[:count] == names.split()[:count] and set(names.split()) <= set(now)
     z = simulate().z
     result = csmgmm_cli.analyze(z)
-    assert [name for name in INTERFACE["result"].split() if not hasattr(result, name)] == []
+    assert [name for name in interface["result"].split() if not hasattr(result, name)] == []
     assert result.fit.lfdr(z[:3]).shape == (3,) and result.fit.posteriors(z[:3]).shape == (3, 2)
+    loci = csmgmm_cli.analyze_loci(z, np.ones(len(z)), 1 + 50_000 * np.arange(len(z)))
+    assert [name for name in interface.get("locus_result", "").split() if not hasattr(loci, name)] == []
