@@ -6,15 +6,27 @@ LD_DESIGN = --unit locus --rows 20000 --seed 1 --shares 0.2,0.15 --distinct 0.5 
 LD_PAIR = example_data/ld/study1.tsv.gz example_data/ld/study2.tsv.gz
 PAIR = example_data/study1.tsv.gz example_data/study2.tsv.gz
 
-.PHONY: demo test bench validate validate-loci examples reference clean
+# Everything is installed at the versions of constraints.txt. An isolated build would fetch the newest build tools.
+INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --no-compile
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+# Compiling only the modules that are imported, on first use, halves the time of an install.
+unexport PYTHONDONTWRITEBYTECODE
 
-.venv/.product: pyproject.toml
+.PHONY: demo test test-deployment lock bench validate validate-loci examples reference clean
+
+.venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) editables hatchling
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.development: .venv/.product
-	$(BIN)/pip install --quiet --editable '.[dev,workflow]'
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+.venv/.workflow: .venv/.development
+	$(INSTALL) setuptools wheel
+	$(INSTALL) --editable '.[workflow]'
 	touch $@
 
 demo: .venv/.product
@@ -24,14 +36,23 @@ demo: .venv/.product
 	$(CSMGMM) replicate $(PAIR) --model adaptive --out results/demo/replicate.parquet
 	$(CSMGMM) estimate-rho $(PAIR)
 
-# Compiling first spares each process of the tests that work, where Python is told not to cache it.
 test: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q csmgmm_cli benchmarks
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) --ignore tests/deployment
+
+# The package as pip installs it, and the Snakemake workflow.
+test-deployment: .venv/.workflow
+	$(PYTEST) tests/deployment
+
+# Move every package to its newest version, for all supported Pythons. It works even if the old lock does not.
+lock:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --group build --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command 'make lock' --quiet --output-file constraints.txt
 
 # BENCH names the suites, such as `make bench BENCH="options scale"`; see docs/performance.md.
 bench: .venv/.product

@@ -75,7 +75,7 @@ def _merge(corners: Ints, moments: list[Floats]) -> _Cells:
         keys = keys * (span if dense else _CELL_HASH) + (row - first)
     if not dense:
         keys = np.unique(keys, return_inverse=True)[1]
-    sums = np.array([np.bincount(keys, weights=moment) for moment in moments])
+    sums: Floats = np.array([np.bincount(keys, weights=moment) for moment in moments], dtype=float)
     member = np.empty(sums.shape[1], np.int64)
     member[keys] = np.arange(len(keys))
     occupied = np.flatnonzero(sums[0])

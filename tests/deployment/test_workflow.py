@@ -3,15 +3,11 @@
 import json
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import polars as pl
-import pytest
 
 from tests.helpers import EXAMPLES, ROOT, read_table
-
-pytestmark = pytest.mark.skipif(not find_spec("snakemake"), reason="the workflow extra is not installed")
 
 
 def snakemake(manifest):
