@@ -1,14 +1,19 @@
+import gc
 import os
 import signal
 import sys
 
 import pytest
+import typer
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from csmgmm_cli.base import parallel
 from csmgmm_cli.cli import main
 from tests.helpers import Outcome, make_studies
+
+gc.set_threshold(200_000)  # as the command does
+COMMANDS = typer.main.get_command(main.app)  # Typer would build this again for every call
 
 
 @pytest.fixture(autouse=True)
@@ -28,6 +33,7 @@ def cli(capfd, monkeypatch):
         assert code is None or outcome.code == code, outcome.err
         return outcome
 
+    monkeypatch.setattr(main, "app", COMMANDS)
     monkeypatch.setattr(parallel, "_limit", None)
     monkeypatch.setattr(os, "environ", os.environ.copy())
     yield run

@@ -62,10 +62,14 @@ def _censored_log_density(row, effects, rho):
     axes = [np.copysign(np.linspace(10, 22, 241), value) if abs(value) > 10 else np.array([value]) for value in row]
     weights = [integrate.simpson(np.eye(len(axis)), x=np.abs(axis)) if len(axis) > 1 else np.ones(1) for axis in axes]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
-    normal = stats.multivariate_normal([0, 0], [[1, rho], [rho, 1]])
-    parts = np.array_split(effects, -(-len(points) * len(effects) // 1_000_000))
-    logs = (normal.logpdf(points - part[:, None]).reshape(len(part), -1) for part in parts)
-    return np.concatenate([logsumexp(part, b=np.outer(*weights).ravel(), axis=1) for part in logs])
+    precision, weights = np.linalg.inv([[1, rho], [rho, 1]]), np.outer(*weights).ravel()
+    of_points, integrals = -0.5 * (points @ precision * points).sum(axis=1), []
+    for part in np.array_split(effects, -(-len(points) * len(effects) // 500_000)):
+        # The normal's exponent, −(x − μ)·Σ⁻¹(x − μ) / 2, multiplied out.
+        logs = of_points + part @ precision @ points.T - 0.5 * (part @ precision * part).sum(axis=1, keepdims=True)
+        peak = logs.max(axis=1)
+        integrals.append(peak + np.log(np.exp(np.maximum(logs - peak[:, None], -100)) @ weights))
+    return np.concatenate(integrals) - np.log(2 * np.pi * np.sqrt(1 - rho**2))
 
 
 def _log_density_without_censored(row, effects, correlation):

@@ -39,7 +39,8 @@ def _effect_density(magnitudes: Magnitudes, sign: int, mean_z: MeanZ | None, sd:
     """The density on the grid of an effect of this sign plus N(0, sd²)."""
     values, shares = _atoms(magnitudes)
     means = mean_z(sign * values) if mean_z else sign * values
-    return stats.norm.pdf(_GRID[:, None], means, sd) @ shares
+    exponents = -0.5 * ((_GRID[:, None] - means) / sd) ** 2
+    return np.exp(np.maximum(exponents, -600)) @ shares / (sd * np.sqrt(2 * np.pi))  # an underflow is slow
 
 
 def _factors(correlation: Floats) -> tuple[float, Floats, Floats]:

@@ -289,3 +289,22 @@ def test_counts_of_one_are_singular(cli):
     cli("pleiotropy", *EXAMPLES[:2], "-o", "run")
     best = save(read_table("run.hits.tsv").head(1), "best.tsv")
     assert "1 row tested; 1 discovery in 1 locus at" in cli("pleiotropy", best, "--from-fit", "run.json").err
+
+
+@pytest.mark.parametrize(
+    ("options", "defaults"),
+    [
+        ("", "--model csmgmm --rho 0 --null-scale 1 --components 2 --alt-components 1 --z-cap 8.1 --tol 1e-5"),
+        ("--model adaptive", "--rho 0 --null-scale auto --tol 1e-3"),
+        ("--unit locus", "--rho auto --null-scale auto --tol 0.01"),
+        ("--unit locus --regions gene", "--rho auto --null-scale auto --tol 0.01"),
+    ],
+)
+def test_a_run_without_options_has_the_documented_defaults(cli, options, defaults):
+    z, row = simulate(6000, unit="locus", ld_block=10, null_sd=1.2, rho=0.3).z, np.arange(6000)
+    table = {"chromosome": 1, "position": 1 + row // 10 * 2_000_000 + row % 10, "gene": row // 10}
+    save(pl.DataFrame(table | {"z1": z[:, 0], "z2": z[:, 1]}), "z.tsv")
+    plain = cli("pleiotropy", "z.tsv", *options.split()).out
+    assert plain == cli("pleiotropy", "z.tsv", *options.split(), *defaults.split(), "--fdr", "0.1").out
+    for other in (["--rho", "0.1"], ["--null-scale", "1.1"]):
+        assert plain != cli("pleiotropy", "z.tsv", *options.split(), *other).out

@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -23,19 +24,28 @@ def blocks(page, language):
     return "".join(re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text()))
 
 
-def run_page(page, language="sh"):
+def run_page(page):
     """Blocks marked `sh` or `shell` are run. Those marked `bash` install something or need a cluster."""
     Path("example_data").symlink_to(ROOT / "example_data")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     finished = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", blocks(page, language)], capture_output=True, text=True, env=environment
+        ["bash", "-euo", "pipefail", "-c", blocks(page, "sh")], capture_output=True, text=True, env=environment
     )
     assert finished.returncode == 0, finished.stderr
     return finished
 
 
-def test_the_guide_runs_and_what_it_says_happens():
-    run_page(DOCS / "guide.md")
+def run_line_by_line(cli, page, language="sh"):
+    """For a page whose commands need nothing of the shell, so that they can run in this process."""
+    for line in filter(None, blocks(page, language).replace("\\\n", "").splitlines()):
+        if line.startswith("csmgmm "):
+            cli(*shlex.split(line)[1:])
+        else:
+            subprocess.run(["bash", "-euo", "pipefail", "-c", line], check=True, capture_output=True)
+
+
+def test_the_guide_runs_and_what_it_says_happens(cli):
+    run_line_by_line(cli, DOCS / "guide.md")
     truth = read_table("gwas/truth.tsv.gz").filter("alternative")
     for name in ("shared", "replicated", "genes"):
         hits = read_table(f"{name}.hits.tsv")
@@ -60,7 +70,7 @@ def test_the_clumping_recipe_gives_the_best_hit_of_each_ld_block(cli):
     Path("panel.tfam").write_text(people)
     Path("panel.tped").write_text("".join(f"{c} {name} 0 {at} {' '.join(haplotypes[b])}\n" for c, name, at, b in rows))
     subprocess.run(["plink1.9", "--tfile", "panel", "--make-bed", "--out", "panel"], check=True, capture_output=True)
-    run_page(DOCS / "recipes.md", "shell")
+    run_line_by_line(cli, DOCS / "recipes.md", "shell")
     leads = {line.split()[2] for line in Path("shared.clumped").read_text().splitlines()[1:] if line}
     hits = read_table("shared.hits.tsv").join(variants, left_on="id", right_on="rsid")
     best = set(hits.sort("max_p").unique("block", keep="first")["id"])

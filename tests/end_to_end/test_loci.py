@@ -95,19 +95,21 @@ def test_p_values_are_tested_without_signs(cli):
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "cause"),
     [
-        "--model adaptive",
-        "--z-cap 9",
-        "--components 2",
-        "--init x.json",
-        "--locus-kb 5",
-        f"{PAIR[0]} --rho 0.1",
-        f"{PAIR[0]} " * 3,
+        ("--model adaptive", "--model does not apply"),
+        ("--z-cap 9", "--z-cap does not apply"),
+        ("--components 2", "--components does not apply"),
+        ("--init x.json", "--init does not apply"),
+        ("--locus-kb 5", "--locus-kb merges"),
+        ("third.tsv --rho 0.1", "only 2 studies"),
+        ("third.tsv " * 3, "at most 4 studies"),
     ],
 )
-def test_what_does_not_apply_is_refused_in_one_line(cli, options):
-    assert cli("pleiotropy", *PAIR, *LOCUS, *options.split(), code=2).err.count("\n") == 1
+def test_what_does_not_apply_is_refused_in_one_line(cli, options, cause):
+    Path("third.tsv").symlink_to(PAIR[0])
+    (message,) = cli("pleiotropy", *PAIR, *LOCUS, *options.split(), code=2).err.splitlines()
+    assert cause in message
 
 
 def test_the_report_shows_the_regions_and_names_their_genes_as_text(cli):

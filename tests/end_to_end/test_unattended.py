@@ -1,5 +1,6 @@
 """Pipes, signals, full disks and cron, through real processes."""
 
+import gzip
 import hashlib
 import os
 import pty
@@ -13,12 +14,14 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from csmgmm_cli.simulation.files import Simulation
-from tests.helpers import COMMAND, EXAMPLES, design, read_table, record
+from tests.helpers import COMMAND, DATA, EXAMPLES, design, read_table, record, simulate
 
 CSMGMM, (FIRST, SECOND, _) = shlex.join(COMMAND), (shlex.quote(str(path)) for path in EXAMPLES)
+SMALL_PAIR = [DATA / "released" / "c934f17" / f"study{number}.tsv.gz" for number in (1, 2)]
 
 
 def run(*arguments, **options):
@@ -42,13 +45,21 @@ def wait_for(condition, process):
 
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
-    """Enough rows for many blocks, batches and chunks."""
-    return Simulation(design((0.02, 0.005)), 600_000, seed=0, swapped=0.3).write(tmp_path_factory.mktemp("large"))[:2]
+    """Enough rows for several blocks, batches and chunks."""
+    return Simulation(design((0.02, 0.005)), 280_000, seed=0, swapped=0.3).write(tmp_path_factory.mktemp("large"))[:2]
+
+
+@pytest.fixture(scope="module")
+def slow_to_write(tmp_path_factory):
+    """A table that is quick to read and fit, and whose results take long enough to write for a signal to arrive."""
+    path = tmp_path_factory.mktemp("table") / "z.parquet"
+    pl.DataFrame(simulate(500_000, shares=(0.02, 0.001)).z, ["z1", "z2"]).write_parquet(path, compression="snappy")
+    return path
 
 
 @pytest.fixture
 def earlier(cli):
-    cli("pleiotropy", *EXAMPLES[:2], "-o", "run.tsv.gz")
+    cli("pleiotropy", *SMALL_PAIR, "-o", "run.tsv.gz")
     return results()
 
 
@@ -66,13 +77,13 @@ def test_a_closed_pipe_ends_the_run_silently():
 @pytest.mark.parametrize(
     "options", [["-o", "run.parquet", "--model", "adaptive"], ["-o", "run.tsv.gz", "--rho", "auto"]], ids=str
 )
-def test_results_are_the_same_bytes_for_any_threads(large, options):
-    outputs = []
-    for threads in (1, 3):
-        assert run("replicate", *large, *options, "--threads", threads).returncode == 0
-        outputs.append(record()["outputs"])
-    assert outputs[0] == outputs[1]
-    for output in outputs[0]:
+def test_results_are_the_same_bytes_for_any_threads(cli, large, options):
+    # Only a new process can give Polars another number of threads.
+    assert run("replicate", *large, *options, "--threads", 1).returncode == 0
+    on_one_thread = record()["outputs"]
+    cli("replicate", *large, *options, "--threads", 3)
+    assert record()["outputs"] == on_one_thread
+    for output in on_one_thread:
         assert output["checksum"] == "sha256:" + hashlib.sha256(Path(output["path"]).read_bytes()).hexdigest()
 
 
@@ -91,13 +102,13 @@ def test_threads_bound_polars_and_blas(option, slurm, expected):
 
 @pytest.mark.parametrize("moment", ["reading", "run.tsv.gz", "run.parquet"])
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
-def test_a_signal_leaves_the_earlier_results_whole(cli, large, earlier, stop, moment):
-    arguments = ["-", large[1], "-o", "run.tsv.gz"] if moment == "reading" else [*large, "-o", moment]
+def test_a_signal_leaves_the_earlier_results_whole(cli, slow_to_write, earlier, stop, moment):
+    arguments = ["-", EXAMPLES[1], "-o", "run.tsv.gz"] if moment == "reading" else [slow_to_write, "-o", moment]
     with subprocess.Popen(
         [*COMMAND, "pleiotropy", *arguments], stdin=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
         if moment == "reading":
-            process.stdin.write(large[0].read_bytes()[:1_000_000])  # returns once most of it has been read
+            process.stdin.write(EXAMPLES[0].read_bytes()[:-1000])  # returns once most of it has been read
             process.stdin.flush()
         else:
             wait_for(lambda: list(Path().glob(f".{moment}.*.partial")), process)
@@ -106,7 +117,7 @@ def test_a_signal_leaves_the_earlier_results_whole(cli, large, earlier, stop, mo
         assert b"Traceback" not in process.stderr.read()
     if stop == signal.SIGKILL:
         assert {name: data for name, data in results().items() if not name.startswith(".")} == earlier
-        cli("pleiotropy", *EXAMPLES[:2], "-o", "run.tsv.gz")
+        cli("pleiotropy", *SMALL_PAIR, "-o", "run.tsv.gz")
         assert results().keys() == earlier.keys()
     else:
         assert results() == earlier
@@ -144,9 +155,9 @@ def test_a_second_run_with_the_same_out_is_turned_away():
 
 
 def test_skip_unchanged_redoes_only_what_changed(cli):
-    shutil.copy(EXAMPLES[0], "a.tsv.gz")
+    shutil.copy(SMALL_PAIR[0], "a.tsv.gz")
     Path("rho.txt").write_text("0.1\n")
-    arguments = ["pleiotropy", "a.tsv.gz", EXAMPLES[1], "--rho", "rho.txt", "-o", "run", "--skip-unchanged"]
+    arguments = ["pleiotropy", "a.tsv.gz", SMALL_PAIR[1], "--rho", "rho.txt", "-o", "run", "--skip-unchanged"]
 
     def skipped(*more):
         return "Skipped" in cli(*arguments, *more).err
@@ -155,7 +166,7 @@ def test_skip_unchanged_redoes_only_what_changed(cli):
     before, finished = results(), run(*arguments, "--threads", 1)
     assert (finished.returncode, "Skipped" in finished.stderr, results()) == (0, True, before)
     for change in (
-        lambda: shutil.copy(EXAMPLES[2], "a.tsv.gz"),
+        lambda: Path("a.tsv.gz").write_bytes(gzip.decompress(SMALL_PAIR[0].read_bytes())),
         lambda: Path("rho.txt").write_text("0.2\n"),
         lambda: Path("run.hits.tsv").unlink(),
         lambda: Path("run.tsv").write_text("edited"),

@@ -45,6 +45,7 @@ def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test):
     z[3, :2], z[4, 0, 0], z[4, 1, 1:], z[5, 0, 0] = [[300.0], [299.99]], 300, 300, 300
     z = z if studies == 2 else z[[1, 3]]
     result = scored_with(fit, z.reshape(-1, studies), np.repeat(np.arange(len(z)), 5), exact=True)
+    assert result.lfdr.min() < 0.999
     for region, rows in enumerate(z):
         hypotheses, variants = region_posterior(fit_to_record(fit), rows)
         np.testing.assert_allclose(result.hypotheses[region], list(hypotheses.values()), rtol=1e-6, atol=1e-12)
@@ -60,7 +61,7 @@ def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test):
 
 def test_the_evidence_for_neighbours_is_a_sum_over_the_near_pairs():
     z, chromosome, position, _ = genome(distinct=0.5)
-    fit = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE).fit
+    fit = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE, null_scale=1).fit
     z, position = np.array([[6, 0.5], [5.5, 5], [1, 5.8], [-0.3, 5.1]]), np.array([90_001, 1, 300_001, 10_001])
     task = LocusTask(z, position * 0, position, np.zeros(4, np.int32), named=True, saved=fit)
     result = infer_loci(task, Settings(unit="locus", exact=True), fit.correlation, ["a", "b"], [True, True])
@@ -95,7 +96,9 @@ def test_shared_variants_are_found_at_the_stated_fdr_and_lie_in_their_sets(share
 
 
 def test_neighbouring_signals_give_no_loci():
-    assert sum(analyze_loci(*genome(shares=(0.1, 0.5), distinct=1, seed=seed)[:3]).discoveries for seed in range(5)) < 3
+    results = [analyze_loci(*genome(shares=(0.1, 0.5), distinct=1, seed=seed)[:3]) for seed in range(5)]
+    assert sum(result.discoveries for result in results) < 3
+    assert min(result.posterior_distinct.mean() for result in results) > 0.4
 
 
 def test_at_least_two_of_three_finds_the_pairs():
@@ -133,8 +136,11 @@ def test_the_echo_of_a_strong_signal_is_not_a_second_locus():
 
 def test_cis_signals_are_taken_neither_for_inflation_nor_for_correlation():
     z, chromosome, position, _ = genome(shares=(0.1, 0.8), sign_agreement=1, effects="uniform:8,20")
-    result = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE, null_scale="auto")
+    result = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE)
     assert result.fit.rho == 0 and result.fit.null_scales.max() < 1.1 and result.warnings == []
+    z, chromosome, position, _ = genome(null_sd=1.3)
+    inflated = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE)
+    assert inflated.fit.null_scales == pytest.approx([1.3, 1.3], abs=0.07)
     z, chromosome, position, _ = genome(rho=0.4)
     assert analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE).fit.rho == pytest.approx(
         0.4, abs=0.07

@@ -35,6 +35,9 @@ def test_no_size_of_z_makes_a_confident_hit_of_a_row_near_0_in_another_study(see
     fit = analyze(z, ("pleiotropy", "replicate")[seed % 2], model="adaptive", rho=rho).fit
     rows = np.array(list(product([0, 0.5, 3, 6, 16, 300], repeat=z.shape[1])))
     assert fit.lfdr(rows[(rows < 1).any(axis=1)]).min() > 0.25
+    # Nor is a model sound that finds nothing.
+    if (np.abs(z).min(axis=1) > 4).sum() >= 10:
+        assert fit.lfdr(rows[-1:])[0] < 0.5
     # One large z among small ones needs no floor: the pseudo-draws see to it.
     assert fit.lfdr(rows[(rows > 1).sum(axis=1) == 1]).min() > 0.5
 

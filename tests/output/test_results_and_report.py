@@ -175,7 +175,7 @@ def test_overlap_of_real_runs_across_formats_and_allele_orders(cli, studies):
     cli("pleiotropy", c, a, "-o", "ca.parquet")
     table = cli("overlap", "ab.tsv.gz", "ca.parquet").table
     for name in ("ab", "ca"):
-        assert set(table.filter(f"significant_{name}")["id"]) == set(read_table(f"{name}.hits.tsv")["id"])
+        assert set(table.filter(f"significant_{name}")["id"]) == set(read_table(f"{name}.hits.tsv")["id"]) != set()
         assert not table[f"lfdr_{name}"].has_nulls()
     assert "no lfdr" in cli("overlap", a, b, code=1).err
 

@@ -69,19 +69,20 @@ def test_in_a_region_the_mean_z_is_the_causal_effect_times_the_correlation_of_th
 
 
 @pytest.mark.parametrize(
-    "option",
+    ("option", "cause"),
     [
-        "--effects=gamma:2",
-        "--effects=uniform:5,2",
-        "--shares=0.9,0.9",
-        "--shares=x",
-        "--rho=1",
-        "--rows=0",
-        "--studies=1",
+        ("--effects=gamma:2", "not an effect distribution"),
+        ("--effects=uniform:5,2", "not an effect distribution"),
+        ("--shares=0.9,0.9", "sum to at most 1"),
+        ("--shares=x", "takes numbers"),
+        ("--rho=1", "--rho must"),
+        ("--rows=0", "--rows must"),
+        ("--studies=1", "--studies must"),
     ],
 )
-def test_a_bad_design_is_refused(cli, option):
-    assert cli("simulate", "--out", "sim", option, code=2).err.count("\n") == 1
+def test_a_bad_design_is_refused(cli, option, cause):
+    (message,) = cli("simulate", "--out", "sim", option, code=2).err.splitlines()
+    assert cause in message
     assert not Path("sim").exists()
 
 

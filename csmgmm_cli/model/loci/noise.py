@@ -32,7 +32,7 @@ def of_named_regions(z: Floats, region: Ints, count: int, settings: Settings, rh
     """Most variants near a gene tag a true signal. So only regions without one are asked."""
     studies = z.shape[1]
     scales = np.ones(studies) * np.array(settings.null_scale if isinstance(settings.null_scale, tuple) else 1)
-    if settings.null_scale != "auto" and not isinstance(rho, str):
+    if not settings.fits_null_scale and not isinstance(rho, str):
         return scales, rho
     loud, sizes = np.zeros((studies, count + 1), bool), np.zeros(count + 1)
     squares, products = np.zeros((studies, count + 1)), np.zeros(count + 1)
@@ -45,7 +45,7 @@ def of_named_regions(z: Floats, region: Ints, count: int, settings: Settings, rh
             loud[study, bins[np.abs(column) > _SIGNAL]] = True
     loud[:, 0] = True
     for study, quiet in enumerate(~loud):
-        if settings.null_scale == "auto" and quiet.sum() >= _FEWEST_QUIET_REGIONS:
+        if settings.fits_null_scale and quiet.sum() >= _FEWEST_QUIET_REGIONS:
             scales[study] = max(np.sqrt(squares[study, quiet].sum() / sizes[quiet].sum()), 1)
     if not isinstance(rho, str):
         return scales, rho

@@ -1,7 +1,7 @@
 """The usual names of each role's column, as `fold` leaves them. `*` stands for any text."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 MERGED_Z = re.compile(r"z_(?!score$|stat$|value$|statistic$).+|z\d+", re.IGNORECASE)
 UNSIGNED_MARK = "sign_known_"
@@ -56,6 +56,7 @@ ALLELE_PAIRS = [
 ]
 
 
+@lru_cache(maxsize=1 << 14)
 def fold(name: str) -> str:
     """`P.Value`, `p-value` and `P value` are all `p_value`."""
     return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())

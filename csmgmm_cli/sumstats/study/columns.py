@@ -56,6 +56,7 @@ class Columns:
         self.named = {role: column and self.require(column, f"--col {role}") for role, column in named.items()}
         self.chosen: dict[str, str] = {}
         self.twins: set[tuple[str, str, str]] = set()  # a role, and two columns for it that are equal so far
+        self._has_values: dict[str, bool] = {}
         self._set_aside = {
             other
             for role, column in self.named.items()
@@ -111,7 +112,9 @@ class Columns:
         )
 
     def has_values(self, column: str) -> bool:
-        return self.table.sample.text(column).is_not_null().any()
+        if column not in self._has_values:
+            self._has_values[column] = self.table.sample.text(column).is_not_null().any()
+        return self._has_values[column]
 
     def find(self, role: str, *, lenient: bool = False) -> str | None:
         """The column for a role. With `lenient`, an ambiguous role has none."""

@@ -181,11 +181,12 @@ def _parquet(frame):
 
 @pytest.mark.parametrize("form", SAVED_AGAIN)
 def test_a_file_saved_another_way_gives_the_same_table(cli, studies, form, block_size):
-    clean = cli("harmonize", save(studies[0], "clean.tsv"), "--names", "it").out
-    content = SAVED_AGAIN[form](Path("clean.tsv").read_text())
+    study = studies[0].head(500)
+    content = SAVED_AGAIN[form](study.write_csv(separator="\t"))
     Path("g[1].dat").write_bytes(content.encode() if isinstance(content, str) else content)
     outcome = cli("harmonize", "g[1].dat", "--names", "it")
-    assert outcome.out == clean
+    expected = study.select(*study.columns[:4], id="rsid", z_it=z_of(study), frequency="effect_allele_frequency")
+    assert outcome.table.rows() == expected.rows()
     assert "dropped" not in outcome.err
 
 
@@ -247,15 +248,17 @@ def test_filtered_or_tiny_input_warns_and_a_polygenic_trait_does_not(cli):
     assert "at least 10 rows" in cli("pleiotropy", z_table(z[:5]), code=1).err
 
 
-@pytest.mark.parametrize(
-    "form", ["commas", "padded", "R write.csv", "decimal commas", "UTF-16", "gzip", "zstd", "Parquet"]
-)
+TEXT_FORMS = ["commas", "padded", "R write.csv", "decimal commas"]
+
+
+@pytest.mark.parametrize("form", [*TEXT_FORMS, "UTF-16", "gzip", "zstd", "Parquet"])
 def test_damaged_input_never_gives_a_traceback_or_an_uncounted_row(cli, studies, form):
     rng = np.random.default_rng(len(form))
     save(studies[1].head(60), "other.tsv")
     clean = SAVED_AGAIN[form](Path(save(studies[0].head(60), "clean.tsv")).read_text())
     clean = clean.encode() if isinstance(clean, str) else clean
     junk = [b"\n", b"\t", b",", b'"', b" ", b"#", b"\xff", b"NA", b"e999", b"-", b"\r", b""]
+    truth, compared = dict(zip(studies[0]["rsid"], z_of(studies[0]), strict=True)), 0
     for trial in range(20):
         content = bytearray(clean[: rng.integers(1, len(clean))] if trial % 5 == 0 else clean)
         for at in rng.integers(len(content) if trial % 2 else min(len(content), 200), size=rng.integers(1, 4)):
@@ -266,6 +269,11 @@ def test_damaged_input_never_gives_a_traceback_or_an_uncounted_row(cli, studies,
             assert (outcome.code, "damaged" in outcome.err) == (1, True), outcome.err
         else:
             assert record()["inputs"][0]["rows_read"] == read_table("run.tsv").height + sum(dropped().values())
+        if form in TEXT_FORMS and not outcome.code and content.split(b"\n")[0] == clean.split(b"\n")[0]:
+            rows = read_table("run.tsv").select("id", "z_damaged").rows()
+            assert sum(z != truth.get(name) for name, z in rows) <= 3  # no more rows were hit
+            compared += 1
+    assert compared > 0 or form not in TEXT_FORMS
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -37,24 +37,63 @@ def pasted(message):
     return shlex.split(re.search(r"(--col ('[^']*'|\S*[^\s.;,]) ?)+", message)[0])
 
 
-@pytest.mark.parametrize("seed", range(90))
-def test_a_corrupt_column_gives_the_right_z_a_warning_or_a_refusal(cli, seed):
-    rng, (frame, z) = np.random.default_rng([1, seed]), consistent(seed)
-    # A reversed sign needs a second signed column to show.
-    fault = ("stale", "rounded", "reversed")[seed % 3]
-    columns = ["Z", "BETA", "SE", "P"] if fault == "reversed" or seed % 2 else ["BETA", "SE", "P"]
-    column = rng.choice(columns[:2] if fault == "reversed" else columns)
-    values, affected = frame[column].to_numpy(), [np.arange(ROWS) >= 0, np.arange(ROWS) > 400, rng.random(ROWS) < 0.03]
-    corrupt = {
-        "stale": rng.permutation(values),
-        "rounded": values.round(1 if column == "Z" else 2),
-        "reversed": -values,
-    }
-    frame = frame.with_columns(pl.Series(column, np.where(affected[rng.integers(3)], corrupt[fault], values)))
-    outcome = cli("harmonize", save(frame.select("SNP", "CHR", "BP", "EA", "OA", *columns), "it.tsv"), code=None)
-    if outcome.code == 0 and "Warning" not in outcome.err:
-        np.testing.assert_allclose(outcome.table["z_it"], z, atol=0.1, rtol=0.05)
-    assert outcome.code in (0, 1)
+AFFECTED = {"all": np.arange(ROWS) >= 0, "late": np.arange(ROWS) > 400, "few": np.arange(ROWS) % 33 == 7}
+each_extent = pytest.mark.parametrize("affected", AFFECTED.values(), ids=AFFECTED)
+each_column = pytest.mark.parametrize(
+    ("column", "without"), [("Z", []), *((name, z) for name in ("BETA", "SE", "P") for z in ([], ["Z"]))], ids=str
+)
+
+
+def corrupted(frame, column, affected, values):
+    return frame.with_columns(pl.Series(column, np.where(affected, values, frame[column])))
+
+
+@each_extent
+@each_column
+def test_a_stale_column_draws_a_warning_whose_option_gives_the_right_z(cli, column, without, affected):
+    frame, z = consistent()
+    stale = np.abs(np.random.default_rng(1).permutation(frame[column])) * np.sign(frame[column].to_numpy())
+    frame = corrupted(frame.drop(without), column, affected, stale)
+    found = harmonized(cli, frame)
+    np.testing.assert_allclose(found[~affected], z[~affected], atol=1e-6)
+    if column in ("BETA", "SE") and not without:  # z and p agree, and the effect gives only a sign
+        np.testing.assert_allclose(found, z)
+        assert warning_codes() == set()
+        return
+    assert warning_codes() == {"z_p_disagree"}
+    sound = "statistic" if column == "P" else "p"
+    np.testing.assert_allclose(harmonized(cli, frame, "--z-from", sound), z, atol=1e-6)
+
+
+@each_extent
+@each_column
+def test_a_rounded_column_gives_the_right_z_or_a_warning(cli, column, without, affected):
+    frame, z = consistent()
+    frame = corrupted(frame.drop(without), column, affected, frame[column].round(1 if column == "Z" else 2))
+    harmonized(cli, frame)
+    table = read_table("run.tsv")
+    rows = table["base_pair_location"].to_numpy() - 1000
+    assert np.isin(np.flatnonzero(~affected), rows).all() and len(rows) + sum(dropped().values()) == ROWS
+    judged = ~affected[rows] | ("z_p_disagree" not in warning_codes())
+    # An effect that is rounded to 0 has lost its sign, which does not matter for a small z.
+    signs = np.where(frame["BETA"].to_numpy() == 0, 1, np.sign(z)) if without else np.sign(z)
+    found = (
+        np.where(frame["BETA"].to_numpy()[rows] == 0, table["z_it"].abs(), table["z_it"])
+        if without
+        else table["z_it"].to_numpy()
+    )
+    np.testing.assert_allclose(found[judged], (signs * np.abs(z))[rows][judged], atol=0.1, rtol=0.05)
+    if column in ("Z", "P") or not without:
+        assert warning_codes() == set()
+
+
+@each_extent
+@pytest.mark.parametrize(("column", "sound"), [("Z", "beta=BETA"), ("BETA", "z=Z")])
+def test_a_reversed_column_stops_the_run_until_the_other_is_named(cli, column, sound, affected):
+    frame, z = consistent()
+    frame = corrupted(frame, column, affected, -frame[column])
+    assert "Z and BETA have opposite signs" in cli("harmonize", save(frame, "it.tsv"), code=1).err
+    np.testing.assert_allclose(harmonized(cli, frame, "--col", sound), z)
 
 
 @pytest.mark.parametrize("digits", [2, 4, 6])
