@@ -35,6 +35,9 @@ def cli(capfd, monkeypatch):
 
     monkeypatch.setattr(main, "app", COMMANDS)
     monkeypatch.setattr(parallel, "_limit", None)
+    # These change no result, and are slow for a thousand small runs. The tests in real processes keep them.
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    monkeypatch.setattr("csmgmm_cli.pipeline.run.return_free_memory", lambda: None)
     monkeypatch.setattr(os, "environ", os.environ.copy())
     yield run
     for number, handler in handlers.items():

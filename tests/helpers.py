@@ -16,6 +16,7 @@ from csmgmm_cli.simulation.files import Simulation
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 EXAMPLES = [ROOT / "example_data" / f"study{number}.tsv.gz" for number in (1, 2, 3)]
+SMALL_PAIR = [DATA / "released" / "c934f17" / f"study{number}.tsv.gz" for number in (1, 2)]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "csmgmm_cli"]
 COMPLEMENT = dict(zip("ACGT", "TGCA", strict=True))
@@ -61,7 +62,8 @@ def simulate(rows=3000, seed=0, **settings):
 
 def make_studies(rows=1500):
     simulation = Simulation(design((0.1, 0.04, 0.04), sign_agreement=0.7), rows, seed=0)
-    return simulation.tables(slice(0, rows))[:3]
+    # A run pays for each stretch of 8 Mb that has a row, so the chromosomes are shortened to a quarter.
+    return [study.with_columns(pl.col("base_pair_location") // 4) for study in simulation.tables(slice(0, rows))[:3]]
 
 
 def z_of(study):

@@ -13,7 +13,18 @@ from scipy import stats
 
 from csmgmm_cli import __version__, analyze
 from tests import literal
-from tests.helpers import DATA, EXAMPLES, dropped, read_table, record, save, simulate, text_file, warning_codes, z_table
+from tests.helpers import (
+    DATA,
+    EXAMPLES,
+    dropped,
+    read_table,
+    record,
+    save,
+    simulate,
+    text_file,
+    warning_codes,
+    z_table,
+)
 
 RESULTS = ["max_p", "lfdr", "qvalue", "significant"]
 THREE = (0.1, 0.04, 0.04)
@@ -59,8 +70,8 @@ def test_a_run_writes_its_table_hits_log_and_json(cli):
     assert (outcome.out, f"{hits.height:,} discoveries" in outcome.err) == ("", True)
 
 
-def test_every_output_format_holds_the_same_table(cli):
-    arguments = ["replicate", *EXAMPLES[:2], "--quiet"]
+def test_every_output_format_holds_the_same_table(cli, studies):
+    arguments = ["replicate", save(studies[0], "first.tsv"), save(studies[1], "second.tsv"), "--quiet"]
     printed = cli(*arguments)
     assert printed.err == ""
     assert cli(*arguments, "--hits-only").table.equals(printed.table.filter("significant"))

@@ -18,10 +18,9 @@ import polars as pl
 import pytest
 
 from csmgmm_cli.simulation.files import Simulation
-from tests.helpers import COMMAND, DATA, EXAMPLES, design, read_table, record, simulate
+from tests.helpers import COMMAND, EXAMPLES, SMALL_PAIR, design, read_table, record, simulate
 
 CSMGMM, (FIRST, SECOND, _) = shlex.join(COMMAND), (shlex.quote(str(path)) for path in EXAMPLES)
-SMALL_PAIR = [DATA / "released" / "c934f17" / f"study{number}.tsv.gz" for number in (1, 2)]
 
 
 def run(*arguments, **options):

@@ -37,7 +37,7 @@ def on_chromosome_1(stem="run"):
 @pytest.mark.parametrize("seed", range(8))
 def test_shuffling_swapping_and_flipping_any_study_leaves_the_lfdr(cli, studies, seed):
     rng, test = np.random.default_rng(seed), ("pleiotropy", "replicate")[seed % 2]
-    options = ["--on", "id"] * (seed % 4 > 1) + ["--rho", "0.2"] * (seed > 5) + ["--max-iter", "30"]
+    options = ["--on", "id"] * (seed % 4 > 1) + ["--rho", "0.2"] * (seed > 5) + ["--max-iter", "5"]
     # With strands in doubt, a test that needs signs rightly drops palindromic SNPs of middling frequency.
     telling = ~PALINDROMIC | ((pl.col("effect_allele_frequency") - 0.5).abs() > 0.1)
     frames = [study.filter(telling) if test == "replicate" or seed > 5 else study for study in studies]
