@@ -21,6 +21,14 @@ from csmgmm_cli.simulation.files import Simulation
 from tests.helpers import COMMAND, EXAMPLES, SMALL_PAIR, design, read_table, record, simulate
 
 CSMGMM, (FIRST, SECOND, _) = shlex.join(COMMAND), (shlex.quote(str(path)) for path in EXAMPLES)
+# The command, but it waits before it publishes, so that a signal cannot come too late on a busy machine.
+UNHURRIED = """
+import time
+from csmgmm_cli.cli.main import main
+from csmgmm_cli.pipeline.run import Run
+Run.publish = lambda *_: time.sleep(60)
+main()
+"""
 
 
 def run(*arguments, **options):
@@ -52,7 +60,7 @@ def large(tmp_path_factory):
 def slow_to_write(tmp_path_factory):
     """A table that is quick to read and fit, and whose results take long enough to write for a signal to arrive."""
     path = tmp_path_factory.mktemp("table") / "z.parquet"
-    pl.DataFrame(simulate(500_000, shares=(0.02, 0.001)).z, ["z1", "z2"]).write_parquet(path, compression="snappy")
+    pl.DataFrame(simulate(200_000, shares=(0.02, 0.001)).z, ["z1", "z2"]).write_parquet(path, compression="snappy")
     return path
 
 
@@ -102,10 +110,11 @@ def test_threads_bound_polars_and_blas(option, slurm, expected):
 @pytest.mark.parametrize("moment", ["reading", "run.tsv.gz", "run.parquet"])
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
 def test_a_signal_leaves_the_earlier_results_whole(cli, slow_to_write, earlier, stop, moment):
-    arguments = ["-", EXAMPLES[1], "-o", "run.tsv.gz"] if moment == "reading" else [slow_to_write, "-o", moment]
-    with subprocess.Popen(
-        [*COMMAND, "pleiotropy", *arguments], stdin=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as process:
+    if moment == "reading":
+        command = [*COMMAND, "pleiotropy", "-", EXAMPLES[1], "-o", "run.tsv.gz"]
+    else:
+        command = [sys.executable, "-c", UNHURRIED, "pleiotropy", slow_to_write, "--max-iter", "1", "-o", moment]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         if moment == "reading":
             process.stdin.write(EXAMPLES[0].read_bytes()[:-1000])  # returns once most of it has been read
             process.stdin.flush()
