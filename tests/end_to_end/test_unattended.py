@@ -86,11 +86,12 @@ def test_a_closed_pipe_ends_the_run_silently():
 )
 def test_results_are_the_same_bytes_for_any_threads(cli, large, options):
     # Only a new process can give Polars another number of threads.
-    assert run("replicate", *large, *options, "--threads", 1).returncode == 0
-    on_one_thread = record()["outputs"]
-    cli("replicate", *large, *options, "--threads", 3)
-    assert record()["outputs"] == on_one_thread
-    for output in on_one_thread:
+    there, here = (3, 1) if pl.thread_pool_size() == 1 else (1, 3)
+    assert run("replicate", *large, *options, "--threads", there).returncode == 0
+    outputs = record()["outputs"]
+    cli("replicate", *large, *options, "--threads", here)
+    assert record()["outputs"] == outputs
+    for output in outputs:
         assert output["checksum"] == "sha256:" + hashlib.sha256(Path(output["path"]).read_bytes()).hexdigest()
 
 
