@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from string import Template
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,7 @@ import pytest
 
 from csmgmm_cli.sumstats.study.formats import FORMATS
 from csmgmm_cli.sumstats.table.ledger import REASONS
-from tests.helpers import ROOT, read_table, record
+from tests.helpers import ROOT, Outcome, read_table, record
 
 DOCS = ROOT / "docs"
 
@@ -24,28 +25,29 @@ def blocks(page, language):
     return "".join(re.findall(rf"(?s)```{language}\n(.*?)```", page.read_text()))
 
 
-def run_page(page):
-    """Blocks marked `sh` or `shell` are run. Those marked `bash` install something or need a cluster."""
+def run_page(cli, page, language="sh"):
+    """Run the blocks marked `sh` or `shell`, and return the last line's outcome.
+
+    Those marked `bash` install something or need a cluster. A command that needs nothing of the shell but its
+    variables runs in this process.
+    """
     Path("example_data").symlink_to(ROOT / "example_data")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    finished = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", blocks(page, "sh")], capture_output=True, text=True, env=environment
-    )
-    assert finished.returncode == 0, finished.stderr
-    return finished
-
-
-def run_line_by_line(cli, page, language="sh"):
-    """For a page whose commands need nothing of the shell, so that they can run in this process."""
-    for line in filter(None, blocks(page, language).replace("\\\n", "").splitlines()):
-        if line.startswith("csmgmm "):
-            cli(*shlex.split(line)[1:])
-        else:
-            subprocess.run(["bash", "-euo", "pipefail", "-c", line], check=True, capture_output=True)
+    environment, variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}, {}
+    for line in blocks(page, language).replace("\\\n", "").splitlines():
+        if re.fullmatch(r"(\w+=[\w./]+( |$))+", line):
+            variables.update(word.split("=") for word in line.split())
+        elif line.startswith("csmgmm ") and not set(line) & set("|&;<>(*"):
+            outcome = cli(*shlex.split(Template(line).substitute(variables))[1:])
+        elif line and not line.startswith("#"):
+            command = ["bash", "-euo", "pipefail", "-c", line]
+            finished = subprocess.run(command, capture_output=True, text=True, env=environment | variables)
+            assert finished.returncode == 0, finished.stderr
+            outcome = Outcome(0, finished.stdout, finished.stderr)
+    return outcome
 
 
 def test_the_guide_runs_and_what_it_says_happens(cli):
-    run_line_by_line(cli, DOCS / "guide.md")
+    run_page(cli, DOCS / "guide.md")
     truth = read_table("gwas/truth.tsv.gz").filter("alternative")
     for name in ("shared", "replicated", "genes"):
         hits = read_table(f"{name}.hits.tsv")
@@ -70,7 +72,7 @@ def test_the_clumping_recipe_gives_the_best_hit_of_each_ld_block(cli):
     Path("panel.tfam").write_text(people)
     Path("panel.tped").write_text("".join(f"{c} {name} 0 {at} {' '.join(haplotypes[b])}\n" for c, name, at, b in rows))
     subprocess.run(["plink1.9", "--tfile", "panel", "--make-bed", "--out", "panel"], check=True, capture_output=True)
-    run_line_by_line(cli, DOCS / "recipes.md", "shell")
+    run_page(cli, DOCS / "recipes.md", "shell")
     leads = {line.split()[2] for line in Path("shared.clumped").read_text().splitlines()[1:] if line}
     hits = read_table("shared.hits.tsv").join(variants, left_on="id", right_on="rsid")
     best = set(hits.sort("max_p").unique("block", keep="first")["id"])
@@ -78,12 +80,12 @@ def test_the_clumping_recipe_gives_the_best_hit_of_each_ld_block(cli):
 
 
 @pytest.mark.skipif(not shutil.which("tabix"), reason="tabix is not installed")
-def test_the_recipes_run():
-    assert run_page(DOCS / "recipes.md").stdout.splitlines()[-1].startswith("3\t")
+def test_the_recipes_run(cli):
+    assert run_page(cli, DOCS / "recipes.md").out.splitlines()[-1].startswith("3\t")
 
 
-def test_the_readme_shows_what_its_command_prints():
-    assert blocks(ROOT / "README.md", "text") == run_page(ROOT / "README.md").stderr != ""
+def test_the_readme_shows_what_its_command_prints(cli):
+    assert blocks(ROOT / "README.md", "text") == run_page(cli, ROOT / "README.md").err != ""
 
 
 def test_the_python_example_runs():

@@ -1,8 +1,9 @@
 """The simulator, and the calibration study that is built on it."""
 
 import gzip
+import os
 import re
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 from benchmarks.validation import regressions
 from benchmarks.validation.oracle import oracle_lfdr
 from benchmarks.validation.scenarios import SCENARIOS
+from csmgmm_cli.base import parallel
 from csmgmm_cli.simulation import files
 from csmgmm_cli.simulation.linkage import with_decaying_ld
 from tests.helpers import ROOT, read_table, simulate
@@ -114,18 +116,11 @@ def test_the_oracles_lfdr_is_calibrated(name):
         assert abs((null - lfdr)[rows].sum()) < 3.5 * np.sqrt((lfdr * (1 - lfdr))[rows].sum())
 
 
-def test_quick_validation_runs_every_method(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks.validation",
-        "--quick",
-        "--out",
-        tmp_path,
-        "--figures",
-        tmp_path / "to",
-    ]
-    subprocess.run(command, cwd=ROOT, check=True)
+def test_quick_validation_runs_every_method(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["validation", "--quick", "--out", ".", "--figures", "to"])
+    monkeypatch.setattr(parallel, "_limit", 1)  # each worker imports everything again
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    runpy.run_module("benchmarks.validation", run_name="__main__")
     summary = read_table("to/summary.tsv")
     assert summary["method"].n_unique() == 10
     assert summary.filter(~pl.col("panel").is_in(["3C", "extensions"]), method="csmgmm")["incongruous"].sum() == 0
