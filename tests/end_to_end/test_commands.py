@@ -16,6 +16,7 @@ from tests import literal
 from tests.helpers import (
     DATA,
     EXAMPLES,
+    SMALL_PAIR,
     dropped,
     read_table,
     record,
@@ -250,7 +251,7 @@ def test_a_failure_gives_one_message_and_leaves_earlier_results(cli, arguments, 
     z_table(stats.norm.sf(z), "p.tsv")
     for name, row in (("one", "rs1 2"), ("other", "rs2 2"), ("blank", "rs1 NA")):
         text_file(f"{name}.tsv", "SNP Z", row)
-    cli("pleiotropy", z_table(z), "-o", "run")
+    cli("pleiotropy", z_table(z), "--max-iter", "2", "-o", "run")
 
     def files():
         return {path: path.read_bytes() for path in Path().iterdir() if path.name != "run.log"}
@@ -297,7 +298,7 @@ def test_help_is_free_of_types_and_ends_with_an_example(cli, command):
 
 
 def test_counts_of_one_are_singular(cli):
-    cli("pleiotropy", *EXAMPLES[:2], "-o", "run")
+    cli("pleiotropy", *SMALL_PAIR, "-o", "run")
     best = save(read_table("run.hits.tsv").head(1), "best.tsv")
     assert "1 row tested; 1 discovery in 1 locus at" in cli("pleiotropy", best, "--from-fit", "run.json").err
 

@@ -57,6 +57,12 @@ def large(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    """Just enough rows to draw no warning."""
+    return Simulation(design(), 1500, seed=0).write(tmp_path_factory.mktemp("small"))[:2]
+
+
+@pytest.fixture(scope="module")
 def slow_to_write(tmp_path_factory):
     """A table that is quick to read and fit, and whose results take long enough to write for a signal to arrive."""
     path = tmp_path_factory.mktemp("table") / "z.parquet"
@@ -66,7 +72,7 @@ def slow_to_write(tmp_path_factory):
 
 @pytest.fixture
 def earlier(cli):
-    cli("pleiotropy", *SMALL_PAIR, "-o", "run.tsv.gz")
+    cli("pleiotropy", *SMALL_PAIR, "--max-iter", "1", "-o", "run.tsv.gz")
     return results()
 
 
@@ -103,7 +109,7 @@ def test_threads_bound_polars_and_blas(option, slurm, expected):
         "blas = max(pool['num_threads'] for pool in threadpoolctl.threadpool_info())\n"
         "print(thread_count(), polars.thread_pool_size(), blas)"
     )
-    command = [sys.executable, "-c", script, "pleiotropy", *EXAMPLES[:2], "-o", "run", *option]
+    command = [sys.executable, "-c", script, "pleiotropy", *SMALL_PAIR, "-o", "run", *option]
     environment = os.environ | {"SLURM_CPUS_PER_TASK": slurm, "OPENBLAS_NUM_THREADS": "2"}
     assert subprocess.run(command, capture_output=True, text=True, env=environment).stdout.strip() == expected
 
@@ -134,13 +140,13 @@ def test_a_signal_leaves_the_earlier_results_whole(cli, slow_to_write, earlier, 
 
 
 @pytest.mark.parametrize("out", ["run.tsv.gz", "run.parquet"])
-def test_a_full_disk_leaves_the_earlier_results_whole(earlier, out):
+def test_a_full_disk_leaves_the_earlier_results_whole(small, earlier, out):
     finished = run(
         "replicate",
-        *EXAMPLES[:2],
+        *small,
         "-o",
         out,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000,) * 2),
     )
     assert (finished.returncode, finished.stderr.count("\n")) == (1, 1)
     assert f"{out}: cannot be written" in finished.stderr
@@ -149,7 +155,7 @@ def test_a_full_disk_leaves_the_earlier_results_whole(earlier, out):
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 def test_a_full_standard_output_is_an_error():
-    finished = shell(f"{CSMGMM} pleiotropy {FIRST} {SECOND} > /dev/full")
+    finished = shell(f"{CSMGMM} pleiotropy {shlex.join(map(str, SMALL_PAIR))} > /dev/full")
     assert (finished.returncode, "standard output: cannot be written" in finished.stderr) == (1, True)
 
 
@@ -186,22 +192,22 @@ def test_skip_unchanged_redoes_only_what_changed(cli):
     assert not skipped("--fdr", "0.05")
 
 
-def test_it_works_under_cron(tmp_path):
+def test_it_works_under_cron(small, tmp_path):
     """No terminal, LANG=C, read-only inputs, and a home in which not even root can write."""
     Path("home").write_text("")
-    Path(shutil.copy(EXAMPLES[0], "größe.tsv.gz")).chmod(0o444)
+    Path(shutil.copy(small[0], "größe.tsv.gz")).chmod(0o444)
     Path("tmp").mkdir()
     environment = {"HOME": str(tmp_path / "home"), "LANG": "C", "LC_ALL": "C", "TMPDIR": str(tmp_path / "tmp")}
-    arguments = ["pleiotropy", "größe.tsv.gz", EXAMPLES[1], "--report", "--quiet", "-o", "run"]
+    arguments = ["pleiotropy", "größe.tsv.gz", small[1], "--report", "--quiet", "-o", "run"]
     finished = run(*arguments, env=environment, stdin=subprocess.DEVNULL, start_new_session=True)
     assert (finished.returncode, finished.stderr, list(Path("tmp").iterdir())) == (0, "", [])
     assert "z_größe" in read_table("run.tsv").columns
 
 
 def test_a_terminal_gets_progress_and_the_mixture_with_names_as_text():
-    shutil.copy(EXAMPLES[0], "[bold]a.tsv.gz")
+    shutil.copy(SMALL_PAIR[0], "[bold]a.tsv.gz")
     ours, theirs = pty.openpty()
-    command = [*COMMAND, "pleiotropy", "[bold]a.tsv.gz", EXAMPLES[1], "-o", "run"]
+    command = [*COMMAND, "pleiotropy", "[bold]a.tsv.gz", SMALL_PAIR[1], "-o", "run"]
     with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(theirs)
         shown = b""

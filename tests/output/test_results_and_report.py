@@ -14,7 +14,18 @@ import pytest
 from csmgmm_cli.output import illustrate
 from csmgmm_cli.output.figures import view
 from csmgmm_cli.output.options import FIGURES
-from tests.helpers import EXAMPLES, flip_strands, read_table, record, save, simulate, swap_alleles, text_file, z_table
+from tests.helpers import (
+    EXAMPLES,
+    SMALL_PAIR,
+    flip_strands,
+    read_table,
+    record,
+    save,
+    simulate,
+    swap_alleles,
+    text_file,
+    z_table,
+)
 
 HOSTILE = "<script>$x_1$&"
 
@@ -128,7 +139,7 @@ def test_null_points_are_thinned_and_hits_are_not(cli, monkeypatch):
     assert views[0].hits["x"].is_between(0, 1).sum() == record()["discoveries"]
     assert views[0].histograms.sum() == 2 * record()["rows"]
     assert all(Path(f"run.{figure}.pdf").read_bytes().startswith(b"%PDF") for figure in FIGURES)
-    cli("pleiotropy", *EXAMPLES[:2], "-o", "run")
+    cli("pleiotropy", *SMALL_PAIR, "-o", "run")
     assert not list(Path().glob("*.pdf")), "the figures of an earlier run must not stand beside new results"
 
 
