@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from csmgmm_cli import __version__, analyze
+from csmgmm_cli import __version__, analyze, analyze_loci
 from tests import literal
 from tests.helpers import (
     DATA,
@@ -320,3 +320,28 @@ def test_a_run_without_options_has_the_documented_defaults(cli, options, default
     assert plain == cli("pleiotropy", "z.tsv", *options.split(), *defaults.split(), "--fdr", "0.1").out
     for other in (["--rho", "0.1"], ["--null-scale", "1.1"]):
         assert plain != cli("pleiotropy", "z.tsv", *options.split(), *other).out
+
+
+@pytest.mark.parametrize(
+    ("studies", "options", "default", "other"),
+    [
+        (3, "--max-iter 5", "--components 2", "--components 1"),
+        (4, "--max-iter 5", "--components 1", "--components 2"),
+        (3, "--unit locus --regions gene", "--tol 0.01", "--tol 0.1"),
+        (4, "--unit locus --regions gene", "--tol 0.1", "--tol 1"),
+    ],
+)
+def test_the_defaults_that_follow_the_number_of_studies(cli, studies, options, default, other):
+    z = simulate(200, shares=(0.1,) * studies, unit="locus", ld_block=5).z
+    save(read_table(z_table(z)).with_columns(gene=np.arange(200) // 5), "z.tsv")
+    plain, same, different = (
+        cli("pleiotropy", "z.tsv", *options.split(), *more.split()).out for more in ("", default, other)
+    )
+    assert plain == same != different
+
+
+def test_the_python_interface_has_the_default_fdr_of_the_command():
+    z = simulate().z
+    result = analyze(z)
+    np.testing.assert_array_equal(result.significant, result.qvalue <= 0.1)
+    assert analyze_loci(z, np.ones(len(z)), 1 + 50_000 * np.arange(len(z)), max_iter=1).fdr == 0.1
