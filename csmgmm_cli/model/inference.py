@@ -137,7 +137,7 @@ def check_earlier(earlier: Fit, settings: Settings, hypothesis: Hypothesis, corr
         differences["is of another test"] = was.same_sign != hypothesis.same_sign
         differences[f"was made {'with' if earlier.correlated else 'without'} --rho"] = earlier.correlated != correlated
     elif isinstance(earlier, PublishedFit) and hypothesis.same_sign:
-        differences["has several alternative magnitudes"] = earlier.mixture.patterns.all(axis=1).sum() > 1
+        differences["has several alternative magnitudes"] = int(earlier.mixture.patterns.all(axis=1).sum()) > 1
     for difference, differs in differences.items():
         if differs:
             raise UsageError(f"the saved fit {difference}; use the options of its run, or fit afresh")

@@ -55,7 +55,7 @@ def _cross_trait(products: Floats, first: Line, second: Line, scores: Floats) ->
 
 def _reweighted(y: Floats, scores: Floats, null_intercept: float, variance: Callable[[Line], Floats]) -> Line:
     """A row's weight is 1 over its variance, and over its LD score, the number of times that it is counted."""
-    line = Line(null_intercept, (y.mean() - null_intercept) / scores.mean())
+    line = Line(null_intercept, float((y.mean() - null_intercept) / scores.mean()))
     for _ in range(_REWEIGHTINGS + 1):
         line = _jackknifed(y, scores, 1 / (variance(line) * scores.clip(1)))
     return line

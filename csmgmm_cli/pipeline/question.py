@@ -71,7 +71,7 @@ class Question:
         if isinstance(settings.null_scale, tuple):
             scale = max(settings.null_scale)
         elif settings.fits_null_scale or (saved and saved.null_scales.max() > 1):
-            scale = max(MAX_SCALE, saved.null_scales.max() if saved else 1)
+            scale = max(MAX_SCALE, float(saved.null_scales.max()) if saved else 1)
         else:
             scale = 1
         if settings.model == "adaptive":

@@ -84,7 +84,7 @@ class IndependentExpectation:
                 ((uses @ responsibility / table) @ basis.T * f).sum(axis=0)
                 for uses, table, basis, f in zip(self.uses, tables, bases, factors, strict=True)
             ]
-            return responsibility.sum(axis=1), np.array(effects), mass @ np.log(total)
+            return responsibility.sum(axis=1), np.array(effects), float(mass @ np.log(total))
 
         parts = ordered_map(step, range(len(self.chunks)))
         products, effects, log_ratio = (np.sum(column, axis=0) for column in zip(*parts, strict=True))

@@ -35,7 +35,7 @@ def run_batch(
         done = (change <= tol) | (iterations == max_iter)
         for at in np.flatnonzero(done).tolist():
             outcomes[running[at]] = Outcome(mixture.select(at), int(iterations[at]), bool(change[at] <= tol))
-        report_step(int(iterations.max()), change.max(), tol)
+        report_step(int(iterations.max()), float(change.max()), tol)
         if rough:
             mixture, skipped = leaper.advance(before, mixture, expected.counts, most=max_iter - 1 - iterations)
             iterations += skipped

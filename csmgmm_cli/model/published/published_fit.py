@@ -52,7 +52,7 @@ class PublishedFit(Fit):
             return np.concatenate([density, conflicting])
 
         both = np.concatenate([patterns, patterns[alternative]])
-        return Classes(both, np.pad(alternative, (0, alternative.sum())), masses, len(both))
+        return Classes(both, np.pad(alternative, (0, int(alternative.sum()))), masses, len(both))
 
     def _signed_classes(self, alternative: Bools) -> Classes:
         component, signs = sign_configurations(self.mixture.patterns)

@@ -1,5 +1,7 @@
 """The Manhattan plot of a run."""
 
+from typing import SupportsFloat
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -52,13 +54,13 @@ def with_named_peaks(leads: pl.DataFrame) -> tuple[Figure, Axes, Axes]:
 
 
 def finish(
-    figure: Figure, above: Axes, axes: Axes, leads: pl.DataFrame, highest: float, threshold: float | None
+    figure: Figure, above: Axes, axes: Axes, leads: pl.DataFrame, highest: SupportsFloat, threshold: float | None
 ) -> None:
     leads, names, band = _named(leads)
     if threshold is not None:
         line = float(height(np.array(threshold)))
         axes.axhline(line, color=BLACK, linewidth=0.6, linestyle="--", label="Threshold", zorder=1)
-    top = 1.06 * max(highest, 1)
+    top = 1.06 * max(float(highest), 1)
     axes.set(xlim=(-0.01, 1.01), ylim=(-0.01 * top, top), ylabel=HEIGHT_LABEL)
     peaks = leads["x"].to_numpy()
     for peak, summit in zip(peaks, height(leads["lfdr"].to_numpy()), strict=True):

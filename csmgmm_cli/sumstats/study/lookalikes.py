@@ -64,8 +64,8 @@ def _suits(role: str, sample: Rows, column: str) -> bool:
         return role == "beta" and is_signs(sample, column)
     values = values[np.isfinite(values)]
     if role in ("z", "beta"):
-        return len(values) < 20 or values.min() < 0 < values.max()
-    return values.min() >= 0 and values.max() <= {"p": 1, "frequency": 1, "info": 2}.get(role, np.inf)
+        return len(values) < 20 or bool(values.min() < 0 < values.max())
+    return bool(values.min() >= 0 and values.max() <= {"p": 1, "frequency": 1, "info": 2}.get(role, np.inf))
 
 
 def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
