@@ -114,6 +114,12 @@ def test_a_new_locus_fit_has_every_column_and_field(cli, beside_released_loci, n
 def test_a_study_harmonised_by_gene_is_written_as_it_was(cli):
     cli("harmonize", WITH_LOCI / "eqtl.parquet", "--by", "gene", "-o", "run.parquet")
     assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(WITH_LOCI / "eqtl.parquet"))
+    assert {field for field in fields(record(WITH_LOCI / "eqtl")) if "/columns/" not in field} <= fields(record())
+
+
+def test_dropped_rows_are_listed_as_they_were(cli, beside_released_loci):
+    cli("harmonize", "study1.tsv.gz", "study2.tsv.gz", "--exclude", "22", "--dropped", "run.tsv")
+    assert_has_the_columns(read_table("run.tsv"), read_table("dropped.tsv"))
 
 
 @pytest.fixture(params=[RELEASED, WITH_LOCI], ids=lambda folder: folder.name)

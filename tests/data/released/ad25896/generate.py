@@ -17,10 +17,12 @@ FITS = {
     "peaks": (f"pleiotropy {PAIR} --unit locus --posteriors --genes genes.bed", ""),
     "peaks_independent": (f"replicate {PAIR} --unit locus", "--rho 0"),
     "peaks_three": (f"pleiotropy {PAIR} study3.tsv.gz --unit locus", "--at-least 2"),
+    "peaks_four": (f"pleiotropy {PAIR} study3.tsv.gz study1.tsv.gz --unit locus", "--at-least 3"),
     "blocks": (f"pleiotropy {PAIR} --unit locus --regions genes.bed", ""),
     "genes": ("mediation eqtl.parquet study2.tsv.gz --unit locus --regions gene", ""),
     "by": ("pleiotropy halves.parquet --unit locus --by half", ""),
     "variants": (f"pleiotropy {PAIR} --genes genes.bed --hits-only", ""),
+    "adaptive": (f"replicate {PAIR} --hits-only", "--model adaptive --rho 0.2"),
 }
 
 
@@ -74,6 +76,7 @@ if __name__ == "__main__":
     halves.write_parquet("halves.parquet")
     for name, (command, options) in FITS.items():
         csmgmm(f"{command} {options} --out {name}.parquet")
+    csmgmm(f"harmonize {PAIR} --exclude 22 --dropped dropped.tsv --out pair.parquet")
     Path("interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
-    leftovers = "*.log truth.tsv.gz stacked.parquet pair.* peaks_*.tsv blocks.*.tsv variants.hits.tsv"
+    leftovers = "*.log truth.tsv.gz stacked.parquet pair.* peaks_*.tsv blocks.*.tsv variants.hits.tsv adaptive.*.tsv"
     subprocess.run(f"rm -f {leftovers}", shell=True, check=True)
