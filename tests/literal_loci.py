@@ -1,51 +1,65 @@
-"""The locus model as it is written: sums over causal variants, components and signs."""
+"""The locus model as it is written: integrals over effect sizes, and sums over causal variants and signs."""
 
+import re
 from itertools import product
 
 import numpy as np
 from scipy import stats
 from scipy.special import logsumexp
 
+SIZES = np.arange(0.005, 330, 0.01)  # of an effect, for the midpoint rule
+
+
+def log_density(fit, study, z):
+    """Of z, given a positive effect."""
+    means, spreads = (np.array(fit[name])[:, None] for name in ("magnitudes", "spreads"))
+    folded = stats.norm.pdf(SIZES, means, spreads) + stats.norm.pdf(SIZES, -means, spreads)
+    prior = 0.01 * (fit["magnitude_weights"][study] @ folded)
+    return logsumexp(-0.5 * (z[:, None] - SIZES) ** 2, b=prior / np.sqrt(2 * np.pi), axis=1)
+
 
 def log_ratio_of_one_variant(fit, z, studies, signs, rho):
     """For each row, if it is causal in these studies: its density over its density with no effect."""
-    count = z.shape[1]
-    null = np.where(np.eye(count), 1.0, rho)
+    null = stats.multivariate_normal(cov=np.where(np.eye(z.shape[1]), 1.0, rho)).logpdf(z)
+    others = stats.norm.logpdf(np.delete(z, studies, axis=1)).sum(axis=1)
+    # A study alone has its effect on top of what the other's noise leads one to expect.
+    own = z - rho * z[:, ::-1] if len(studies) == 1 else z
+    densities = {(study, sign): log_density(fit, study, sign * own[:, study]) for study in studies for sign in (1, -1)}
     vectors = [
         v for v in product((1, -1), repeat=len(studies)) if signs in ("", "equal" if len(set(v)) == 1 else "mixed")
     ]
-    logs = []
-    for vector, components in product(vectors, product(range(len(fit["magnitudes"])), repeat=len(studies))):
-        mean, spread, weight = np.zeros(count), np.zeros(count), 1 / len(vectors)
-        for study, sign, component in zip(studies, vector, components, strict=True):
-            mean[study], spread[study] = sign * fit["magnitudes"][component], fit["spreads"][component]
-            weight *= fit["magnitude_weights"][study][component]
-        logs.append(np.log(weight) + _log_normal(z - mean, null + np.diag(spread**2)))
-    return logsumexp(logs, axis=0) - stats.multivariate_normal(cov=null).logpdf(z)
+    logs = [sum(densities[pair] for pair in zip(studies, vector, strict=True)) for vector in vectors]
+    return logsumexp(logs, axis=0) - np.log(len(vectors)) + others - null
 
 
-def _log_normal(z, covariance):
-    return -0.5 * ((z * np.linalg.solve(covariance, z.T).T).sum(axis=1) + np.linalg.slogdet(2 * np.pi * covariance)[1])
-
-
-def region_posterior(fit, z):
+def region_posterior(fit, z, position):
     """By label, the posterior of each hypothesis; and given one variant for all studies, that of each row."""
-    z, logs, shared = z / fit["null_scales"], {}, []
+    z, logs, shared, known = z / fit["null_scales"], {}, [], {}
+    stronger, divisors = np.abs(z).max(axis=0).argmax(), np.sqrt(1 + (fit["z_error"] * np.abs(z).max(axis=0)) ** 2)
+    z, rho = z / divisors, fit["rho"] / divisors.prod()
     size = len(z) / fit["typical_size"] if fit["typical_size"] else 1
+    near_by_chance = 1 - (1 - min(fit["near"] / np.ptp(position), 1)) ** 2
     for hypothesis in fit["hypotheses"]:
-        signals = [text.partition(" ")[::2] for text in hypothesis["signals"].split(", ") if text != "none"]
+        label = hypothesis["signals"]
+        signals = [text.partition(" ")[::2] for text in re.split(r", | within \d+ kb of ", label) if text != "none"]
         ratios = []
         for numbers, signs in signals:
             studies = [int(number) - 1 for number in numbers.split("+")]
-            weaker = len(signals) > 1 and studies[0] != np.abs(z).max(axis=0).argmax()
-            ratios.append(log_ratio_of_one_variant(fit, z, studies, signs, 0 if weaker else fit["rho"]))
-        # Every choice of a causal variant for each signal is as likely as any other.
-        choices = [sum(choice) for choice in product(*ratios)]
+            key = numbers, signs, 0 if len(signals) > 1 and studies[0] != stronger else rho
+            if key not in known:
+                known[key] = log_ratio_of_one_variant(fit, z, studies, signs, key[2])
+            ratios.append(known[key])
+        # Every choice of a causal variant for each signal is as likely as any other, if they may lie anywhere.
+        choices = list(product(range(len(z)), repeat=len(signals)))
+        weights = np.full(len(choices), 1 / len(choices))
+        if "within" in label:
+            is_near = [np.abs(position[list(choice)] - position[choice[0]]).max() <= fit["near"] for choice in choices]
+            weights *= np.array(is_near) / near_by_chance ** (len(signals) - 1)
+        terms = [sum(own[row] for own, row in zip(ratios, choice, strict=True)) for choice in choices]
         prior = np.log(hypothesis["weight"] * size ** len(signals))
-        logs[hypothesis["signals"]] = prior + logsumexp(choices) - np.log(len(choices))
+        logs[label] = prior + logsumexp(terms, b=weights)
         if len(signals) == 1 and len(studies) == z.shape[1] and not (fit["same_sign"] and signs == "mixed"):
             shared.append(prior + ratios[0])
     total = logsumexp(list(logs.values()))
-    return {label: np.exp(log - total) for label, log in logs.items()}, np.exp(
-        logsumexp(shared, axis=0) - logsumexp(shared)
-    )
+    posterior = {label: np.exp(log - total) for label, log in logs.items()}
+    return posterior, np.exp(logsumexp(shared, axis=0) - logsumexp(shared))

@@ -22,11 +22,11 @@ def main() -> None:
 
     import polars as pl
 
-    from benchmarks.loci import genes, traits
+    from benchmarks.loci import genes, single_regions, traits
 
     records = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), parallel.limit_threads, (1,)) as pool:
-        for family in (traits, genes):
+        for family in (traits, single_regions, genes):
             for scenario in (each for each in family.SCENARIOS if args.only in each.name):
                 for trial in pool.map(partial(family.run_trial, scenario, most_blocks=args.blocks), range(args.seeds)):
                     records += trial

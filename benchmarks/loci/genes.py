@@ -61,7 +61,7 @@ def run_trial(scenario: Scenario, seed: int, most_blocks: int) -> list[dict[str,
             truth.append(bool({place for place, _ in eqtls} & {place for place, _ in in_gwas}))
 
     true, labels = np.array(truth), np.repeat(np.arange(len(genes)), list(map(len, genes)))
-    ours = analyze_loci(np.concatenate(genes), labels, np.concatenate(positions), "mediation", regions=labels, fdr=Q)
+    ours = analyze_loci(np.concatenate(genes), None, np.concatenate(positions), "mediation", regions=labels, fdr=Q)
     theirs = np.array([coloc(z, (500, 100_000))[0] for z in genes])
     # coloc's list is also cut, with hindsight, as long as it can be without a larger false share than ours.
     order, our_share = np.argsort(theirs), (~true[ours.significant]).sum() / max(ours.discoveries, 1)

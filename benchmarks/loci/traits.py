@@ -34,6 +34,11 @@ def _tiny(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     return 1.8 * np.abs(rng.standard_t(5, shape))
 
 
+def _lognormal(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """A variant that is strong in one study tends to be so in the others."""
+    return 4.5 * rng.lognormal(0, 0.45) * rng.lognormal(0, 0.45, shape)
+
+
 @dataclass(frozen=True)
 class Scenario:
     name: str
@@ -48,6 +53,7 @@ class Scenario:
     pairs: float = 0.0  # variants a block that only the first two of three studies share
     masked: bool = False  # each shared variant has a stronger one of the first study alone within 200 kb
     tested: str = "half"  # of the causal variants: all, half or none
+    clustered: bool = False  # 70% of the causal variants lie in hot spots, with an SD of 60 kb
 
 
 SCENARIOS = [
@@ -64,6 +70,10 @@ SCENARIOS = [
     Scenario("few regions", blocks=30, own=0.2, shared=0.15),
     Scenario("LD differs", populations=(0, 1)),
     Scenario("three studies", populations=(0, 0, 0), pairs=0.05),
+    Scenario("clustered", 0.6, 0.25, _lognormal, clustered=True),
+    Scenario("clustered, ρ = 0.4", 0.6, 0.25, _lognormal, rho=0.4, clustered=True),
+    Scenario("clustered, nothing shared", 0.9, 0, _lognormal, clustered=True),
+    Scenario("clustered, three studies", 0.4, 0.2, _lognormal, populations=(0, 0, 0), pairs=0.15, clustered=True),
 ]
 
 
@@ -78,11 +88,27 @@ class Data:
     shared: list[tuple[int, int]]  # blocks and variants
 
 
+def _hot_spots(genome: Genome, rng: np.random.Generator) -> Callable[[], tuple[int, int]]:
+    """What draws a block and a variant from the hot spots. About one block in three has one, and a few draw most."""
+    count = max(len(genome.blocks) // 3, 1)
+    blocks, centres = rng.integers(len(genome.blocks), size=count), rng.uniform(0.1, 0.9, count)
+    pull = rng.lognormal(0, 0.9, count)
+
+    def draw() -> tuple[int, int]:
+        spot = rng.choice(count, p=pull / pull.sum())
+        block = genome.blocks[blocks[spot]]
+        place = np.searchsorted(block.offsets, rng.normal(centres[spot] * block.length, 60_000))
+        return int(blocks[spot]), min(int(place), VARIANTS - 1)
+
+    return draw
+
+
 def simulate(scenario: Scenario, genome: Genome, rng: np.random.Generator) -> Data:
     studies, count = len(scenario.populations), len(genome.blocks)
     effects, shared = defaultdict(list), []
     patterns = [(pattern, scenario.own) for pattern in np.eye(studies)]
     patterns += [(np.arange(studies) < 2, scenario.pairs), (np.ones(studies), scenario.shared)]
+    in_a_hot_spot = _hot_spots(genome, rng) if scenario.clustered else None
     for pattern, rate in patterns:
         for _ in range(round(rate * count)):
             block = int(rng.integers(count))
@@ -90,6 +116,8 @@ def simulate(scenario: Scenario, genome: Genome, rng: np.random.Generator) -> Da
                 2 * int(rng.integers(VARIANTS // 2))
                 + {"all": 0, "none": 1, "half": int(rng.integers(2))}[scenario.tested]
             )
+            if in_a_hot_spot and rng.random() < 0.7:
+                block, place = in_a_hot_spot()
             signs = rng.choice([-1, 1]) * np.where(
                 rng.random(studies) < (0 if scenario.test == "replicate" else 0.15), -1, 1
             )

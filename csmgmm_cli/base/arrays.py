@@ -15,3 +15,8 @@ Bytes = NDArray[np.uint8]
 def evenly_sampled(rows: NDArray[Any], most: int) -> NDArray[Any]:
     """Every n-th row, with the smallest n that leaves at most this many."""
     return rows[:: math.ceil(len(rows) / most)]
+
+
+def genome_place(chromosome: Ints, position: Ints) -> Ints:
+    """One number that sorts by chromosome and then by position. Chromosomes lie far apart on it."""
+    return (chromosome.astype(np.int64) << 33) + position

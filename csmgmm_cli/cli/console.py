@@ -82,6 +82,7 @@ class Terminal:
         if self.quiet or record.rows is None:
             return
         from csmgmm_cli.output.summary import (
+            caution_lines,
             fit_line,
             headline,
             how_it_was_read,
@@ -101,10 +102,10 @@ class Terminal:
             fit = record.answer.groups[0].fit
             self.say(f"Fit: {fit_line(fit)}")
             if _on_terminal():
-                _print_mixture(*mixture_rows(fit))
+                _print_mixture(*mixture_rows(fit, record.studies))
         for note in record.notes:
             self.say(f"Note: {note}")
-        for line in loci_that_hold(record):
+        for line in (*loci_that_hold(record), *caution_lines(record)):
             self.say(line)
         tell("", headline(record), "bold")
 

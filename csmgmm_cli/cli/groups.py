@@ -64,6 +64,7 @@ class Input:
 class Model:
     unit: o.Unit = "variant"
     regions: o.Regions = None
+    one_region: o.OneRegion = False
     model: o.Model = None
     fdr: o.Fdr = Settings.fdr
     rho: o.Rho = None

@@ -92,6 +92,9 @@ Regions = Annotated[
         show_default="around peaks",
     ),
 ]
+OneRegion = Annotated[
+    bool, _option("Model", "--one-region", None, "Take all rows as one region, as coloc does. It needs no positions.")
+]
 Model = Annotated[
     ModelName | None,
     _option(
@@ -105,7 +108,13 @@ Model = Annotated[
 Fdr = Annotated[float, _option("Model", "--fdr", "Q", "The false discovery rate.")]
 Rho = Annotated[
     str | None,
-    _option("Model", "--rho", "R|auto|FILE", "The null correlation between studies.", show_default="0"),
+    _option(
+        "Model",
+        "--rho",
+        "R|auto|FILE",
+        "The null correlation between studies, as from sample overlap.",
+        show_default="0; auto for the loci of two studies with signs",
+    ),
 ]
 NullScale = Annotated[
     str | None,
@@ -140,9 +149,7 @@ ZCap = Annotated[
 ]
 Tol = Annotated[
     float | None,
-    _option(
-        "Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01 to 0.1"
-    ),
+    _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01"),
 ]
 MaxIter = Annotated[int, _option("Model", "--max-iter", "N", "The most EM steps.")]
 Exact = Annotated[bool, _option("Model", "--exact", None, "Fit on every row, without compression.")]

@@ -10,7 +10,8 @@ from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
-from csmgmm_cli.model.loci.locus_inference import LocusTask, infer_loci
+from csmgmm_cli.model.loci.locus_data import LocusData, RegionKind, root_of_sample_size
+from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.settings import ModelName, NullScale, RhoMethod, Settings, TestName
 
@@ -47,11 +48,13 @@ def analyze(
 
 def analyze_loci(
     z: ArrayLike,
-    chromosome: ArrayLike,
-    position: ArrayLike,
+    chromosome: ArrayLike | None = None,
+    position: ArrayLike | None = None,
     test: TestName = "pleiotropy",
     *,
     regions: ArrayLike | None = None,
+    one_region: bool = False,
+    sample_size: ArrayLike | None = None,
     fdr: float = 0.1,
     rho: ArrayLike | Literal["auto"] | None = None,
     at_least: int | None = None,
@@ -60,26 +63,54 @@ def analyze_loci(
     max_iter: int = Settings.max_iter,
     exact: bool = False,
 ) -> LocusResult:
-    """Test each region for one variant behind all the studies. Each row of z has a chromosome and a position.
+    """Test each region for one variant behind all the studies.
 
-    `regions` gives each row a label, such as its gene; the results are then in the labels' sorted order. Without
-    it, regions are drawn around peaks. `rho` is estimated for two studies unless it is given.
+    Regions are drawn around peaks, which needs each row's chromosome and position. Instead, `regions` may give each
+    row a label, such as its gene, and the results are then in the labels' sorted order; or `one_region` takes all
+    rows as one. `sample_size` has the shape of z. `rho` is estimated for two studies unless it is given.
     """
     scale = _null_scale(null_scale)
     settings = Settings(
         test, fdr=fdr, at_least=at_least, tol=tol, max_iter=max_iter, exact=exact, null_scale=scale, unit="locus"
     )
-    statistics, places = _checked(z), np.asarray(position, dtype=float)
+    statistics = _checked(z)
     rows, studies = statistics.shape
-    if any(np.shape(column) != (rows,) for column in (chromosome, position, position if regions is None else regions)):
+    if one_region and regions is not None:
+        raise UsageError("give regions or one_region, not both")
+    if any(column is not None and np.shape(column) != (rows,) for column in (chromosome, position, regions)):
         raise InputError(f"chromosome, position and regions need one value for each of the {rows} rows of z")
+    kind: RegionKind = "one" if one_region else "peaks" if regions is None else "genes"
+    if kind == "peaks" and (chromosome is None or position is None):
+        raise InputError("regions around peaks need chromosome and position; give those, or one_region=True")
+    correlation = None if rho is None else _correlation(rho, studies)
+    settings.hypothesis(
+        studies, correlation is not None and (isinstance(correlation, str) or is_correlated(correlation))
+    )
+    data = LocusData(
+        z=statistics,
+        names=_names(studies),
+        signed=[True] * studies,
+        kind=kind,
+        chromosome=np.zeros(rows, np.uint8) if chromosome is None else _numbered(chromosome),
+        position=np.zeros(rows, np.uint32) if position is None else _positions(position),
+        region=None if regions is None else _numbered(regions),
+        root_n=None if sample_size is None else _root_n(sample_size, statistics.shape),
+    )
+    return infer_loci(data, settings, correlation)
+
+
+def _positions(position: ArrayLike) -> Ints:
+    places = np.asarray(position, dtype=float)
     if not ((places >= 1) & (places < 2**32)).all():
         raise InputError("positions must be from 1 to 2**32 - 1")
-    correlation = _correlation(("auto" if studies == 2 else 0.0) if rho is None else rho, studies)
-    settings.hypothesis(studies, isinstance(correlation, str) or is_correlated(correlation))
-    region = None if regions is None else _numbered(regions)
-    task = LocusTask(statistics, _numbered(chromosome), places.astype(np.uint32), region, named=regions is not None)
-    return infer_loci(task, settings, correlation, _names(studies), [True] * studies)
+    return places.astype(np.uint32)
+
+
+def _root_n(sample_size: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    sizes = np.asarray(sample_size, dtype=float)
+    if sizes.shape != shape:
+        raise InputError(f"sample_size needs the shape of z, {shape}, not {sizes.shape}")
+    return root_of_sample_size(sizes)
 
 
 def _numbered(labels: ArrayLike) -> Ints:

@@ -15,6 +15,7 @@ from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
 from csmgmm_cli.model.fitted_model import BaseFit, Fit
 from csmgmm_cli.model.incongruity import LFDR_LIMIT, count_incongruous
 from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.model.settings import MAX_CORRELATED_ADAPTIVE_STUDIES, MAX_CORRELATED_STUDIES
 
 FEW_ROWS = 1_000
 _NOMINAL_Z = 1.959964  # two-sided p = 0.05
@@ -77,7 +78,8 @@ def examine(
         message = f"The mixture was fitted to only {kept.total:,} rows; under {FEW_ROWS:,} its FDR is unreliable."
         warnings.append(Caveat("too_few_rows", f"{message} Give it every row that was tested."))
     if not fit.correlated:
-        warnings += correlated_studies(sample, names, signed)
+        most = MAX_CORRELATED_STUDIES if isinstance(fit, PublishedFit) else MAX_CORRELATED_ADAPTIVE_STUDIES
+        warnings += correlated_studies(sample, names, signed, most)
     return Findings(count_incongruous(kept.z, kept.lfdr, fit.hypothesis.same_sign), warnings, notes)
 
 
@@ -170,7 +172,8 @@ def _inflation(z: Floats, names: list[str]) -> str | None:
     )
 
 
-def correlated_studies(z: Floats, names: list[str], signed: list[bool]) -> Iterator[Caveat]:
+def correlated_studies(z: Floats, names: list[str], signed: list[bool], most_studies: int) -> Iterator[Caveat]:
+    """`most_studies` is the most for which the model takes a correlation."""
     limit = max(_NOTABLE_RHO, 4 * _ROBUST_RHO_SD / np.sqrt(len(z)))
     pairs = []
     for a, b in combinations(range(len(names)), 2):
@@ -179,10 +182,16 @@ def correlated_studies(z: Floats, names: list[str], signed: list[bool]) -> Itera
                 pairs.append(f"{names[a]} and {names[b]} ({rho:.2f})")
         elif (size := unsigned_rho(z[:, a], z[:, b])) > _NOTABLE_UNSIGNED_RHO:
             pairs.append(f"{names[a]} and {names[b]} (about {size:.1f} in size, from |z|)")
-    if pairs:
-        remedy = "use" if all(signed) else "give signed statistics, since p-values cannot be corrected, and use"
-        yield Caveat(
-            "correlated_studies",
-            f"These studies look correlated, but rho is 0: {listing(pairs)}. If they share samples the FDR is "
-            f"not held; {remedy} --rho auto, or give LDSC's cross-trait intercept.",
-        )
+    if not pairs:
+        return
+    if len(names) > most_studies:
+        remedy = f"this model allows for that among at most {most_studies} studies, so test that many at a time"
+    elif all(signed):
+        remedy = "use --rho auto, or give the result of estimate-rho --method ldsc"
+    else:
+        remedy = "give signed statistics, since p-values cannot be corrected, and use --rho auto"
+    yield Caveat(
+        "correlated_studies",
+        f"These studies look correlated, but rho is 0: {listing(pairs)}. If they share samples the FDR is not held; "
+        f"{remedy}.",
+    )

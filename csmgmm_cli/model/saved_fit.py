@@ -9,9 +9,9 @@ from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import Layout, Prior
 from csmgmm_cli.model.correlation import correlation_matrix
 from csmgmm_cli.model.fitted_model import BaseFit, Fit, is_correlated
+from csmgmm_cli.model.loci.effect_sizes import MEANS
 from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.ratios import MEANS
 from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Hypothesis
@@ -69,7 +69,12 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
     question, signed, size = common["hypothesis"], bool(record["signed"]), record["typical_size"]
     if question.studies > MAX_LOCUS_STUDIES or not (size is None or size > 0):
         raise ValueError("it has too many studies, or a typical size that is not positive")
-    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]), bool(record["neighbours"]))
+    # Version 0.1.0 saved none of these settings, so the defaults here are the values that it used.
+    near = int(record.get("near", 100_000 if record["neighbours"] else 0))
+    peaks_apart, z_error = int(record.get("peaks_apart", 500_000)), float(record.get("z_error", 0))
+    if not (0 <= near < 2**32 and 100_000 <= peaks_apart < 2**32 and 0 <= z_error <= 1):
+        raise ValueError("near, peaks_apart or z_error is out of range")
+    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]), near)
     by_label = {each["signals"]: each["weight"] for each in record["hypotheses"]}
     weights = _weights([by_label[label] for label in hypotheses.labels], (len(hypotheses.labels),))
     magnitudes = _weights(record["magnitude_weights"], (question.studies, len(MEANS)))
@@ -79,6 +84,9 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
         weights=np.maximum(weights, 1e-300),
         magnitude_weights=magnitudes,
         typical_size=size,
+        peaks_apart=peaks_apart,
+        z_error=z_error,
+        learned_from=int(record.get("learned_from", 0)),
         **common,
     )
 

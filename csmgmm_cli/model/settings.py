@@ -26,8 +26,7 @@ NULL_SCALE_RANGE = (0.1, 100.0)
 MAX_ADAPTIVE_RHO = 0.9
 DEFAULT_Z_CAP = 8.1
 DEFAULT_TOL = {"csmgmm": 1e-5, "adaptive": 1e-3}
-# By the number of studies. With four, each step is slow, and the last hundreds barely move the list of loci.
-LOCUS_TOL = {2: 0.01, 3: 0.01, 4: 0.1}
+LOCUS_TOL = 0.01
 
 
 @dataclass(frozen=True)
@@ -123,6 +122,7 @@ class ModelOptions:
 
     unit: Unit = "variant"
     regions: str | None = None
+    one_region: bool = False
     model: ModelName | None = None
     fdr: float = Settings.fdr
     rho: str | None = None
@@ -159,6 +159,8 @@ class ModelOptions:
             self.unit == "locus" or not self.region_column,
             f"--regions {self.regions} is no file, and a column needs --unit locus",
         )
+        _require(self.unit == "locus" or not self.one_region, "--one-region needs --unit locus")
+        _require(not (self.one_region and self.regions), "give --regions or --one-region, not both")
         return settings
 
     @property

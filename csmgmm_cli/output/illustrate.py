@@ -9,7 +9,7 @@ import polars as pl
 from csmgmm_cli.output.figures.canvas import house_style, render
 from csmgmm_cli.output.figures.manhattan import manhattan
 from csmgmm_cli.output.figures.mixture import density, mixture
-from csmgmm_cli.output.figures.regions import along_genome, regional
+from csmgmm_cli.output.figures.regions import along_genome, best_to_draw, distinct_to_draw, regional
 from csmgmm_cli.output.figures.scatter import scatter
 from csmgmm_cli.output.figures.view import build_view
 from csmgmm_cli.output.locus_report import render_locus_report
@@ -38,7 +38,11 @@ def illustrate(
 
 
 def illustrate_loci(tables: LocusTables, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:
-    drawings: list[Drawing] = [partial(along_genome, tables, answer.fdr), partial(regional, tables)]
+    drawings: list[Drawing] = [
+        partial(along_genome, tables, answer.fdr),
+        partial(regional, tables, best_to_draw(tables)),
+        partial(regional, tables, distinct_to_draw(tables)),
+    ]
     report = partial(render_locus_report, record, answer, tables)
     return _files(dict(zip(LOCUS_FIGURES, drawings, strict=True)), record.options.output, report)
 

@@ -2,55 +2,82 @@
 
 from collections.abc import Iterable, Iterator
 
+import polars as pl
+
+from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
 from csmgmm_cli.output.locus_results import LocusTables
 from csmgmm_cli.output.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
 from csmgmm_cli.output.record import Answer, RunRecord
 
+_ALONG = (
+    "A point is a region, at its lead variant. In those marked distinct, every study likely has a signal, but not "
+    "from one variant."
+)
+_CLOSE = (
+    "Where one variant is behind all the studies, their peaks coincide and have one shape. A significant region's "
+    "credible set holds that variant with 95% probability, if it was tested and is the region's only cause."
+)
+_DISTINCT = (
+    "Every study has a signal here, but their strongest signals come from different variants. That does not rule out "
+    "a second, weaker signal that they share."
+)
+
 
 def render_locus_report(record: RunRecord, answer: Answer, tables: LocusTables, images: dict[str, bytes]) -> str:
-    along = (
-        "A point is a region, at its lead variant. In those marked distinct, every study likely has a signal, but "
-        "not from one variant."
-    )
-    close = (
-        "Where one variant is behind all the studies, their peaks coincide and have one shape. The credible set "
-        "holds that variant with 95% probability, if it was tested and is the region's only cause."
-    )
-    sections: dict[str, Iterable[str]] = {
-        "Regions along the genome": [figure(images["manhattan"], "Each region's lfdr", along)],
-        "Top loci": _top(tables),
-    }
+    sections: dict[str, Iterable[str]] = {}
+    if tables.regions.height == 1:
+        sections["The region"] = _listed(tables, tables.regions)
+    else:
+        sections["Regions along the genome"] = [figure(images["manhattan"], "Each region's lfdr", _ALONG)]
+        sections["Top loci"] = _listed(tables, tables.best_first())
     if "regional" in images:
-        sections["The best loci up close"] = [figure(images["regional"], "Each study's signal by position", close)]
-    sections["The fitted mixture"] = _mixture(record, answer)
+        heading = "The best loci up close" if answer.discoveries > 1 else "The strongest region up close"
+        sections[heading] = [figure(images["regional"], "Each study's signal by position", _CLOSE)]
+    if "distinct" in images:
+        drawn = figure(images["distinct"], "Each study's signal by position, where they differ", _DISTINCT)
+        sections["Regions with distinct variants"] = [*_listed(tables, tables.distinct()), drawn]
+    if answer.cautions:
+        sections["Cautions"] = _cautions(answer)
+    sections["The priors"] = _priors(record, answer)
     return render_page(record, answer, sections, {})
 
 
-def _mixture(record: RunRecord, answer: Answer) -> Iterator[str]:
+def _priors(record: RunRecord, answer: Answer) -> Iterator[str]:
     group = max(answer.groups, key=lambda group: group.discoveries)
-    studies = ", ".join(f"{number} is {name}" for number, name in enumerate(record.studies, 1))
-    whose = "" if group.label is None else f" This is the group with most loci, {group.label}."
-    yield aside(f"A comma parts distinct variants, and + joins studies that share one: {studies}.{whose}")
-    yield from fit_table(group.fit)
+    if group.label is not None:
+        yield aside(f"This is the group with most loci, {group.label}.")
+    yield from fit_table(group.fit, record.studies)
 
 
-def _top(tables: LocusTables) -> Iterator[str]:
-    hits = tables.best_first()
-    best = hits.head(TOP_ROWS)
+def _cautions(answer: Answer) -> Iterator[str]:
+    rows = [
+        [code, count, CAUTIONS[code] + (" It was not tested." if code in NOT_TESTED else "")]
+        for code, count in answer.cautions.items()
+    ]
+    yield table(["caution", "regions", "what is wrong with such a region"], rows)
+
+
+def _listed(tables: LocusTables, regions: pl.DataFrame) -> Iterator[str]:
+    best = regions.head(TOP_ROWS)
     if best.is_empty():
         yield tag("p", "None.")
         return
     columns: dict[str, list[object]] = {name: best[name].to_list() for name in tables.key_columns}
     columns["lead variant"] = best["lead_id"].to_list()
-    if "nearest_gene" in best.columns:
+    if "gene_distance" in best.columns and "nearest_gene" in best.columns:
         columns["nearest gene"] = nearest_genes(best)
     spans = best.select("chromosome", "start", "end").rows()
     columns["region"] = [f"{name}:{start:,}–{end:,}" if start else "" for name, start, end in spans]
-    statistics = {f"z of {name}": best[f"z_{name}"] for name in tables.dataset.names}
-    columns |= {heading: [f"{z:.2f}" for z in values] for heading, values in statistics.items()}
-    if tables.region_key:
-        columns["direction"] = best["direction"].fill_null("").to_list()
-    shown = {"credible set": "credible_variants", "lfdr": "lfdr", "q-value": "qvalue"}
-    columns |= {heading: best[name].to_list() for heading, name in shown.items()}
-    yield table(columns, zip(*columns.values(), strict=True), unbroken=["region", *statistics])
-    yield aside(f"The best {best.height} of {hits.height:,}.")
+    numbers = {f"z of {name}": [f"{z:.2f}" for z in best[f"z_{name}"]] for name in tables.dataset.names}
+    shown = {"lfdr": "lfdr", "q-value": "qvalue", "distinct": "posterior_distinct"}
+    numbers |= {heading: ["NA" if p is None else f"{p:.3g}" for p in best[name]] for heading, name in shown.items()}
+    columns |= {heading: list(texts) for heading, texts in numbers.items()}
+    if best["significant"].all():
+        columns["credible set"] = best["credible_variants"].to_list()
+        if "direction" in best.columns:
+            columns["direction"] = best["direction"].fill_null("").to_list()
+    if best["caution"].count():
+        columns["caution"] = best["caution"].fill_null("").str.replace_all(",", ", ").to_list()
+    yield table(columns, zip(*columns.values(), strict=True), unbroken=["region", *numbers])
+    if regions.height > best.height:
+        yield aside(f"The first {best.height} of {regions.height:,}.")

@@ -5,28 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.model.loci.cautions import CAUTIONS
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.locus_inference import LocusTask
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.scored import Group
 from csmgmm_cli.sumstats.study.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
-_OUR_COLUMNS = {
-    "chromosome",
-    "start",
-    "end",
-    "variants",
-    "lead_id",
-    "id",
-    "direction",
-    "probability",
-    "lfdr",
-    "qvalue",
-    "significant",
-}
+# Columns marked # are not shown. They lead back to the results, and give the chromosome's code.
+_HIDDEN = ("#member", "#region", "#row", "#code")
+_OF_CREDIBLE_SETS = ("id", "base_pair_location", "probability")
 
 
 @dataclass(frozen=True)
@@ -36,10 +26,12 @@ class ScoredLoci:
     group: Group[LocusFit]
     result: LocusResult
     rows: Ints | slice  # of the dataset; a slice is all of them
-    task: LocusTask
 
     def in_dataset(self, places: Ints) -> Ints:
         return places if isinstance(self.rows, slice) else self.rows[places]
+
+    def in_group(self, rows: Ints) -> Ints:
+        return rows if isinstance(self.rows, slice) else np.searchsorted(self.rows, rows)
 
 
 class LocusTables:
@@ -49,27 +41,23 @@ class LocusTables:
         members = pl.concat(self._members(at) for at in range(len(scored)))
         taken = dataset.take(np.concatenate([regions["#row"], members["#row"]]))
         leads, self._member_rows = taken[: regions.height], members.hstack(self._variants(taken[regions.height :]))
+
         lead = self._variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
-        keys = self._keys(leads)
-        self.key_columns = keys.columns  # of --by and --regions
-        chromosome = (
-            leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
-        )
-        place = pl.DataFrame({"chromosome": decode(pl.Series(dataset.chromosomes), chromosome)})
-        named = genes.nearest(place["chromosome"], lead["lead_position"]) if genes else pl.DataFrame()
-        parts = [
-            keys,
-            place,
-            regions["start", "end", "variants"],
-            lead,
-            regions.drop("start", "end", "variants"),
-            named,
-        ]
-        # Columns marked # are not shown. They lead back to the results, and give the chromosome's code.
-        every = pl.DataFrame([column for part in parts for column in part.get_columns()]).with_columns(
-            chromosome.alias("#code")
-        )
-        self.regions = every.sort("#member", "#code", "start", "#region", nulls_last=True)
+        code = leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
+        chromosome = decode(pl.Series(dataset.chromosomes), code).alias("chromosome")
+        extent, last = ["start", "end", "variants"], ["direction", "caution"]
+        columns = [chromosome, *regions[extent], *lead]
+        if dataset.region_column:  # genes had `direction` first, and scripts cut columns by number
+            columns.append(regions[last.pop(0)])
+        elif len(dataset.names) > 2 or not scored[0].result.fit.signed:
+            last.remove("direction")
+        columns += regions.drop(*extent, "direction", "caution").get_columns()
+        columns += genes.nearest(chromosome, lead["lead_position"]).get_columns() if genes else []
+        columns += [*regions[last], code.alias("#code")]
+
+        keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
+        self.key_columns = [key.name for key in keys]  # of --by and --regions
+        self.regions = pl.DataFrame([*keys, *columns]).sort("#member", "#code", "start", "#region", nulls_last=True)
 
     @property
     def region_key(self) -> str | None:
@@ -77,22 +65,36 @@ class LocusTables:
         return self.key_columns[-1] if self.dataset.region_column else None
 
     def table(self) -> pl.DataFrame:
-        return self.regions.drop("#member", "#region", "#row", "#code")
+        return self.regions.drop(_HIDDEN)
 
     def best_first(self) -> pl.DataFrame:
         """The significant regions."""
         return self.regions.filter("significant").sort("lfdr", maintain_order=True)
 
+    def distinct(self) -> pl.DataFrame:
+        """The other regions that likely have distinct variants, likeliest first."""
+        others = self.regions.filter(~pl.col("significant"), pl.col("posterior_distinct") > 0.5)
+        return others.sort("posterior_distinct", descending=True, maintain_order=True)
+
     def hits(self) -> pl.DataFrame:
-        return self.best_first().select(self.table().columns)
+        return self.best_first().drop(_HIDDEN)
 
     def credible(self) -> pl.DataFrame:
         own = self.regions.select("#member", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
         sets = own.join(self._member_rows, on=["#member", "#region"], maintain_order="left_right")
-        return sets.select(pl.exclude("#member", "#region", "#row", "probability"), "probability")
+        return sets.select(pl.exclude(*_HIDDEN, "probability"), "probability")
+
+    def caution_counts(self) -> dict[str, int]:
+        counts = {code: sum(int(each.result.cautions[code].sum()) for each in self.scored) for code in CAUTIONS}
+        return {code: count for code, count in counts.items() if count}
 
     def _numbers(self, at: int, posteriors: bool) -> pl.DataFrame:
         scored, result = self.scored[at], self.scored[at].result
+
+        def if_tested(probabilities: Floats) -> Floats:
+            return np.where(result.tested, probabilities, np.nan)
+
+        direction = pl.Series(np.where(result.signs_agree, "+", "-"))
         columns = {
             "#member": np.full(len(result.lfdr), at),
             "#region": np.arange(len(result.lfdr)),
@@ -100,22 +102,21 @@ class LocusTables:
             "start": pl.Series(result.start).replace(0, None),
             "end": pl.Series(result.end).replace(0, None),
             "variants": result.variants,
-        }
-        if scored.task.named:
-            signs = pl.Series(np.where(result.signs_agree, "+", "-"))
-            columns["direction"] = signs if result.fit.signed else signs.clear(len(signs))
-        columns |= {
+            "direction": direction if result.fit.signed else direction.clear(len(direction)),
             "credible_variants": result.credible_variants,
-            "posterior_distinct": result.posterior_distinct,
-            "lfdr": result.lfdr,
-            "qvalue": result.qvalue,
+            "posterior_distinct": if_tested(result.posterior_distinct),
+            "lfdr": if_tested(result.lfdr),
+            "qvalue": if_tested(result.qvalue),
             "significant": result.significant,
+            "caution": pl.Series(result.caution).replace("", None),
         }
         if posteriors:
-            columns |= {
-                f"posterior_{name}": own for name, own in zip(self.dataset.names, result.posteriors.T, strict=True)
-            }
-        return pl.DataFrame(columns)
+            for name, own in zip(self.dataset.names, result.posteriors.T, strict=True):
+                heading = f"posterior_{name}"
+                while heading in columns:  # a study may be called `distinct`
+                    heading += "_study"
+                columns[heading] = if_tested(own)
+        return pl.DataFrame(columns, nan_to_null=True)
 
     def _members(self, at: int) -> pl.DataFrame:
         scored, sets = self.scored[at], self.scored[at].result.sets
@@ -137,12 +138,16 @@ class LocusTables:
         columns |= {f"z_{name}": frame[z] + 0.0 for name, z in zip(dataset.names, dataset.z_columns, strict=True)}
         return pl.DataFrame(columns)
 
-    def _keys(self, leads: pl.DataFrame) -> pl.DataFrame:
-        dataset, columns = self.dataset, {}
+    def _keys(self, leads: pl.DataFrame, taken_names: set[str]) -> list[pl.Series]:
+        dataset, keys = self.dataset, []
         if dataset.group_column:
-            columns[dataset.group_column] = leads["group"]
+            keys.append(leads["group"].alias(dataset.group_column))
         if dataset.region_column:
-            columns[dataset.region_column] = pl.Series(dataset.region_labels).gather(leads["region"])
-        return pl.DataFrame(
-            {f"{name}_group" if name in _OUR_COLUMNS else name: column for name, column in columns.items()}
-        )
+            keys.append(pl.Series(dataset.region_column, dataset.region_labels).gather(leads["region"]))
+        for at, key in enumerate(keys):
+            name = key.name
+            while name in taken_names:
+                name += "_group"
+            taken_names.add(name)
+            keys[at] = key.alias(name)
+        return keys

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
-from csmgmm_cli.model.loci.regions import PEAKS_APART
+from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.sumstats.options import ReadOptions
@@ -108,20 +108,30 @@ def _model(answer: Answer) -> str:
 
 
 def _locus_model(record: RunRecord, answer: Answer) -> str:
-    options = record.options.model
-    assert options
-    if options.region_column:
+    options, fit = record.options.model, answer.groups[0].fit
+    assert options and isinstance(fit, LocusFit)
+    if options.one_region:
+        regions = "of all the variants given"
+    elif options.region_column:
         regions = f"one for each {options.region_column}"
     elif options.region_file:
         regions = f"the blocks of {Path(options.region_file).name}"
     else:
-        regions = f"drawn around peaks at least {PEAKS_APART // 1000} kb apart"
-    how = "fitted by EM" if answer.fitted else "with the parameters of an earlier fit"
+        regions = f"drawn around peaks at least {fit.peaks_apart // 1000:,} kb apart"
+    if not answer.fitted:
+        priors = "those of an earlier fit"
+    elif any(isinstance(group.fit, LocusFit) and group.fit.learned_from for group in answer.groups):
+        priors = "estimated from the regions by EM, with shrinkage to csmgmm's defaults"
+    else:
+        priors = "csmgmm's defaults"
+    reasons = {"few_variants": "too few variants", "floored_p": "floored p-values", "echo": "a stronger locus nearby"}
+    untested = [reason for code, reason in reasons.items() if code in answer.cautions]
     return (
         f"The unit was the region ({answer.regions:,}, {regions}), and the alternative one causal variant behind the "
-        f"studies. The model was csmgmm's mixture over regions, {how}, which allows each study at most one causal "
-        "variant in a region. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016), "
-        "learns the effects' sizes and signs, and is not in the paper of Sun, McCaw and Lin."
+        "studies. The model was csmgmm's colocalisation model, which allows each study at most one causal variant in a "
+        "region. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016), and is not in "
+        f"the paper of Sun, McCaw and Lin. Its priors were {priors}."
+        + (f" Regions with {' or '.join(untested)} were not tested." if untested else "")
     )
 
 
@@ -133,7 +143,9 @@ def _correlation(record: RunRecord, answer: Answer) -> str:
     assert options
     source = "given"
     if answer.fitted and (options.rho == "auto" or (options.rho is None and answer.unit == "locus")):
-        how = "regions without a signal" if options.region_column else "medians of the statistics' sums and differences"
+        how = (
+            "regions without a signal" if answer.unit == "locus" else "medians of the statistics' sums and differences"
+        )
         source = f"estimated from the {how}"
     if len(record.studies) > 2:
         return f"The studies' null correlation matrix was {source}, and held fixed."

@@ -10,7 +10,7 @@ from csmgmm_cli.base.problems import UsageError
 PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")
 FIGURES = ("manhattan", "scatter", "density", "mixture")
-LOCUS_FIGURES = ("manhattan", "regional")
+LOCUS_FIGURES = ("manhattan", "regional", "distinct")
 # What a run may leave beside its table, apart from its log and its JSON.
 SIDE_SUFFIXES = (
     *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".html"),

@@ -110,9 +110,9 @@ def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
         yield table(["group", "rows", "discoveries"], ([g.label, g.rows, g.discoveries] for g in groups))
 
 
-def fit_table(fit: BaseFit) -> Iterator[str]:
+def fit_table(fit: BaseFit, names: list[str]) -> Iterator[str]:
     yield aside(f"Fit: {fit_line(fit)}.")
-    headings, rows = mixture_rows(fit)
+    headings, rows = mixture_rows(fit, names)
     yield table(headings, rows) if len(rows) <= _MOST_MIXTURE_ROWS else aside("The log lists every part.")
 
 

@@ -24,6 +24,7 @@ SCHEMA_VERSION = 1
 _CHANGE_NO_RESULT = (
     "tmp_dir",
     "skip_unchanged",
+    "for_loci",
     "lists_dropped",
     "needs_signs",
     "accepts_unsigned",
@@ -82,6 +83,8 @@ class Answer:
     unit: Unit = "variant"
     regions: int | None = None  # under --unit locus
     loci: int | None = None
+    cautions: dict[str, int] = field(default_factory=dict)  # the regions with each
+    hits_with_a_caution: int = 0
     # In a run on variants: how many of its loci hold under the locus model, and that model's fits.
     loci_that_hold: int | None = None
     locus_groups: Sequence[Group[LocusFit]] = ()
@@ -109,6 +112,7 @@ class Answer:
             "regions": self.regions,
             "loci": self.loci,
             "loci_that_hold": self.loci_that_hold,
+            "cautions": self.cautions,
             "incongruous": self.incongruous,
             "guarantee": self.guarantee,
             "fits": [group.as_json() for group in self.groups],

@@ -51,7 +51,7 @@ def _mixture(record: RunRecord, view: View, image: bytes) -> Iterator[str]:
     fit = view.group.fit
     caption = f"A pattern has a digit for each study, 1 for an effect, in the order {', '.join(record.studies)}."
     yield figure(image, "The weights of the mixture", caption)
-    yield from fit_table(fit)
+    yield from fit_table(fit, record.studies)
 
 
 def _top(view: View) -> Iterator[str]:

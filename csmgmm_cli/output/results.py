@@ -67,13 +67,18 @@ class ResultWriter:
         if dataset.joined_on:
             shown = dataset.present(loci)
             columns |= {name: shown[name] for name in ("effect_allele", "other_allele") if name in shown.columns}
-        if dataset.group_column:
-            name = dataset.group_column
-            columns[f"{name}_group" if name in columns else name] = loci["group"]
-        columns |= {f"z_{name}": loci[column] for name, column in zip(dataset.names, dataset.z_columns, strict=True)}
+        statistics = {f"z_{name}": loci[column] for name, column in zip(dataset.names, dataset.z_columns, strict=True)}
         results = ["max_p", "lfdr", "qvalue", "locus_lfdr", "locus_qvalue", "locus_significant"]
         results += [name for name in ("nearest_gene", "gene_distance") if name in loci.columns]
-        return pl.DataFrame(columns).hstack(loci[results])
+        if name := dataset.group_column:
+            taken = name in (*columns, *statistics, *results, "direction", "locus_caution")
+            columns[f"{name}_group" if taken else name] = loci["group"]
+        columns |= statistics
+        table = pl.DataFrame(columns).hstack(loci[results])
+        if len(dataset.names) == 2 and all(dataset.signed):
+            same_sign = loci["z0"].sign() == loci["z1"].sign()
+            table = table.with_columns(direction=pl.when(same_sign).then(pl.lit("+")).otherwise(pl.lit("-")))
+        return table.hstack(loci[["locus_caution"]])
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()

@@ -6,7 +6,7 @@ from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.output.scored import Group
-from csmgmm_cli.output.summary import fit_line, headline, loci_that_hold, mixture_rows
+from csmgmm_cli.output.summary import caution_lines, fit_line, headline, loci_that_hold, mixture_rows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
@@ -27,6 +27,7 @@ def _lines(record: RunRecord) -> Iterator[str]:
     if record.rows is not None:
         yield headline(record)
         yield from loci_that_hold(record)
+        yield from caution_lines(record)
     if record.answer and record.answer.guarantee:
         yield f"Guarantee: {record.answer.guarantee}"
         yield f"Incongruous rows: {record.answer.incongruous:,}"
@@ -66,5 +67,5 @@ def _fit_lines(group: Group[BaseFit], studies: list[str]) -> Iterator[str]:
     yield from ("", f"Fit{whose}: {fit_line(group.fit)}")
     discoveries = counted(group.discoveries, "discovery", "discoveries")
     yield f"  studies: {', '.join(studies)}; {counted(group.rows, 'row')}, {discoveries}"
-    headings, rows = mixture_rows(group.fit)
+    headings, rows = mixture_rows(group.fit, studies)
     yield from ("  " + "  ".join(f"{cell:<8}" for cell in row).rstrip() for row in (headings, *rows))

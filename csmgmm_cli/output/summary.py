@@ -3,17 +3,20 @@
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.fitted_model import BaseFit, pattern_text
+from csmgmm_cli.model.loci.cautions import NOT_TESTED
+from csmgmm_cli.model.loci.hypotheses import Configuration
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
-def mixture_rows(fit: BaseFit) -> tuple[list[str], list[list[str]]]:
+def mixture_rows(fit: BaseFit, names: list[str]) -> tuple[list[str], list[list[str]]]:
     """A fit's mixture as the headings and cells of a table."""
     if isinstance(fit, LocusFit):
-        weights = zip(fit.hypotheses.labels, fit.weights, strict=True)
-        return ["weight", "signals"], [[f"{weight:.5f}", label] for label, weight in weights]
+        weights = zip(fit.hypotheses.configurations, fit.weights, strict=True)
+        priors = [[f"{weight:.5f}", _in_words(each, names, fit.hypotheses.near)] for each, weight in weights]
+        return ["prior", "a region has"], priors
     rows = []
     if isinstance(fit, PublishedFit):
         for pattern, weight, means in zip(fit.mixture.patterns, fit.mixture.weights, fit.mixture.means, strict=True):
@@ -25,6 +28,18 @@ def mixture_rows(fit: BaseFit) -> tuple[list[str], list[list[str]]]:
         magnitudes = f"from {term.threshold:g}" if pattern.any() else "0"
         rows.append([pattern_text(pattern), f"{weight:.5f}", term.signs, magnitudes])
     return ["pattern", "weight", "signs", "magnitudes"], rows
+
+
+def _in_words(configuration: Configuration, names: list[str], near: int) -> str:
+    signs = {"any": "", "equal": ", same sign", "mixed": ", opposite signs"}
+    parts = [
+        " and ".join(names[study] for study in signal.studies) + signs[signal.signs] for signal in configuration.signals
+    ]
+    if not parts:
+        return "no signal"
+    if len(parts) > 1:
+        return f"different variants{f' within {near // 1000} kb' if configuration.near else ''}: {'; '.join(parts)}"
+    return f"one variant for {parts[0]}" if len(configuration.signals[0].studies) > 1 else f"{parts[0]} only"
 
 
 def fit_line(fit: BaseFit) -> str:
@@ -66,6 +81,17 @@ def loci_that_hold(record: RunRecord) -> list[str]:
         f"{answer.loci_that_hold:,} of the {counted(answer.loci, 'locus', 'loci')} listed {verb}, with one variant "
         "behind the studies. To report loci, use --unit locus."
     ]
+
+
+def caution_lines(record: RunRecord) -> list[str]:
+    answer = record.answer
+    if answer is None or not answer.cautions:
+        return []
+    counts = [
+        f"{count:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, count in answer.cautions.items()
+    ]
+    among_hits = counted(answer.hits_with_a_caution, "significant region has", "significant regions have")
+    return [f"Regions with a caution: {', '.join(counts)}. {among_hits} one."]
 
 
 def how_it_was_read(source: InputRecord) -> str:

@@ -59,7 +59,7 @@ def _testable(dataset: Dataset) -> Floats:
 
 
 def _by_ld_scores(dataset: Dataset, scores: pl.DataFrame) -> tuple[Floats, int, list[str]]:
-    """The cross-trait intercepts, the rows that have a score, and lines that give every intercept's error."""
+    """The correlations, the rows that have a score, and lines that give LDSC's intercepts and their errors."""
     if not dataset.has("id"):
         raise InputError(
             f"{_files(dataset)}: LD scores are matched on rsIDs, and there are no ids. Use --col id=COLUMN."
@@ -81,7 +81,12 @@ def _by_ld_scores(dataset: Dataset, scores: pl.DataFrame) -> tuple[Floats, int, 
         for a, b in combinations(studies, 2)
     ]
     details.append(f"Left out, without an LD score or a unique id: {counted(dataset.rows - rows.height, 'row')}.")
-    np.fill_diagonal(values, 1)
-    if np.abs(values - np.eye(len(names))).max() >= 1:
-        raise InputError(f"{_files(dataset)}: a cross-trait intercept is 1 or more in size. Check that they differ.")
-    return values, rows.height, details
+    # The intercepts are the noise's variances and covariances, and --rho takes its correlation.
+    variances = np.diag(values)
+    correlation = values / np.sqrt(np.outer(variances, variances)) if variances.min() > 0 else np.ones_like(values)
+    np.fill_diagonal(correlation, 1)
+    if np.abs(correlation - np.eye(len(names))).max() >= 1 - 1e-6:
+        raise InputError(
+            f"{_files(dataset)}: the intercepts give no correlation under 1. Check that the studies differ."
+        )
+    return correlation, rows.height, details

@@ -3,7 +3,15 @@
 from collections import defaultdict
 
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.base.wording import listing
+from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.inference import MIN_ROWS
+
+
+def groups_not_tested(small: dict[str, int]) -> list[Caveat]:
+    """`small` has the rows of each group that had too few."""
+    untested = counted(sum(small.values()), "row was", "rows were")
+    message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {listing(list(small))}."
+    return [Caveat("groups_not_tested", message)] if small else []
 
 
 def merged_warnings(warnings: dict[str | None, list[Caveat]]) -> list[Caveat]:

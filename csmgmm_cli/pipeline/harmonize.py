@@ -12,14 +12,22 @@ from csmgmm_cli.sumstats.table.spool import Batch
 
 
 def harmonize(run: Run) -> None:
-    dataset = read_dataset(run, replace(run.record.options.reading, needs_signs="harmonize"), single_table=False)
+    reading = replace(run.record.options.reading, needs_signs="harmonize", for_loci=True)
+    dataset = read_dataset(run, reading, single_table=False)
     # Without this mark, a later command would take |z| for a signed statistic.
     unsigned = {
         UNSIGNED_MARK + name: False for name, signed in zip(dataset.names, dataset.signed, strict=True) if not signed
     }
 
     def build(job: tuple[slice, Batch]) -> pl.DataFrame:
-        return dataset.present(job[1].load()).with_columns(**unsigned)
+        frame = job[1].load()
+        table = dataset.present(frame).with_columns(**unsigned)
+        for at, name in enumerate(dataset.names):
+            heading = "n" if len(dataset.names) == 1 else f"n_{name}"
+            if dataset.has(f"n{at}") and heading not in table.columns:
+                n = frame[f"n{at}"]
+                table = table.with_columns(n.set(~n.is_finite(), None).alias(heading))
+        return table
 
     with run.table() as (file, suffix):
         run.record.notes += write_table(file, suffix, dataset.batches(), build)

@@ -24,6 +24,14 @@ from csmgmm_cli.sumstats.study.genes import Genes
 from csmgmm_cli.sumstats.study.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
+_A_FEW_LOCI = 100  # regions
+# Warnings about a whole genome, and the note that stands for each when a few loci were picked from one.
+_ORDINARY_FOR_A_FEW_LOCI = {
+    "filtered_input": "Almost no p-value is large. That is usual at a strong locus; but if a file was filtered by p, "
+    "give all the variants of each region.",
+    "missing_chromosomes": "Only the chromosomes that every file has were tested.",
+}
+
 
 @dataclass(frozen=True)
 class _Inputs:
@@ -38,12 +46,15 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
     blocks = Blocks.read(model.region_file) if model.region_file else None
     genes = Genes.read(run.output.genes) if run.output.genes else None
     reading = question.reading(run.record.options.reading)
-    dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1, check=question.check)
+    held_back = tuple(_ORDINARY_FOR_A_FEW_LOCI) if model.unit == "locus" else ()
+    dataset = read_dataset(run, reading, len(reading.paths) == 1, question.check, held_back)
     if (blocks or genes) and not dataset.has("position"):
         raise InputError(
             f"{dataset.inputs[0].label}: {'--genes' if genes else '--regions'} needs positions, and none were found. "
             "Name them with --col chromosome=COLUMN --col position=COLUMN."
         )
+    if blocks:
+        run.record.notes += blocks.chromosomes_without(dataset)
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     run.begin("fitting")
@@ -100,7 +111,7 @@ def _judged_loci(run: Run, inputs: _Inputs, judge: LocusJudge, loci: pl.DataFram
 def _test_loci(run: Run, inputs: _Inputs) -> None:
     question, dataset, output = inputs.question, inputs.dataset, run.output
     settings = question.settings
-    scored = score_loci(dataset, question, inputs.blocks)
+    scored, small_groups = score_loci(dataset, question, inputs.blocks)
     groups = [each.group for each in scored]
     tested = run.record.rows = sum(group.rows for group in groups)
     answer = run.record.answer = Answer(
@@ -108,12 +119,17 @@ def _test_loci(run: Run, inputs: _Inputs) -> None:
     )
     answer.regions, answer.loci = sum(len(each.result.variants) for each in scored), answer.discoveries
     run.record.notes += merged_notes({each.group.label: each.result.notes_by_subject for each in scored})
-    run.warn(merged_warnings({each.group.label: each.result.warnings for each in scored}))
+    held_back = [caveat for caveat in dataset.warnings if caveat.code in _ORDINARY_FOR_A_FEW_LOCI]
+    if max(len(each.result.variants) for each in scored) < _A_FEW_LOCI:
+        run.record.notes += dict.fromkeys(_ORDINARY_FOR_A_FEW_LOCI[caveat.code] for caveat in held_back)
+        held_back = []
+    run.warn([*held_back, *merged_warnings({each.group.label: each.result.warnings for each in scored}), *small_groups])
     if answer.rows_untested:
         untested = counted(answer.rows_untested, "row was", "rows were")
         run.record.notes.append(f"{untested} not tested, for want of a statistic, a region or a group of 10 rows.")
 
     tables = LocusTables(dataset, scored, inputs.genes, output.posteriors)
+    answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()
     table = tables.table().filter("significant") if output.hits_only else tables.table()
     with run.table() as (file, suffix):
         run.record.notes += write_table(file, suffix, [table], lambda frame: frame)

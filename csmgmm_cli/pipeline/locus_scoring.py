@@ -1,71 +1,91 @@
 """Run the locus model on a dataset's rows, group by group."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import in_background, in_batches
-from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.progress import counting
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.model.inference import MIN_ROWS
+from csmgmm_cli.model.loci.locus_data import RegionKind
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.locus_inference import FEW_REGIONS, LocusTask, infer_loci, score_regions
-from csmgmm_cli.model.loci.locus_result import RegionScores
-from csmgmm_cli.model.loci.regions import OUTSIDE, PEAKS_APART, in_blocks
+from csmgmm_cli.model.loci.locus_inference import infer_loci
+from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.regions import OUTSIDE
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Settings
 from csmgmm_cli.output.locus_results import ScoredLoci
 from csmgmm_cli.output.scored import Group, rows_by_group
+from csmgmm_cli.pipeline.group_messages import groups_not_tested
 from csmgmm_cli.pipeline.grouping import GroupedRows
+from csmgmm_cli.pipeline.locus_groups import LocusGroup, locus_groups, region_kind
 from csmgmm_cli.pipeline.question import Question
 from csmgmm_cli.sumstats.study.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
-_FEWEST_ROWS = 10
 _MOST_ROWS_AT_ONCE = 20_000_000  # past this the two models take turns, for memory's sake
+_SMALLEST_JUDGED_GROUP = 1_000  # rows; a run on variants may have thousands of smaller groups
 
 
-@dataclass(frozen=True)
-class _Member:
-    label: str | None
-    code: int
-    rows: Ints | slice  # of the dataset
-    task: LocusTask
+def score_loci(dataset: Dataset, question: Question, blocks: Blocks | None) -> tuple[list[ScoredLoci], list[Caveat]]:
+    """For --unit locus: each group's result, and a warning for any that were too small."""
+    kind, saved = region_kind(dataset, blocks, question.options.one_region), question.saved
+    files = listing([record.label for record in dataset.inputs])
+    if cause := next(_what_is_lacking(dataset, kind), None):
+        raise InputError(f"{files}: {cause}")
+    if saved and (cause := next(_what_does_not_suit(dataset, kind, saved.locus_fits), None)):
+        raise InputError(f"{saved.path}: {cause}. Fit afresh.")
 
-    def group(self, scores: RegionScores) -> Group[LocusFit]:
-        threshold = float(scores.lfdr[scores.significant].max()) if scores.discoveries else None
-        return Group(self.label, self.code, int(scores.variants.sum()), scores.discoveries, 0, threshold, scores.fit)
-
-
-def score_loci(dataset: Dataset, question: Question, blocks: Blocks | None) -> list[ScoredLoci]:
-    """For --unit locus."""
-    files, saved = listing([record.label for record in dataset.inputs]), question.saved
-    if saved and isinstance(saved.first, LocusFit) and saved.first.signed and not all(dataset.signed):
-        raise InputError(f"{saved.path}: it was fitted to signed statistics, and {files} lack signs. Fit afresh.")
-    if not dataset.region_labels and not dataset.has("position"):
-        raise InputError(
-            f"{files}: --unit locus needs positions, and none were found. Name them with --col chromosome=COLUMN "
-            "--col position=COLUMN, or give a column of regions to --regions."
-        )
-    if not dataset.region_labels and dataset.traits:
-        raise InputError(
-            f"{files}: a variant has a row for each {dataset.traits[0]}, so regions cannot be drawn by position. "
-            f"Use --regions {dataset.traits[0]}."
-        )
     rows = GroupedRows(dataset)
-    members = _members(rows, rows.z, blocks, lambda label: saved.fit_for(label, saved.locus_fits) if saved else None)
-    if not members:
-        raise InputError(f"{files}: under {_FEWEST_ROWS} rows lie in a region. Check the positions and --regions.")
-    rho = _correlation(dataset, question)
+    groups, small = [], {}
+    for group in locus_groups(rows, rows.z, kind, blocks):
+        has_fit = saved is not None and saved.covers(group.label, saved.locus_fits)
+        if group.in_regions >= (1 if has_fit else MIN_ROWS):
+            groups.append(group)
+        else:
+            small[str(group.label)] = len(group.data.z)
+    if not groups:
+        raise InputError(f"{files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions.")
+    rho = question.given_correlation(dataset.names)
 
-    def score(member: _Member) -> ScoredLoci:
-        result = infer_loci(member.task, question.settings, rho, dataset.names, dataset.signed)
-        return ScoredLoci(member.group(result), result, member.rows, member.task)
+    def score(group: LocusGroup) -> ScoredLoci:
+        fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
+        return _scored(group, infer_loci(group.data, question.settings, rho, fit))
 
-    return list(counting(in_batches(score, members), len(members), "groups fitted"))
+    results = in_batches(score, groups)
+    return list(counting(results, len(groups), "groups fitted")), groups_not_tested(small)
+
+
+def _what_is_lacking(dataset: Dataset, kind: RegionKind) -> Iterator[str]:
+    if kind == "peaks" and not dataset.has("position"):
+        yield (
+            "--unit locus needs positions, and none were found. Name them with --col chromosome=COLUMN "
+            "--col position=COLUMN, give a column of regions to --regions, or add --one-region."
+        )
+    if kind != "genes" and dataset.traits and len(traits := dataset.trait_values(most=2)) > 1:
+        yield (
+            f"a variant has a row for each {dataset.traits[0]}, such as {listing(traits)}, so those must be the "
+            f"regions. Use --regions {dataset.traits[0]}."
+        )
+
+
+def _what_does_not_suit(dataset: Dataset, kind: RegionKind, fits: dict[str | None, LocusFit]) -> Iterator[str]:
+    for fit in fits.values():
+        if fit.signed and not all(dataset.signed):
+            yield "it was fitted to signed statistics, and these lack signs"
+        if fit.is_of_genes and kind in ("peaks", "blocks"):
+            yield "it was fitted to genes, by --regions COLUMN, and their priors do not hold for regions of the genome"
+        if not fit.is_of_genes and kind == "genes":
+            yield "it was fitted to regions of the genome, and their priors do not hold for --regions COLUMN"
+
+
+def _scored(group: LocusGroup, result: LocusResult) -> ScoredLoci:
+    threshold = float(result.lfdr[result.significant].max()) if result.discoveries else None
+    summary = Group(group.label, group.code, group.in_regions, result.discoveries, 0, threshold, result.fit)
+    return ScoredLoci(summary, result, group.rows)
 
 
 class LocusJudge:
@@ -80,46 +100,51 @@ class LocusJudge:
         if dataset.rows > _MOST_ROWS_AT_ONCE:
             self._work.result()
 
-    def _score(
-        self, rows: GroupedRows, z: Floats, blocks: Blocks | None
-    ) -> list[tuple[Group[LocusFit], Ints | slice, RegionScores]]:
+    def _score(self, rows: GroupedRows, z: Floats, blocks: Blocks | None) -> list[ScoredLoci]:
         asked, saved, dataset = self.question.settings, self._saved, rows.dataset
         settings = Settings(
             asked.test, fdr=asked.fdr, at_least=asked.at_least, null_scale=asked.null_scale, unit="locus"
         )
-        rho, fits = _correlation(dataset, self.question), saved.locus_fits if saved else {}
+        rho = self.question.given_correlation(dataset.names)
 
-        def score(member: _Member) -> RegionScores | None:
-            if (saved and not member.task.saved) or (not saved and not _may_have_enough_regions(member.task)):
-                return None
+        def is_judged(group: LocusGroup) -> bool:
+            if saved:
+                return group.in_regions > 0 and saved.covers(group.label, saved.locus_fits)
+            return group.in_regions >= (MIN_ROWS if group.label is None else _SMALLEST_JUDGED_GROUP)
+
+        def score(group: LocusGroup) -> ScoredLoci | None:
+            fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
             try:
-                scores = score_regions(member.task, settings, rho, all(dataset.signed))
+                return _scored(group, infer_loci(group.data, settings, rho, fit))
             except InputError:  # no correlation can be estimated, which the run on variants did not need
                 return None
-            return scores if saved or len(scores.variants) >= FEW_REGIONS else None
 
-        members = _members(rows, z, blocks, lambda label: fits.get(label, fits.get(None)))
-        pairs = zip(members, in_batches(score, members), strict=True)
-        return [(member.group(scores), member.rows, scores) for member, scores in pairs if scores]
+        groups = list(filter(is_judged, locus_groups(rows, z, region_kind(dataset, blocks, False), blocks)))
+        return list(filter(None, in_batches(score, groups)))
 
     @property
     def groups(self) -> list[Group[LocusFit]]:
-        return [group for group, _, _ in self._work.result()]
+        return [scored.group for scored in self._work.result()]
 
     def verdicts(self, leads: Ints) -> pl.DataFrame:
         """`leads` are rows of the dataset. Each takes the result of the region that it lies in."""
         lfdr, qvalue = np.full((2, len(leads)), np.nan)
+        caution = pl.Series("locus_caution", [None] * len(leads), pl.String)
         by_group = rows_by_group(np.ones(len(leads), bool), None if self.codes is None else self.codes[leads])
-        for group, rows, scores in self._work.result():
-            own = by_group.get(group.code, np.empty(0, int))
-            region = scores.region[leads[own] if isinstance(rows, slice) else np.searchsorted(rows, leads[own])]
+        for scored in self._work.result():
+            own, result = by_group.get(scored.group.code, np.empty(0, int)), scored.result
+            region = result.region[scored.in_group(leads[own])]
             own, region = own[region != OUTSIDE], region[region != OUTSIDE]
-            lfdr[own], qvalue[own] = scores.lfdr[region], scores.qvalue[region]
+            caution = caution.scatter(own, pl.Series(result.caution).gather(region))
+            own, region = own[result.tested[region]], region[result.tested[region]]
+            lfdr[own], qvalue[own] = result.lfdr[region], result.qvalue[region]
         columns = pl.DataFrame({"locus_lfdr": lfdr, "locus_qvalue": qvalue}, nan_to_null=True)
-        return columns.with_columns(locus_significant=pl.col("locus_qvalue") <= self.question.settings.fdr)
+        significant = pl.Series(qvalue <= self.question.settings.fdr).set(caution.is_null(), None)
+        return columns.with_columns(caution.replace("", None), locus_significant=significant)
 
     def why_not(self) -> str:
-        need = self.obstacle or ("a saved fit of its own" if self._saved else f"{FEW_REGIONS} regions")
+        groups = f"groups of {_SMALLEST_JUDGED_GROUP:,} rows" if self.codes is not None else "rows in regions"
+        need = self.obstacle or ("a saved fit of its own" if self._saved else f"{groups}, of studies that differ")
         return f"The FDR is for variants. The loci were not judged, as the locus model needs {need}."
 
 
@@ -136,41 +161,3 @@ def _obstacle(dataset: Dataset, question: Question) -> str | None:
         ),
     }
     return next((need for need, lacking in needs.items() if lacking), None)
-
-
-def _may_have_enough_regions(task: LocusTask) -> bool:
-    """A quick bound, which spares thousands of small groups a fit that would be thrown away."""
-    if task.region is not None or len(task.z) > 100_000:
-        return True
-    assert task.chromosome is not None and task.position is not None
-    return len(np.unique(task.chromosome.astype(np.int64) << 32 | task.position // (PEAKS_APART // 2))) >= FEW_REGIONS
-
-
-def _correlation(dataset: Dataset, question: Question) -> Floats | Literal["auto"]:
-    """Ignoring shared samples would make most loci false, so ρ is estimated wherever it can be."""
-    estimable = len(dataset.names) == 2 and all(dataset.signed)
-    return "auto" if question.options.rho is None and estimable else question.correlation(dataset.names)
-
-
-def _members(
-    rows: GroupedRows, z: Floats, blocks: Blocks | None, saved_fit: Callable[[str | None], LocusFit | None]
-) -> list[_Member]:
-    """The groups that have enough rows in a region."""
-    dataset, region = rows.dataset, None
-    chromosome, position = dataset.places() if dataset.has("position") else (None, None)
-    if dataset.region_labels:
-        region = dataset.gather(["region"], np.int32)[:, 0]
-    elif blocks:
-        assert chromosome is not None and position is not None
-        region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
-    placed = region != OUTSIDE if region is not None else np.asarray(position) > 0
-    members = []
-    for code, own in rows.members.items():
-        fit = saved_fit(rows.labels[code])
-        if np.count_nonzero(placed[own]) >= (1 if fit else _FEWEST_ROWS):
-            chromosomes, positions, regions = (
-                None if each is None else each[own] for each in (chromosome, position, region)
-            )
-            task = LocusTask(z[own], chromosomes, positions, regions, bool(dataset.region_labels), fit)
-            members.append(_Member(rows.labels[code], code, own, task))
-    return members

@@ -1,6 +1,7 @@
 """`csmgmm overlap`: which variants and loci each of several runs found."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.output.loci import number_loci
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare
+from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare, gene_column
 from csmgmm_cli.sumstats.load import open_tables
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes
@@ -21,13 +22,15 @@ def overlap(run: Run) -> None:
     names = reading.study_names([default_name(path).removesuffix(".hits") for path in reading.paths])
     chromosomes, alleles = Chromosomes(), Alleles()
     with open_tables(reading) as opened:
+        if not reading.on and (genes := gene_column(opened)):
+            reading = replace(reading, on=(genes,))
         tables = [ResultTable(columns, reading, chromosomes, alleles) for columns in opened]
         run.record.inputs = [table.record for table in tables]
         compared = compare(tables, reading, run.reading)
     variants = _with_loci(compared.variants, names, output.locus_kb)
     run.warn(list(_untested(variants, names, compared.matched_on)))
     run.record.studies, run.record.joined_on, run.record.rows = names, ", ".join(compared.matched_on), variants.height
-    run.record.notes += _counts(variants)
+    run.record.notes += _counts(variants, of_regions=all(table.is_of_regions for table in tables))
     with run.table() as (file, suffix):
         run.record.notes += write_table(
             file, suffix, [variants], lambda frame: _present(frame, names, compared, reading.on)
@@ -65,9 +68,9 @@ def _untested(variants: pl.DataFrame, names: list[str], matched_on: list[str]) -
             )
 
 
-def _counts(variants: pl.DataFrame) -> list[str]:
-    tallies = {"Variants": variants["found_by"]}
-    if "locus" in variants.columns:
+def _counts(variants: pl.DataFrame, of_regions: bool) -> list[str]:
+    tallies = {"Loci" if of_regions else "Variants": variants["found_by"]}
+    if "locus" in variants.columns and not of_regions:
         tallies["Loci"] = variants.drop_nulls("locus").unique("locus")["locus_found_by"]
     return [
         f"{kind} found by exactly {finders}: {count:,}"

@@ -44,6 +44,10 @@ class Question:
             return "auto"
         return self.given_rho.matrix_for(names) if self.given_rho else np.eye(len(names))
 
+    def given_correlation(self, names: list[str]) -> Floats | Literal["auto"] | None:
+        """For the locus model, which has a default of its own."""
+        return None if self.options.rho is None else self.correlation(names)
+
     def check(self, names: list[str]) -> None:
         """Refuse what cannot be done for these studies."""
         hypothesis, rho = self.settings.hypothesis(len(names), self.correlated), self.correlation(names)
@@ -61,6 +65,7 @@ class Question:
             accepts_unsigned=not required,
             z_at_p_zero=self._z_at_p_zero(),
             region_column=self.options.region_column,
+            for_loci=True,
         )
 
     def _z_at_p_zero(self) -> float:

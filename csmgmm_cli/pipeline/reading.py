@@ -13,9 +13,16 @@ from csmgmm_cli.sumstats.table.dataset import Dataset
 
 
 def read_dataset(
-    run: Run, options: ReadOptions, single_table: bool, check: Callable[[list[str]], None] | None = None
+    run: Run,
+    options: ReadOptions,
+    single_table: bool,
+    check: Callable[[list[str]], None] | None = None,
+    held_back: tuple[str, ...] = (),
 ) -> Dataset:
-    """`check` sees the studies' names before the long read, so that it can refuse early."""
+    """`check` sees the studies' names before the long read, so that it can refuse early.
+
+    Warnings with the codes `held_back` are left for the caller to give.
+    """
     run.begin("reading")
     with open_reader(options, single_table) as reader:
         run.record.inputs = reader.records
@@ -25,7 +32,7 @@ def read_dataset(
         in_background(lambda: import_module("scipy.special"))
         dataset = reader.run(run.reading)
     run.record.studies, run.record.joined_on = dataset.names, dataset.joined_on
-    run.warn(dataset.warnings)
+    run.warn([caveat for caveat in dataset.warnings if caveat.code not in held_back])
     if path := run.output.dropped:
         with run.staging.open(path) as file:
             run.record.notes += write_table(file, table_suffix(path), dataset.dropped(), lambda frame: frame)

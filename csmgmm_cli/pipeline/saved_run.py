@@ -116,6 +116,9 @@ class SavedRun:
             if conflict:
                 raise UsageError(f"{flag} differs from the fit in {self.path}; leave it out, or fit afresh")
 
+    def covers(self, group: str | None, fits: dict[str | None, AnyFit]) -> bool:
+        return group in fits or None in fits
+
     def fit_for(self, group: str | None, fits: dict[str | None, AnyFit]) -> AnyFit | None:
         """An ungrouped fit serves every group. With --init, a new group starts afresh."""
         fit = fits.get(group, fits.get(None))

@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.base.problems import Caveat, InputError
-from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, conclude, rank
 from csmgmm_cli.model.settings import Settings
 from csmgmm_cli.output.scored import Group, Scored
-from csmgmm_cli.pipeline.group_messages import merged_notes, merged_warnings
+from csmgmm_cli.pipeline.group_messages import groups_not_tested, merged_notes, merged_warnings
 from csmgmm_cli.pipeline.grouping import GroupedRows, Members
 from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -31,10 +31,7 @@ def score(rows: GroupedRows, settings: Settings, rho: Floats | Literal["auto"], 
     groups = [_group(labels[code], code, result) for code, result in results.items()]
     warnings = merged_warnings({labels[code]: result.warnings for code, result in results.items()})
     notes = merged_notes({labels[code]: result.notes_by_subject for code, result in results.items()})
-    if small:
-        untested, names = counted(sum(small.values()), "row was", "rows were"), [str(labels[code]) for code in small]
-        message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {listing(names)}."
-        warnings.append(Caveat("groups_not_tested", message))
+    warnings += groups_not_tested({str(labels[code]): count for code, count in small.items()})
     return Scored(dataset, settings, lfdr, qvalue, groups, rows.codes, warnings, notes)
 
 
@@ -45,8 +42,10 @@ def _tasks(rows: GroupedRows, saved: SavedRun | None) -> dict[int, Task]:
         def name_rows(places: Ints) -> list[str]:
             return dataset.names_of(places if isinstance(members, slice) else members[places])
 
-        fit = saved.fit_for(rows.labels[code], saved.fits) if saved else None
-        return Task(z[members], fit, saved is None or saved.refit, name_rows)
+        label, own = rows.labels[code], z[members]
+        if saved is None or (label is not None and len(own) < MIN_ROWS and not saved.covers(label, saved.fits)):
+            return Task(own, None, True, name_rows)  # such a group was too small to fit in the saved run too
+        return Task(own, saved.fit_for(label, saved.fits), saved.refit, name_rows)
 
     return {code: task(code, members) for code, members in rows.members.items()}
 

@@ -15,7 +15,7 @@ from csmgmm_cli.base.problems import UsageError
 ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
     *("z", "beta", "odds_ratio", "se", "p", "neg_log10_p", "frequency", "info"),
-    *("t", "log10_p", "ln_p", "maf", "trait", "test", "error_code", "converged", "hm_code"),
+    *("t", "log10_p", "ln_p", "maf", "trait", "test", "error_code", "converged", "hm_code", "n"),
 )
 Palindromic = Literal["auto", "keep", "drop"]
 ZFrom = Literal["auto", "statistic", "p"]
@@ -81,6 +81,7 @@ class ReadOptions:
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
     z_at_p_zero: float = 8.1  # the tests put their model's cap here
+    for_loci: bool = False  # keep each row's sample size, and the strong rows that are dropped
     lists_dropped: bool = False
     tmp_dir: Path | None = None
 

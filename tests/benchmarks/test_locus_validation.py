@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.loci import genes, traits
+from benchmarks.loci import genes, single_regions, traits
 from benchmarks.loci.coloc import coloc
 from benchmarks.loci.genome import coalescent_block, statistics
 
@@ -30,5 +30,7 @@ def test_z_has_the_mean_and_the_covariance_of_its_ld():
 def test_every_method_runs():
     dense = traits.Scenario("dense", own=0, shared=2, sizes=lambda rng, shape: np.full(shape, 9))
     records = traits.run_trial(dense, 0, most_blocks=3) + genes.run_trial(genes.SCENARIOS[0], 0, most_blocks=3)
+    records += single_regions.run_trial(single_regions.SCENARIOS[0], 1, most_blocks=3)
+    assert [record["power"] for record in records[-2:]] == [1, 1]
     assert len({record["method"] for record in records}) == 5
     assert records[0]["listed"] > 0 and records[0]["fdr"] == 0

@@ -124,8 +124,11 @@ def test_by_fits_each_group_alone_and_its_fits_are_saved(cli, model):
         np.testing.assert_allclose(group.select("posterior_z1", "posterior_z2"), alone.fit.posteriors(z), rtol=1e-8)
     assert table.filter(snp="tiny")["lfdr"].null_count() == record()["rows_untested"] == 3
     assert warning_codes() == {"groups_not_tested"}
+    again = cli("mediation", "it.tsv", "--by", "snp", "--from-fit", "run.json")
+    assert again.table["lfdr"].equals(table["lfdr"]) and "[groups_not_tested]" in again.err
+    save(read_table("it.tsv").with_columns(pl.col("snp").replace("b", "new")), "new.tsv")
     assert (
-        "no fit for the group tiny" in cli("mediation", "it.tsv", "--by", "snp", "--from-fit", "run.json", code=1).err
+        "no fit for the group new" in cli("mediation", "new.tsv", "--by", "snp", "--from-fit", "run.json", code=1).err
     )
     save(read_table("it.tsv").filter(snp="a"), "a.tsv")
     assert (
@@ -328,7 +331,7 @@ def test_a_run_without_options_has_the_documented_defaults(cli, options, default
         (3, "--max-iter 5", "--components 2", "--components 1"),
         (4, "--max-iter 5", "--components 1", "--components 2"),
         (3, "--unit locus --regions gene", "--tol 0.01", "--tol 0.1"),
-        (4, "--unit locus --regions gene", "--tol 0.1", "--tol 1"),
+        (4, "--unit locus --regions gene", "--tol 0.01", "--tol 1"),
     ],
 )
 def test_the_defaults_that_follow_the_number_of_studies(cli, studies, options, default, other):

@@ -20,7 +20,8 @@ def test_the_table_the_sets_and_the_python_interface_agree_with_the_truth(cli):
     table, sets, truth = read_table("run.tsv"), read_table("run.credible.tsv"), read_table(FOLDER / "truth.tsv.gz")
     assert " ".join(table.columns) == (
         "chromosome start end variants lead_id lead_position effect_allele other_allele z_study1 z_study2 "
-        "credible_variants posterior_distinct lfdr qvalue significant posterior_study1 posterior_study2"
+        "credible_variants posterior_distinct lfdr qvalue significant posterior_study1 posterior_study2 "
+        "direction caution"
     )
     hits, causal = table.filter("significant"), truth.filter("alternative")["rsid"]
     assert table["variants"].sum() == record()["rows"] == 20_000 and record()["discoveries"] == hits.height
@@ -30,7 +31,8 @@ def test_the_table_the_sets_and_the_python_interface_agree_with_the_truth(cli):
     assert read_table("run.hits.tsv").equals(hits.sort("lfdr", maintain_order=True))
     rows = cli("harmonize", *PAIR).table
     result = analyze_loci(rows["z_study1", "z_study2"].to_numpy(), rows["chromosome"], rows["base_pair_location"])
-    np.testing.assert_allclose(result.lfdr, table["lfdr"], rtol=1e-9)
+    np.testing.assert_allclose(result.lfdr, table["lfdr"].fill_null(1), rtol=1e-9)
+    assert (hits["direction"] == "+").equals(hits["z_study1"] * hits["z_study2"] > 0)
     assert rows["id"].gather(result.lead).equals(table["lead_id"])
 
 
@@ -40,6 +42,7 @@ def test_a_run_on_variants_gains_the_verdict_of_the_same_model(cli):
     loci = read_table("run.loci.tsv")
     inside = pl.col("lead_position").is_between("start_right", "end_right")
     both = loci.join(regions, on="chromosome").filter(inside)
+    assert both["locus_caution"].equals(both["caution"]) and set(loci["direction"]) == {"+"}
     assert both.height == loci.height and both["locus_lfdr"].equals(both["lfdr_right"])
     holding = loci["locus_significant"].sum()
     assert 0 < holding == record()["loci_that_hold"] < loci.height and f"{holding} of the {loci.height} loci" in message
@@ -49,10 +52,10 @@ def test_a_run_on_variants_gains_the_verdict_of_the_same_model(cli):
 
 
 def test_the_verdict_is_missing_where_the_model_does_not_apply(cli):
-    few = save(cli("harmonize", *PAIR).table.filter(pl.col("chromosome") < 4), "few.tsv")
-    assert "were not judged" in cli("pleiotropy", few, "--strict", "-o", "run").err
+    table = cli("harmonize", *PAIR).table.head(3000)
+    save(table.with_columns(z_third=pl.col("z_study1").reverse()), "three.tsv")
+    assert "were not judged" in cli("pleiotropy", "three.tsv", "--rho", "0.1", "--at-least", "2", "-o", "run").err
     assert read_table("run.loci.tsv")["locus_lfdr"].is_null().all() and record()["loci_that_hold"] is None
-    assert "[too_few_regions]" in cli("pleiotropy", few, *LOCUS).err
 
 
 def test_a_saved_fit_scores_a_part_of_the_genome_as_the_whole(cli):
@@ -85,6 +88,7 @@ def test_blocks_of_a_bed_are_the_regions_and_rows_outside_are_counted(cli):
         table["variants"].max() == 80 and ((table["start"] - 1) // 4_000_000 == (table["end"] - 1) // 4_000_000).all()
     )
     assert record()["rows_untested"] == read_table(PAIR[0]).filter(chromosome=22).height
+    assert "no block on chromosome 22" in Path("run.log").read_text()
     text_file("blocks.bed", "1 0 100", "1 50 200")
     assert "overlaps" in cli("pleiotropy", *PAIR, *LOCUS, "--regions", "blocks.bed", code=1).err
 
@@ -116,8 +120,15 @@ def test_the_report_shows_the_regions_and_names_their_genes_as_text(cli):
     text_file("genes.txt", *(f"{name} 0 90000000 <b>$G{name}$" for name in range(1, 23)))
     cli("pleiotropy", *PAIR, *LOCUS, "--genes", "genes.txt", "--report", "--plots", "svg", "-o", "run")
     page, best = Path("run.html").read_text(), read_table("run.hits.tsv").row(0, named=True)
-    assert page.count("<img") == 2 and "coloc" in page and "&lt;b&gt;$G" in page and "<b>" not in page
+    assert (
+        page.count("<img") == 3
+        and "second, weaker signal" in page
+        and "coloc" in page
+        and "&lt;b&gt;$G" in page
+        and "<b>" not in page
+    )
     assert all(f"$G{best['chromosome']}$" in Path(f"run.{name}.svg").read_text() for name in ("manhattan", "regional"))
+    assert "distinct 1" in Path("run.distinct.svg").read_text()
     cli("pleiotropy", *PAIR, "--genes", "genes.txt", "--report", "-o", "run")
     assert read_table("run.loci.tsv")["gene_distance"].max() == 0 and "hold as loci" in Path("run.html").read_text()
     assert not Path("run.credible.tsv").exists() and not Path("run.regional.svg").exists()

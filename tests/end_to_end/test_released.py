@@ -95,12 +95,38 @@ def beside_released_loci():
         Path(path.name).symlink_to(path)
 
 
-@pytest.mark.parametrize("name", LOCUS_FITS)
-def test_a_saved_locus_fit_gives_the_same_tables(cli, beside_released_loci, name):
+@pytest.mark.parametrize("name", ["variants", "adaptive"])
+def test_a_saved_fit_of_variants_gives_the_same_tables(cli, beside_released_loci, name):
     cli(*LOCUS_FITS[name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
     assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet"))
-    for old in WITH_LOCI.glob(f"{name}.*.tsv"):
-        assert_has_the_columns(read_table(old.name.replace(name, "run", 1)), read_table(old))
+    if name == "variants":
+        new, old = read_table("run.loci.tsv"), read_table("variants.loci.tsv")
+        verdict = ["locus_lfdr", "locus_qvalue", "locus_significant"]
+        assert new.columns[: old.width] == old.columns
+        assert_has_the_columns(new.drop(verdict), old.drop(verdict))
+        assert (new["locus_lfdr"] - old["locus_lfdr"]).abs().max() < 0.03 and new["locus_lfdr"].null_count() <= 1
+
+
+@pytest.mark.parametrize("name", [name for name, (command, _) in LOCUS_FITS.items() if "--unit locus" in command])
+def test_a_saved_locus_fit_scores_the_same_regions(cli, beside_released_loci, name):
+    """Its parameters are used as saved. Since then, echoes are left out, a region that is more likely false is no
+    hit, and the ratio with ρ has a simpler form."""
+    cli(*LOCUS_FITS[name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
+    new, old = pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet")
+    assert new.columns[: old.width] == old.columns and new["start", "end", "variants"].equals(
+        old["start", "end", "variants"]
+    )
+    for now, saved in zip(record()["fits"], record(name)["fits"], strict=True):
+        assert all(now[key] == saved[key] for key in ("hypotheses", "magnitude_weights", "rho", "null_scales"))
+    assert new["lfdr"].null_count() == (new["caution"] == "echo").sum() <= 1
+    for column in ("lfdr", "posterior_distinct"):
+        assert (new[column] - old[column]).abs().max() < (0.03 if saved["rho"] else 0.002)
+    sure = old["significant"] & (new["lfdr"] < 0.2).fill_null(False)
+    assert new["significant"].filter(sure).all() and new["significant"].sum() <= old["significant"].sum()
+    assert (new["lead_id"] != old["lead_id"]).filter(sure).sum() <= 1
+    for table in WITH_LOCI.glob(f"{name}.*.tsv"):
+        columns = read_table(table).columns
+        assert read_table(table.name.replace(name, "run", 1)).columns[: len(columns)] == columns
 
 
 @pytest.mark.parametrize("name", LOCUS_FITS)
@@ -108,7 +134,7 @@ def test_a_new_locus_fit_has_every_column_and_field(cli, beside_released_loci, n
     cli(*" ".join(LOCUS_FITS[name]).split(), "-o", "run.parquet")
     old = list(pl.read_parquet_schema(f"{name}.parquet").items())
     assert list(pl.read_parquet_schema("run.parquet").items())[: len(old)] == old
-    assert fields(record(name)) <= fields(record())
+    assert fields(record(name) | {"warnings": []}) <= fields(record())
 
 
 def test_a_study_harmonised_by_gene_is_written_as_it_was(cli):
@@ -135,7 +161,8 @@ def test_no_flag_is_gone(interface):
 
 def test_no_role_reason_or_warning_code_is_gone(interface):
     source = "".join(path.read_text() for path in (ROOT / "csmgmm_cli").rglob("*.py"))
-    assert set(interface["warnings"].split()) <= set(re.findall(r'Caveat\(\s*"(\w+)"', source))
+    retired = {"too_few_regions"}  # such a run is now ordinary
+    assert set(interface["warnings"].split()) - retired <= set(re.findall(r'Caveat\(\s*"(\w+)"', source))
     assert set(interface["roles"].split()) <= set(ROLES)
     assert set(interface["reasons"].split()) <= set(REASONS)
 

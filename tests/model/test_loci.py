@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from csmgmm_cli import analyze_loci
+from csmgmm_cli.model.loci import effect_sizes
 from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
-from csmgmm_cli.model.loci.locus_inference import LocusTask, infer_loci
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.regions import around_peaks
 from csmgmm_cli.model.saved_fit import fit_from_record, fit_to_record
 from csmgmm_cli.model.settings import Hypothesis, Settings
 from tests.helpers import simulate
-from tests.literal_loci import log_ratio_of_one_variant, region_posterior
+from tests.literal_loci import region_posterior
 
 SIZE = 30
 
@@ -25,62 +28,89 @@ def genome(regions=300, shares=(0.2, 0.2), seed=0, effects="exponential:4,3", **
     return drawn.z, row // (100 * SIZE), 1 + row % (100 * SIZE) // SIZE * 3_000_000 + row % SIZE * 5_000, shared
 
 
-def scored_with(fit, z, region, exact):
-    settings = Settings("replicate" if fit.hypothesis.same_sign else "pleiotropy", unit="locus", exact=exact, fdr=0.999)
-    task = LocusTask(z, None, None, region.astype(np.int32), named=True, saved=fit)
-    return infer_loci(task, settings, fit.correlation, list("abcd")[: z.shape[1]], [True] * z.shape[1])
+def one_locus(*peaks, variants=200, seed=0):
+    """z and positions over 1 Mb. Each peak is a row, and the mean z there in each study; LD decays around it."""
+    row, rng = np.arange(variants), np.random.default_rng(seed)
+    ld = 0.9 ** np.abs(row[:, None] - row)
+    z = np.linalg.cholesky(ld) @ rng.normal(size=(variants, 2))
+    for at, means in peaks:
+        z += np.outer(ld[at], means)
+    return z, 1 + row * (1_000_000 // variants)
+
+
+def scored_with(fit, z, region, position):
+    settings = Settings("replicate" if fit.hypothesis.same_sign else "pleiotropy", unit="locus", exact=True, fdr=0.999)
+    studies, chromosome = z.shape[1], np.zeros(len(z), int)
+    data = LocusData(
+        z, list("abcd")[:studies], [True] * studies, "genes", chromosome, position, region.astype(np.int32)
+    )
+    return infer_loci(data, settings, None, fit)
 
 
 @pytest.mark.parametrize(
-    ("studies", "rho", "test"),
-    [(2, 0, "pleiotropy"), (2, 0.4, "pleiotropy"), (2, -0.6, "replicate"), (3, 0, "replicate")],
+    ("studies", "rho", "test", "z_error"),
+    [
+        (2, 0, "pleiotropy", 0.1),
+        (2, 0, "replicate", 0),
+        (2, 0.4, "pleiotropy", 0.1),
+        (2, -0.6, "replicate", 0.1),
+        (3, 0, "replicate", 0.1),
+        (4, 0, "pleiotropy", 0.1),
+    ],
 )
-def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test):
-    fitted = analyze_loci(*genome(shares=(0.2,) * studies, distinct=0.5)[:3], test, rho=rho).fit
+def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test, z_error):
+    fitted = analyze_loci(*genome(100, shares=(0.2,) * studies, distinct=0.5)[:3], test, rho=rho).fit
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(len(fitted.weights)))
-    fit = fit_from_record(fit_to_record(replace(fitted, weights=weights)))
-    z = rng.normal(0, 1.5, (6, 5, studies))
+    fit = fit_from_record(fit_to_record(replace(fitted, weights=weights, z_error=z_error)))
+    z, position = rng.normal(0, 1.5, (6, 5, studies)), np.array([1, 250_000, 300_000, 690_000, 1_500_000])
     z[1, 2], z[2, 0, 0], z[2, 1, 1:] = 4.5, 7, -6
-    z[3, :2], z[4, 0, 0], z[4, 1, 1:], z[5, 0, 0] = [[300.0], [299.99]], 300, 300, 300
-    z = z if studies == 2 else z[[1, 3]]
-    result = scored_with(fit, z.reshape(-1, studies), np.repeat(np.arange(len(z)), 5), exact=True)
+    z[3, :2], z[4, 0, 0], z[4, 3, 1:], z[5, 0, 0] = [[300.0], [299.99]], 300, 301, 302
+    z = z if studies == 2 else z[[1, 2]]
+    result = scored_with(fit, z.reshape(-1, studies), np.repeat(np.arange(len(z)), 5), np.tile(position, len(z)))
     assert result.lfdr.min() < 0.999
     for region, rows in enumerate(z):
-        hypotheses, variants = region_posterior(fit_to_record(fit), rows)
-        np.testing.assert_allclose(result.hypotheses[region], list(hypotheses.values()), rtol=1e-6, atol=1e-12)
+        hypotheses, variants = region_posterior(fit_to_record(fit), rows, position)
+        # The density of z is interpolated from a table, to about four digits.
+        np.testing.assert_allclose(result.hypotheses[region], list(hypotheses.values()), rtol=1e-3, atol=1e-12)
         shared = "+".join("1234"[:studies])
         answers = [f"{shared} equal", *[f"{shared} mixed"] * (test == "pleiotropy")]
-        assert result.lfdr[region] == pytest.approx(1 - sum(hypotheses[label] for label in answers), abs=1e-9)
+        assert result.lfdr[region] == pytest.approx(1 - sum(hypotheses[label] for label in answers), abs=1e-4)
         if result.lfdr[region] < 0.999:
             members, probabilities = result.credible_set(region)
             expected = np.argsort(-variants)[: np.searchsorted(np.cumsum(np.sort(variants)[::-1]), 0.95) + 1]
             assert (members - 5 * region).tolist() == expected.tolist()
-            np.testing.assert_allclose(probabilities, variants[expected], rtol=1e-6)
+            np.testing.assert_allclose(probabilities, variants[expected], rtol=1e-3)
 
 
-def test_the_evidence_for_neighbours_is_a_sum_over_the_near_pairs():
-    z, chromosome, position, _ = genome(distinct=0.5)
-    fit = analyze_loci(z, chromosome, position, regions=np.arange(len(z)) // SIZE, null_scale=1).fit
-    z, position = np.array([[6, 0.5], [5.5, 5], [1, 5.8], [-0.3, 5.1]]), np.array([90_001, 1, 300_001, 10_001])
-    task = LocusTask(z, position * 0, position, np.zeros(4, np.int32), named=True, saved=fit)
-    result = infer_loci(task, Settings(unit="locus", exact=True), fit.correlation, ["a", "b"], [True, True])
-    first, second = (np.exp(log_ratio_of_one_variant(fit_to_record(fit), z, [k], "", 0)) for k in (0, 1))
-    ratios = dict(zip(fit.hypotheses.labels, result.hypotheses[0] / fit.weights, strict=True))
-    pairs = np.outer(first, second) * (np.abs(position[:, None] - position) <= 100_000)
-    assert ratios["1 within 100 kb of 2"] / ratios["none"] == pytest.approx(pairs.mean() / (1 - (2 / 3) ** 2))
+@pytest.mark.parametrize("rho", [0.2, -0.5])
+def test_the_ratio_with_rho_is_close_to_the_integral_over_both_effects(rho):
+    """The model takes a shared variant's two z to be independent given their components, which ρ belies a little."""
+    z = np.array([[4.0, 3.5], [6, -3], [3, 7], [8, 8]])
+    sizes = np.arange(0.05, 20, 0.1)
+    means, spreads = effect_sizes.MEANS[:, None], effect_sizes.SPREADS[:, None]
+    prior = 0.1 * effect_sizes.DEFAULT_WEIGHTS @ stats.norm.pdf(sizes, means, spreads)
+    noise = stats.multivariate_normal(cov=[[1, rho], [rho, 1]])
+    for row in z:
+        effects = np.stack(np.meshgrid(sizes, sizes), axis=-1) * np.sign(row)
+        exact = prior @ noise.pdf(row - effects) @ prior
+        ours = effect_sizes.log_density(np.abs(row), effect_sizes.DEFAULT_WEIGHTS).sum()
+        assert ours == pytest.approx(np.log(exact), abs=0.2)
 
 
 def test_the_hypotheses_are_the_partitions_of_the_active_studies():
-    counts = [len(RegionHypotheses(Hypothesis(k, k, False), signed=False, correlated=False).sets) for k in (2, 3, 4)]
+    counts = [
+        len(RegionHypotheses(Hypothesis(k, k, False), signed=False, correlated=False, near=0).configurations)
+        for k in (2, 3, 4)
+    ]
     assert counts == [5, 15, 52]
 
 
 def test_only_counting_the_quiet_rows_barely_changes_a_likely_locus():
     z, chromosome, position, _ = genome(distinct=0.5, effects="uniform:2,6")
     quick = analyze_loci(z, chromosome, position)
-    exact = scored_with(quick.fit, z, quick.region, exact=True)
-    likely = exact.lfdr < 0.3
+    exact = scored_with(quick.fit, z, quick.region, position)
+    likely = (exact.lfdr < 0.3) & quick.tested
     assert likely.sum() > 5 and np.abs(quick.lfdr - exact.lfdr)[likely].max() < 0.02
 
 
@@ -116,22 +146,120 @@ def test_the_order_of_the_rows_changes_nothing():
 
 
 def test_peaks_are_taken_strongest_first_and_rows_join_the_nearest():
-    position = np.array([10_000, 310_000, 450_000, 910_000, 1_210_000, 0, 10_000])
+    position = np.array([10_000, 610_000, 890_000, 1_810_000, 2_410_000, 0, 10_000])
     z = np.array([[1, 5, 1, -6, 5.5, 9, 1]]).T
-    assert around_peaks(z, np.ones(1), np.array([0] * 6 + [1]), position).tolist() == [0, 0, 0, 1, 1, -1, 2]
+    assert around_peaks(z, np.array([0] * 6 + [1]), position, 10**6).tolist() == [0, 0, 0, 1, 1, -1, 2]
 
 
-def test_the_echo_of_a_strong_signal_is_not_a_second_locus():
-    z, chromosome, position, _ = genome()
-    before = analyze_loci(z, chromosome, position)
-    lead = before.lead[np.abs(z[before.lead]).min(axis=1).argmax()]
-    echoed = (
-        np.append(z, [0.9 * z[lead]], axis=0),
-        np.append(chromosome, chromosome[lead]),
-        np.append(position, position[lead] + 700_000),
+@pytest.mark.parametrize(
+    ("distance", "factors", "is_echo"),
+    [
+        (1_100_000, [0.9, 0.9], True),
+        (1_100_000, [-0.9, -0.4], True),
+        (1_100_000, [0.9, -0.9], False),
+        (1_100_000, [0.5, 1.3], False),
+        (2_500_000, [0.5, 0.5], True),
+        (2_500_000, [0.9, 0.4], False),
+        (4_500_000, [0.5, 0.5], False),
+    ],
+)
+def test_the_echo_of_a_strong_signal_is_not_a_second_locus(distance, factors, is_echo):
+    z, position = one_locus((100, [14, 14]))
+    result = analyze_loci(np.vstack([z, z * factors]), np.ones(400), np.append(position, position + distance))
+    assert result.significant.tolist() == [True, not is_echo] and result.caution == ["", "echo" * is_echo]
+    assert result.tested[1] != is_echo
+
+
+def test_the_tails_of_two_distinct_signals_are_no_locus_in_the_next_block():
+    z, position = one_locus((150, [40, 0]), (170, [0, 40]))
+    tail = np.random.default_rng(1).normal(size=(200, 2))
+    tail[5] = 6, 9
+    result = analyze_loci(np.vstack([z, tail]), np.ones(400), np.append(position, position + 1_800_000))
+    assert result.discoveries == 0 and result.posterior_distinct[0] > 0.99
+
+
+@pytest.mark.parametrize("size", [6, 20, 60, 300, 1e6])
+@pytest.mark.parametrize("rho", [0, 0.3])
+def test_the_sign_of_a_large_z_is_never_in_doubt(size, rho):
+    for sign in (1, -1):
+        z, _ = one_locus((100, [size, sign * size]))
+        result = analyze_loci(z, test="replicate", one_region=True, rho=rho)
+        assert result.significant[0] == result.signs_agree[0] == (sign > 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_locus_gets_the_default_priors_and_no_estimate_of_noise(seed):
+    shared, position = one_locus((100, [10, -11]), seed=seed)
+    distinct, _ = one_locus((80, [10, 0]), (110, [0, 11]), seed=seed)
+    for z, is_shared in ((shared, True), (distinct, False)):
+        result = analyze_loci(z, np.ones(200), position)
+        fit, at = result.fit, result.region[100]
+        assert (fit.rho, *fit.null_scales, result.warnings) == (0, 1, 1, []) and "default priors" in result.notes[0]
+        np.testing.assert_allclose(fit.weights * 1.5, [1, 0.2, 0.2, 0.03, 0.02, 0.02, 0.03])
+        assert (1 - result.lfdr if is_shared else result.posterior_distinct)[at] > 0.95
+
+
+def test_the_default_priors_give_way_to_the_data_and_no_weight_vanishes():
+    shares = []
+    for regions in (8, 30, 100, 1000):
+        z, chromosome, position, _ = genome(regions, shares=(0.5, 0), effects="uniform:6,9")
+        fit = analyze_loci(z, chromosome, position).fit
+        shares.append(fit.weights[fit.hypotheses.alternative].sum())
+    assert shares == sorted(shares, reverse=True) and shares[0] == pytest.approx(0.04 / 1.5)
+    quiet = (np.abs(z).reshape(1000, -1).max(axis=1) < 4.2).mean()
+    assert 1e-4 < shares[-1] < 0.003 and fit.weights[0] == pytest.approx(quiet, abs=0.05)
+
+
+def test_the_sizes_of_effects_are_learned_for_each_study():
+    z, chromosome, position, _ = genome(600, shares=(0.5, 0), effects="fixed:4")
+    z[:, 1] = genome(600, shares=(0.5, 0), effects="fixed:12", seed=1)[0][:, 1]
+    weights = analyze_loci(z, chromosome, position).fit.magnitude_weights
+    assert weights[0, :3].sum() > 0.9 and weights[1, 3:5].sum() > 0.8
+
+
+def test_a_region_that_is_more_likely_false_is_not_carried_by_sure_ones():
+    loci = [one_locus((100, [9, 9]), seed=seed)[0] for seed in range(20)] + [one_locus((50, [9, 0]), (150, [0, 9]))[0]]
+    result = analyze_loci(np.vstack(loci), regions=np.repeat(np.arange(21), 200))
+    assert result.significant.tolist() == [True] * 20 + [False] and result.lfdr.mean() < 0.1
+
+
+def test_a_region_of_few_variants_is_not_tested():
+    z = np.vstack([one_locus((100, [9, 9]))[0], np.full((4, 2), 8.0)])
+    result = analyze_loci(z, regions=[0] * 200 + [1] * 4)
+    assert result.caution == ["", "few_variants"] and result.significant.tolist() == [True, False]
+    assert (result.lfdr[1], result.qvalue[1], result.tested[1]) == (1, 1, False)
+
+
+@pytest.mark.parametrize(("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (3.7e-20, False)])
+def test_ties_at_a_floor_are_not_tested_and_those_of_perfect_ld_are(p, floored):
+    z, _ = one_locus((90, [60, 0]), (94, [0, 60]))
+    result = analyze_loci(z.clip(max=stats.norm.isf(p / 2)), one_region=True)
+    assert (result.caution == ["floored_p"]) == (not result.tested[0]) == bool(result.warnings) == floored
+
+
+def test_a_peak_at_the_end_of_the_data_is_marked():
+    for at, caution in ((0, "cut_edge"), (100, ""), (199, "cut_edge")):
+        z, position = one_locus((at, [12, 12]))
+        assert analyze_loci(z, np.ones(200), position).caution == [caution]
+
+
+def test_a_shared_variant_with_a_small_sample_does_not_look_distinct_and_noise_is_not_raised():
+    z, _ = one_locus((100, [25, 25]))
+    n = np.full(z.shape, 50_000)
+    n[97:104, 0] = 10_000
+    z[97:104, 0] *= np.sqrt(0.2)
+    assert (
+        analyze_loci(z, one_region=True).lfdr[0] > 0.5 > 0.1 > analyze_loci(z, one_region=True, sample_size=n).lfdr[0]
     )
-    after = analyze_loci(*echoed)
-    assert len(after.lfdr) == len(before.lfdr) and after.region[-1] == after.region[lead] and lead in after.lead
+    z, _ = one_locus((100, [0, 25]))
+    z[100, 0] = 2.6
+    assert analyze_loci(z, one_region=True, sample_size=n).lfdr == analyze_loci(z, one_region=True).lfdr
+
+
+def test_a_genes_span_is_on_the_chromosome_of_its_lead():
+    z, position = one_locus((150, [9, 9]))
+    result = analyze_loci(z, np.repeat([1, 7], 100), position, regions=np.zeros(200))
+    assert (result.start[0], result.end[0]) == (position[100], position[199])
 
 
 def test_cis_signals_are_taken_neither_for_inflation_nor_for_correlation():
@@ -150,6 +278,8 @@ def test_cis_signals_are_taken_neither_for_inflation_nor_for_correlation():
 @pytest.mark.parametrize(
     ("studies", "change", "message"),
     [
+        (2, {"position": None}, "one_region=True"),
+        (2, {"sample_size": np.ones(20)}, "shape of z"),
         (5, {}, "at most 4"),
         (3, {"rho": 0.2}, "only 2"),
         (2, {"position": np.zeros(20)}, "from 1"),

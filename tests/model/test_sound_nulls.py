@@ -120,7 +120,12 @@ def test_ld_scores_are_matched_by_id(cli, tmp_path):
     save(pl.DataFrame({"CHR": 1, "SNP": ids, "BP": np.arange(len(z)), "L2": scores}), "1.l2.ldscore")
     save(pl.DataFrame({"id": ids, "z1": z[:, 0], "z2": z[:, 1]}).sample(fraction=1, shuffle=True, seed=0), "z.tsv")
     outcome = cli("estimate-rho", "z.tsv", "--method", "ldsc", "--ld-scores", tmp_path)
-    assert float(outcome.out) == pytest.approx(intercepts(z, scores)[0][0, 1], abs=1e-6) and "(SE " in outcome.err
+    (first, shared), (_, second) = intercepts(z, scores)[0]
+    assert float(outcome.out) == pytest.approx(shared / np.sqrt(first * second), abs=1e-6)
+    assert f"{shared:.3f} (SE " in outcome.err
+    save(read_table("z.tsv").with_columns(pl.col("z1", "z2") * 1.2), "inflated.tsv")
+    inflated = cli("estimate-rho", "inflated.tsv", "--method", "ldsc", "--ld-scores", tmp_path)
+    assert float(inflated.out) == pytest.approx(float(outcome.out), abs=0.01)
     assert "no ids" in cli("estimate-rho", z_table(z), "--method", "ldsc", "--ld-scores", tmp_path, code=1).err
     cli("estimate-rho", "z.tsv", "--method", "ldsc", code=2)
 
@@ -129,6 +134,6 @@ def test_ld_scores_are_matched_by_id(cli, tmp_path):
 def test_the_intercepts_are_those_of_ldsc(cli):
     files = SHARED / "real" / "scz.tsv.gz", SHARED / "real" / "bip.tsv.gz"
     outcome = cli("estimate-rho", *files, "--method", "ldsc", "--ld-scores", SHARED / "genome" / "eur_w_ld_chr")
-    assert float(outcome.out) == pytest.approx(0.178, abs=0.001)
+    assert float(outcome.out) == pytest.approx(0.178 / np.sqrt(1.088 * 0.997), abs=0.001)
     single = [float(value) for value in re.findall(r"Intercept of \w+: (\S+)", outcome.err)]
     assert single == pytest.approx([1.088, 0.997], abs=0.002) and "0.178 (SE 0.023)" in outcome.err

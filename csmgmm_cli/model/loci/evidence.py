@@ -1,181 +1,142 @@
-"""Each region's mean likelihood ratios, by signal and component: all that the fit needs of the rows."""
+"""Each region's likelihood ratio under each hypothesis, against no signal.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
+If a given variant is causal, the ratio of the whole region is that of the variant's own z, whatever the LD.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.model.loci.effect_sizes import log_density, log_normal, ratios_below
 from csmgmm_cli.model.loci.hypotheses import Signal
-from csmgmm_cli.model.loci.ratios import summed_ratios
-
-# A row with every |z| below this is quiet. It is only counted, and given the mean ratio of such rows under the null.
-QUIET = 2.5
-# A row adds nothing to a signal if its z²/2 is this far below its region's best.
-NEGLIGIBLE, NEGLIGIBLE_IF_EXACT = 16.0, 40.0
-_SCAN_ROWS = 1 << 17
-_WORK_ROWS = 2048
+from csmgmm_cli.model.loci.listing import QUIET, Listing
+from csmgmm_cli.model.loci.locus_fit import LocusFit
 
 
 @dataclass(frozen=True)
-class Regions:
-    """The rows of R regions. Those that are worth a ratio of their own are listed, region by region."""
+class SignalEvidence:
+    """What the rows say of one signal: whether a region has it, and if so where."""
 
-    sizes: Ints  # (R,)
-    quiet: Ints  # (R,): how many rows are only counted
-    rows: Ints  # (n,): places in the caller's z
-    region: Ints  # (n,)
-    z: Floats  # (n, K), over the null scales
-    negligible: float = NEGLIGIBLE
-
-    @cached_property
-    def starts(self) -> Ints:
-        return np.flatnonzero(np.diff(self.region, prepend=-1))
-
-    def select(self, listed: Bools | Ints) -> "Regions":
-        return replace(self, rows=self.rows[listed], region=self.region[listed], z=self.z[listed])
-
-    def merged(self, new: Ints) -> "Regions":
-        """`new` gives each region's new number, and does not fall."""
-        sizes, quiet = (np.bincount(new, counts).astype(np.int64) for counts in (self.sizes, self.quiet))
-        return replace(self, sizes=sizes, quiet=quiet, region=new[self.region])
-
-    def within(self, chosen: Bools) -> "Regions":
-        """Some of the regions, numbered anew."""
-        own = self.select(chosen[self.region])
-        return replace(
-            own, sizes=self.sizes[chosen], quiet=self.quiet[chosen], region=(np.cumsum(chosen) - 1)[own.region]
-        )
-
-    def near_the_best(self, studies: tuple[int, ...], rho: float) -> "Regions":
-        """Without the rows that add nothing to a signal in these studies."""
-        if not len(self.z):
-            return self
-        if not rho:
-            score = np.add.reduce([self.z[:, study] ** 2 for study in studies])
-        else:
-            own, other = self.z[:, studies[0]], self.z[:, 1 - studies[0]]
-            score = (own - rho * other) ** 2 / (1 - rho**2) + (other**2 if len(studies) == 2 else 0)
-        starts = self.starts
-        best = np.repeat(np.maximum.reduceat(score, starts), np.diff(starts, append=len(score)))
-        return self.select(np.flatnonzero(score >= best - 2 * self.negligible))
-
-    def stronger_study(self) -> Ints:
-        """Of two, in each region."""
-        largest = np.zeros((2, len(self.sizes)))
-        for study in (0, 1):
-            np.maximum.at(largest[study], self.region, np.abs(self.z[:, study]))
-        return largest.argmax(axis=0)
-
-    def strongest(self) -> Ints:
-        """The place in the list of each region's largest Σ z², or −1."""
-        strongest = np.full(len(self.sizes), -1)
-        strength, largest = np.einsum("nk,nk->n", self.z, self.z), np.zeros(len(self.sizes))
-        np.maximum.at(largest, self.region, strength)
-        best = np.flatnonzero(strength == largest[self.region])
-        strongest[self.region[best]] = best
-        return strongest
-
-    def pieces(self) -> Iterator[tuple[slice, Ints]]:
-        """Runs of whole regions: their listed rows, and where among those each region starts."""
-        starts = self.starts
-        for piece in np.split(starts, np.flatnonzero(np.diff(starts // _WORK_ROWS)) + 1) if len(starts) else ():
-            stop = int(np.searchsorted(self.region, self.region[piece[-1]], side="right"))
-            yield slice(piece[0], stop), piece - piece[0]
+    log_ratio: Floats  # (R,): the mean over the region's variants
+    listed: Floats  # (n,): the probability that each listed row is its variant
+    quiet: Floats  # (R,): the probability that any quiet row is
 
 
-def list_rows(z: Floats, scales: Floats, region: Ints, count: int, whole: Bools | None = None) -> Regions:
-    """`region` is from 0 to `count` − 1, or negative. In the regions marked `whole`, no row is quiet."""
+def tempering(listing: Listing, z_error: float) -> Floats:
+    """(n, K): what each z is divided by.
 
-    def scan(part: slice) -> tuple[Ints, Ints]:
-        loud = np.logical_or.reduce(
-            [np.abs(own) >= QUIET * scale for own, scale in zip(z[part].T, scales, strict=True)]
-        )
-        if whole is not None:
-            loud |= whole.take(region[part])
-        return np.bincount(region[part] + 1, minlength=count + 1)[1:], part.start + np.flatnonzero(
-            loud & (region[part] >= 0)
-        )
-
-    sizes, found = np.zeros(count, np.int64), []
-    for counts, rows in ordered_map(scan, slices(len(z), _SCAN_ROWS)):
-        sizes += counts
-        found.append(rows)
-    rows = np.concatenate(found)
-    rows = rows[np.argsort(region[rows], kind="stable")]
-    return Regions(sizes, sizes - np.bincount(region[rows], minlength=count), rows, region[rows], z[rows] / scales)
+    Imputation and sample size differ between variants, which adds to a z an error in proportion to the signal. Taken
+    at their word, 40 and 38 would differ beyond all doubt.
+    """
+    return np.sqrt(1 + (z_error * listing.largest(np.abs(listing.z))) ** 2)[listing.region]
 
 
-def with_a_row_each(regions: Regions, z: Floats, scales: Floats, region: Ints) -> Regions:
-    """List the strongest row of each region that has only quiet ones, so that it has a lead."""
-    bare = np.append(regions.quiet == regions.sizes, False)
-    rows = np.flatnonzero(bare[region])
-    strength, largest = ((z[rows] / scales) ** 2).sum(axis=1), np.zeros(len(bare))
-    np.maximum.at(largest, region[rows], strength)
-    rows = rows[strength == largest[region[rows]]]
-    rows = np.concatenate([regions.rows, rows[np.unique(region[rows], return_index=True)[1]]])
-    rows = rows[np.argsort(region[rows], kind="stable")]
-    return replace(regions, quiet=regions.quiet - bare[:-1], rows=rows, region=region[rows], z=z[rows] / scales)
+def signal_evidence(listing: Listing, fit: LocusFit) -> dict[Signal, SignalEvidence]:
+    ratios = _VariantRatios(listing, fit)
+    quiet_ratios = fit.magnitude_weights @ ratios_below(QUIET)
+    return {
+        signal: _over_regions(listing, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
+        for signal in fit.hypotheses.signals
+    }
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """For one signal: each region's mean ratio is exp(log_scale) · ratios @ the components' joint weights."""
-
-    ratios: Floats  # (R, M^S)
-    log_scale: Floats  # (R,)
-
-    def merged(self, new: Ints, joined: Bools, of_joined: "Evidence") -> "Evidence":
-        """After regions were merged: that of each as it was, apart from those that were `joined` of several."""
-        first = np.flatnonzero(np.diff(new, prepend=-1))
-        ratios, log_scale = self.ratios[first], self.log_scale[first]
-        ratios[joined], log_scale[joined] = of_joined.ratios, of_joined.log_scale
-        return Evidence(ratios, log_scale)
-
-
-def quiet_rows(studies: int, rho: float) -> tuple[Floats, Floats]:
-    """Points (P, K) and the logs of weights that integrate over a quiet row's null distribution."""
-    nodes, weights = np.polynomial.legendre.leggauss(8 if studies == 2 else 6)
-    points = QUIET * np.array(list(product(nodes, repeat=studies)))
-    distance = ((points**2).sum(axis=1) - 2 * rho * points[:, 0] * points[:, 1]) / (1 - rho**2)
-    density = np.prod(list(product(weights, repeat=studies)), axis=1) * np.exp(-distance / 2)
-    return points, np.log(np.maximum(density / density.sum(), 1e-300))
-
-
-def gather_evidence(regions: Regions, signals: list[Signal], rho: float) -> list[Evidence]:
-    if not rho:
-        return [_mean_ratios(regions, signal, 0.0) for signal in signals]
-    # Two distinct variants would need their LD. The stronger study gets its exact ratio, and the other that at ρ = 0.
-    stronger = regions.stronger_study()
-    exact = {signal: _mean_ratios(regions, signal, rho) for signal in signals if not signal.beside_another}
-
-    def beside_another(signal: Signal) -> Evidence:
-        own, plain = exact[Signal(signal.studies)], _mean_ratios(regions, signal, 0.0)
-        leads = stronger == signal.studies[0]
-        return Evidence(
-            np.where(leads[:, None], own.ratios, plain.ratios), np.where(leads, own.log_scale, plain.log_scale)
-        )
-
-    return [beside_another(signal) if signal.beside_another else exact[signal] for signal in signals]
-
-
-def _mean_ratios(regions: Regions, signal: Signal, rho: float) -> Evidence:
-    regions = regions.near_the_best(signal.studies, rho)
-    quiet, quiet_peak = summed_ratios(signal, rho, *quiet_rows(regions.z.shape[1], rho), np.zeros(1, int))
+def _over_regions(listing: Listing, log_ratios: Floats, quiet_ratio: float) -> SignalEvidence:
     with np.errstate(divide="ignore"):
-        log_scale = np.log(regions.quiet) + quiet_peak
-    ratios = np.tile(quiet, (len(log_scale), 1))
+        log_quiet = np.log(listing.quiet * quiet_ratio)
+    peak = np.maximum(listing.largest(log_ratios), log_quiet)
+    listed, quiet = np.exp(log_ratios - peak[listing.region]), np.exp(log_quiet - peak)
+    total = np.add.reduceat(listed, listing.starts) + quiet
+    return SignalEvidence(peak + np.log(total / listing.sizes), listed / total[listing.region], quiet / total)
 
-    def add_listed(piece: tuple[slice, Ints]) -> None:
-        rows, starts = piece
-        sums, peaks = summed_ratios(signal, rho, regions.z[rows], np.zeros(rows.stop - rows.start), starts)
-        at = regions.region[rows][starts]
-        larger = np.maximum(peaks, log_scale[at])
-        ratios[at] = ratios[at] * np.exp(log_scale[at] - larger)[:, None] + sums * np.exp(peaks - larger)[:, None]
-        log_scale[at] = larger
 
-    list(ordered_map(add_listed, regions.pieces()))
-    return Evidence(ratios, log_scale - np.log(regions.sizes))
+class _VariantRatios:
+    """Each listed row's log likelihood ratio, if it is the causal variant of a signal."""
+
+    def __init__(self, listing: Listing, fit: LocusFit) -> None:
+        divisors = tempering(listing, fit.z_error)
+        self.z, self.weights = (listing.z / divisors).T, fit.magnitude_weights
+        # Each study's ratio on its own: for a positive effect, for a negative one, and for either.
+        self.positive = [log_density(z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
+        self.negative = [log_density(-z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
+        self.either = [_log_mean(pair) for pair in zip(self.positive, self.negative, strict=True)]
+        self.correlated = fit.correlated
+        if self.correlated:
+            self.rho = fit.rho / divisors.prod(axis=1)  # the added errors are independent
+            self.stronger_study = listing.largest(np.abs(listing.z)).argmax(axis=1)[listing.region]
+
+    def of(self, signal: Signal) -> Floats:
+        independent = self._if_independent(signal)
+        if not self.correlated:
+            return independent
+        study = signal.studies[0]
+        # Given the other study's z, the null leaves this much of a study's own, with this variance.
+        residual, variance = self.z[study] - self.rho * self.z[1 - study], 1 - self.rho**2
+        if len(signal.studies) == 2:
+            return independent + log_normal(self.z[study]) - log_normal(residual, variance)
+        with_effect = _log_mean([log_density(sign * residual, self.weights[study]) for sign in (1, -1)])
+        alone = with_effect - log_normal(residual, variance)
+        # Two distinct variants would need their LD. Only the stronger study's ratio allows for ρ.
+        return np.where(self.stronger_study == study, alone, independent) if signal.beside_another else alone
+
+    def _if_independent(self, signal: Signal) -> Floats:
+        studies = signal.studies
+        if signal.signs == "any":
+            return reduce(np.add, [self.either[study] for study in studies])
+        if signal.signs == "equal":
+            return _log_mean([reduce(np.add, [side[k] for k in studies]) for side in (self.positive, self.negative)])
+        # Mixed signs, by the first study whose sign differs from those before it. Any signs may follow.
+        terms = []
+        for same, other in ((self.positive, self.negative), (self.negative, self.positive)):
+            for at in range(1, len(studies)):
+                before, after = [same[k] for k in studies[:at]], [self.either[k] + np.log(2) for k in studies[at + 1 :]]
+                terms.append(reduce(np.add, [*before, other[studies[at]], *after]))
+        return reduce(np.logaddexp, terms) - np.log(2 ** len(studies) - 2)
+
+
+def _log_mean(logs: tuple[Floats, ...] | list[Floats]) -> Floats:
+    return reduce(np.logaddexp, logs) - np.log(len(logs))
+
+
+def log_ratios_of_regions(
+    listing: Listing, fit: LocusFit, evidence: dict[Signal, SignalEvidence], spans: Ints
+) -> Floats:
+    """(R, H). Signals fall independently, so their ratios multiply; `spans` are the regions' lengths."""
+    hypotheses = fit.hypotheses
+    logs = np.column_stack([evidence[signal].log_ratio for signal in hypotheses.signals]) @ hypotheses.holds.T
+    if hypotheses.near:
+        closeness = _Closeness(listing, evidence, spans, hypotheses.near)
+        for at, configuration in enumerate(hypotheses.configurations):
+            if configuration.near:
+                logs[:, at] += np.log(np.maximum(closeness.of(configuration.signals), 1e-300))
+    return logs
+
+
+class _Closeness:
+    """How much likelier some signals are to lie near each other, given the data, than by chance."""
+
+    def __init__(self, listing: Listing, evidence: dict[Signal, SignalEvidence], spans: Ints, near: int) -> None:
+        self.listing, self.evidence = listing, evidence
+        # The regions are laid end to end, further apart than `near`, so that one search serves them all.
+        gaps = np.diff(listing.place, prepend=0)
+        gaps[listing.starts] = near + 1
+        along = np.cumsum(np.minimum(gaps, near + 1))
+        self.first, self.last = np.searchsorted(along, [along - near, along + near + 1])
+        # The chance that two variants are near, if they are spread evenly.
+        self.by_chance = (1 - (1 - near / np.maximum(spans, near)) ** 2)[listing.region]
+        self._around: dict[Signal, Floats] = {}
+
+    def of(self, signals: tuple[Signal, ...]) -> Floats:
+        """The others must lie near the first. A quiet row has no place, and so is as near as chance would have it."""
+        first = self.evidence[signals[0]]
+        together = reduce(np.multiply, map(self._around_each_row, signals[1:]), first.listed)
+        return np.add.reduceat(together, self.listing.starts) + first.quiet
+
+    def _around_each_row(self, signal: Signal) -> Floats:
+        if signal not in self._around:
+            own = self.evidence[signal]
+            running = np.append(0, np.cumsum(own.listed))
+            nearby = running[self.last] - running[self.first]
+            self._around[signal] = nearby / self.by_chance + own.quiet[self.listing.region]
+        return self._around[signal]

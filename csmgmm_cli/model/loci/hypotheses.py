@@ -1,17 +1,21 @@
-"""What a region may hold: a partition of the studies that have a signal, by the variant that they share."""
+"""What a region may hold: which studies have a signal, and which of them share a causal variant."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from math import prod
 from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.model.settings import Hypothesis
 
-# Causal variants crowd around a gene, so distinct ones are closer than chance would put them in its window.
-NEIGHBOURHOOD = 100_000
+# The default prior odds, against no signal, of a signal in one study and of one that two studies share. They are
+# about those of coloc's defaults in a region of 2,000 variants.
+_ODDS_ALONE, _ODDS_SHARED = 0.2, 0.04
+_ODDS_FOR_ANOTHER_STUDY = 0.5
+_ODDS_NEAR_OR_FAR = 0.75
 
 
 @dataclass(frozen=True, order=True)
@@ -21,57 +25,73 @@ class Signal:
     studies: tuple[int, ...]
     signs: Literal["any", "equal", "mixed"] = "any"
     beside_another: bool = False  # told apart only for correlated studies, where its likelihood differs
-    neighbours: bool = False  # it stands for two variants, one for each study, within a NEIGHBOURHOOD
 
-    def sign_vectors(self) -> list[tuple[int, ...]]:
-        every = list(product((1, -1), repeat=len(self.studies)))
-        if self.signs == "any":
-            return every
-        return [signs for signs in every if (len(set(signs)) == 1) == (self.signs == "equal")]
+    @property
+    def default_odds(self) -> float:
+        if len(self.studies) == 1:
+            return _ODDS_ALONE
+        odds = _ODDS_SHARED * _ODDS_FOR_ANOTHER_STUDY ** (len(self.studies) - 2)
+        return odds if self.signs == "any" else odds / 2
 
     def __str__(self) -> str:
-        if self.neighbours:
-            return f"1 within {NEIGHBOURHOOD // 1000} kb of 2"
         return "+".join(str(study + 1) for study in self.studies) + ("" if self.signs == "any" else f" {self.signs}")
 
 
-class RegionHypotheses:
-    """H hypotheses, each a set of some of T signals."""
+@dataclass(frozen=True)
+class Configuration:
+    """One hypothesis for a region. Causal variants cluster, so several signals may be `near` each other."""
 
-    def __init__(self, question: Hypothesis, signed: bool, correlated: bool, neighbours: bool = False) -> None:
-        def kinds(studies: tuple[int, ...], alone: bool) -> list[Signal]:
-            if signed and len(studies) >= max(question.at_least, 2):
+    signals: tuple[Signal, ...]
+    near: bool = False
+
+    @property
+    def default_odds(self) -> float:
+        odds = prod(signal.default_odds for signal in self.signals)
+        return odds * _ODDS_NEAR_OR_FAR if len(self.signals) > 1 else odds
+
+
+class RegionHypotheses:
+    """All H configurations of some studies. With `near` at 0, none is told apart by distance."""
+
+    def __init__(self, alternative: Hypothesis, signed: bool, correlated: bool, near: int) -> None:
+        def signals_of(studies: tuple[int, ...], alone: bool) -> list[Signal]:
+            if signed and len(studies) >= max(alternative.at_least, 2):
                 return [Signal(studies, "equal"), Signal(studies, "mixed")]
             return [Signal(studies, beside_another=correlated and not alone)]
 
-        def answers(signal: Signal) -> bool:
-            studies = 1 if signal.neighbours else len(signal.studies)
-            return studies >= question.at_least and not (question.same_sign and signal.signs == "mixed")
+        def is_shared(signal: Signal) -> bool:
+            opposed = alternative.same_sign and signal.signs == "mixed"
+            return len(signal.studies) >= alternative.at_least and not opposed
 
-        self.sets = [
-            signals
-            for blocks in sorted(
-                _partitions(question.studies), key=lambda blocks: (sum(map(len, blocks)), -len(blocks), blocks)
-            )
-            for signals in product(*(kinds(block, len(blocks) == 1) for block in blocks))
+        anywhere = [
+            Configuration(signals)
+            for parts in sorted(_partitions(alternative.studies), key=_simplest_first)
+            for signals in product(*(signals_of(part, alone=len(parts) == 1) for part in parts))
         ]
-        self.neighbours = neighbours
-        self.sets += [(Signal((0, 1), neighbours=True),)] if neighbours else []
-        self.signals = sorted({signal for signals in self.sets for signal in signals})
-        self.holds: Bools = np.array(
-            [[signal in signals for signal in self.signals] for signals in self.sets]
-        )  # (H, T)
-        self.shared: Bools = np.array([answers(signal) for signal in self.signals])  # (T,)
+        close = [Configuration(each.signals, near=True) for each in anywhere if near and len(each.signals) > 1]
+        self.near, self.configurations = near, anywhere + close
+        self.signals = sorted({signal for each in anywhere for signal in each.signals})
+        # The arrays say which of the T signals each configuration holds (H, T), and which studies have one (H, K).
+        self.holds: Bools = np.array([[s in each.signals for s in self.signals] for each in self.configurations])
+        self.active: Bools = self.holds @ [[k in s.studies for k in range(alternative.studies)] for s in self.signals]
+        self.shared: Bools = np.array([is_shared(signal) for signal in self.signals])  # (T,)
         self.alternative: Bools = self.holds @ self.shared
-        in_signal = np.array([[k in signal.studies for k in range(question.studies)] for signal in self.signals])
-        self.active: Bools = self.holds @ in_signal  # (H, K)
-        variants = self.holds @ np.array([2 if signal.neighbours else 1 for signal in self.signals])
-        self.distinct: Bools = self.active.all(axis=1) & (variants > 1)
+        self.distinct: Bools = self.active.all(axis=1) & (self.holds.sum(axis=1) > 1)
+
+    @property
+    def default_weights(self) -> Floats:
+        odds = np.array([each.default_odds for each in self.configurations])
+        return odds / odds.sum()
 
     @property
     def labels(self) -> list[str]:
-        """Such as `1+2 equal, 3`: studies 1 and 2 share a variant, with equal signs, and 3 has its own."""
-        return [", ".join(map(str, signals)) or "none" for signals in self.sets]
+        """As saved. `1+2 equal, 3` means that studies 1 and 2 share a variant, with one sign, and 3 has its own."""
+        within = f" within {self.near // 1000} kb of "
+        return [(within if each.near else ", ").join(map(str, each.signals)) or "none" for each in self.configurations]
+
+
+def _simplest_first(parts: list[tuple[int, ...]]) -> tuple[int, int, list[tuple[int, ...]]]:
+    return sum(map(len, parts)), -len(parts), parts
 
 
 def _partitions(studies: int) -> Iterator[list[tuple[int, ...]]]:
@@ -80,8 +100,8 @@ def _partitions(studies: int) -> Iterator[list[tuple[int, ...]]]:
         yield []
         return
     last = studies - 1
-    for blocks in _partitions(last):
-        yield blocks
-        yield [*blocks, (last,)]
-        for joined in blocks:
-            yield [(*block, last) if block == joined else block for block in blocks]
+    for parts in _partitions(last):
+        yield parts
+        yield [*parts, (last,)]
+        for joined in parts:
+            yield [(*part, last) if part == joined else part for part in parts]

@@ -1,28 +1,18 @@
-"""The locus model's parameters, its posteriors and its EM."""
+"""The locus model's parameters, and the EM that learns its priors from many regions."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.base.progress import report_step
-from csmgmm_cli.model.fitted_model import BaseFit, is_correlated
-from csmgmm_cli.model.loci.evidence import Evidence
+from csmgmm_cli.model.fitted_model import BaseFit
+from csmgmm_cli.model.loci.effect_sizes import MEANS, SPREADS
 from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
-from csmgmm_cli.model.loci.ratios import MEANS, SPREADS
-from csmgmm_cli.model.settings import Hypothesis
 
-PSEUDO_REGIONS = 2.0  # for each null hypothesis, so that none vanishes
-PSEUDO_SIGNALS = 0.1  # on each component
-
-
-@dataclass(frozen=True)
-class Posterior:
-    hypotheses: Floats  # (R, H)
-    means: Floats  # (R, T): each signal's mean ratio over its evidence's scale
-    log_ratio: float  # of all regions, against no signal anywhere
+PSEUDO_REGIONS = 30  # the default priors count as this many regions
+TOO_FEW_TO_LEARN = 10
+Z_ERROR = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,93 +24,71 @@ class LocusFit(BaseFit):
     hypotheses: RegionHypotheses
     weights: Floats  # (H,): each hypothesis's prior in a region of typical size
     magnitude_weights: Floats  # (K, M)
-    typical_size: float | None  # in variants; None where a region's size says nothing of its chances
+    typical_size: float | None  # in variants; None for genes, whose size says nothing of their chances
+    peaks_apart: int  # in base pairs
+    z_error: float  # the error of a large z, as a share of its region's largest
+    learned_from: int  # regions
 
     @property
     def rho(self) -> float:
         return float(self.correlation[0, 1])
 
-    @cached_property
-    def joint_weights(self) -> list[Floats]:
-        """For each signal, the weight of each combination of its studies' components."""
-        return [reduce(np.multiply.outer, self.magnitude_weights[list(s.studies)]) for s in self.hypotheses.signals]
+    @property
+    def is_of_genes(self) -> bool:
+        return self.typical_size is None
 
     def exposures(self, sizes: Ints) -> Floats:
-        """(H, R): the prior odds of each signal grow in proportion to a region's variants."""
+        """(R, H): the prior odds of each signal grow in proportion to a region's variants."""
         relative = sizes / self.typical_size if self.typical_size else np.ones(len(sizes))
-        return relative ** self.hypotheses.holds.sum(axis=1, keepdims=True)
+        return relative[:, None] ** self.hypotheses.holds.sum(axis=1)
 
-    def posterior(self, evidence: list[Evidence], exposures: Floats) -> Posterior:
-        """The E-step."""
-        means = np.array([own.ratios @ joint.ravel() for own, joint in zip(evidence, self.joint_weights, strict=True)])
-        means = np.maximum(means, 1e-300)
-        log_means = np.log(means) + [own.log_scale for own in evidence]
-        priors = self.weights[:, None] * exposures / (self.weights @ exposures)
-        logs = np.log(priors) + self.hypotheses.holds @ log_means
-        peak = logs.max(axis=0)
-        masses = np.exp(logs - peak)
-        total = masses.sum(axis=0)
-        return Posterior((masses / total).T, means.T, float((peak + np.log(total)).sum()))
-
-    def maximised(self, evidence: list[Evidence], exposures: Floats, posterior: Posterior) -> "LocusFit":
-        """The M-step: the expected regions of each hypothesis, and the expected signals of each component."""
-        pseudo = np.where(self.hypotheses.alternative, 1e-9, PSEUDO_REGIONS)
-        exposed = (exposures / (self.weights @ exposures)).sum(axis=1)
-        rates = (posterior.hypotheses.sum(axis=0) + pseudo) / (exposed + pseudo.sum())
-        draws = np.full(self.magnitude_weights.shape, PSEUDO_SIGNALS)
-        factors = (posterior.hypotheses @ self.hypotheses.holds / posterior.means).T
-        for signal, own, joint, factor in zip(
-            self.hypotheses.signals, evidence, self.joint_weights, factors, strict=True
-        ):
-            expected = (factor @ own.ratios).reshape(joint.shape) * joint
-            for axis, study in enumerate(signal.studies):
-                draws[study] += expected.sum(axis=tuple(other for other in range(joint.ndim) if other != axis))
-        return replace(self, weights=rates / rates.sum(), magnitude_weights=draws / draws.sum(axis=1, keepdims=True))
-
-    def penalty(self) -> float:
-        nulls = self.weights[~self.hypotheses.alternative]
-        return float(PSEUDO_REGIONS * np.log(nulls).sum() + PSEUDO_SIGNALS * np.log(self.magnitude_weights).sum())
+    def log_posterior(self, log_ratios: Floats, sizes: Ints) -> tuple[Floats, Floats]:
+        """Each region's (R, H), and its log likelihood ratio against no signal (R,)."""
+        priors = self.weights * self.exposures(sizes)
+        logs = log_ratios + np.log(priors / priors.sum(axis=1, keepdims=True))
+        peak = logs.max(axis=1)
+        logs -= peak[:, None]
+        log_total = np.log(np.exp(logs).sum(axis=1))
+        return logs - log_total[:, None], peak + log_total
 
     def parameters(self) -> dict[str, Any]:
         weights = zip(self.hypotheses.labels, self.weights.tolist(), strict=True)
         return {
             "signed": self.signed,
-            "neighbours": self.hypotheses.neighbours,
+            "neighbours": self.hypotheses.near > 0,
             "typical_size": self.typical_size,
             "magnitudes": MEANS.tolist(),
             "spreads": SPREADS.tolist(),
             "magnitude_weights": self.magnitude_weights.tolist(),
             "hypotheses": [{"signals": label, "weight": weight} for label, weight in weights],
+            "near": self.hypotheses.near,
+            "peaks_apart": self.peaks_apart,
+            "z_error": self.z_error,
+            "learned_from": self.learned_from,
         }
 
 
-def starting_fit(
-    question: Hypothesis, correlation: Floats, null_scales: Floats, signed: bool, neighbours: bool
-) -> LocusFit:
-    """Sparse signals, with smaller ones commoner."""
-    hypotheses = RegionHypotheses(question, signed, is_correlated(correlation), neighbours)
-    weights, magnitudes = 0.2 ** hypotheses.active.sum(axis=1), 1 / MEANS**2
-    return LocusFit(
-        hypothesis=question,
-        correlation=correlation,
-        null_scales=null_scales,
-        signed=signed,
-        typical_size=None,
-        hypotheses=hypotheses,
-        weights=weights / weights.sum(),
-        magnitude_weights=np.tile(magnitudes / magnitudes.sum(), (question.studies, 1)),
-    )
+def trust_in(regions: int) -> float:
+    """How much each region counts in learning the priors. Among a few, a region would vouch for itself."""
+    return max(1 - TOO_FEW_TO_LEARN / max(regions, 1), 0)
 
 
-def fit_regions(fit: LocusFit, evidence: list[Evidence], sizes: Ints, tol: float, max_iter: int) -> LocusFit:
+def learn_priors(fit: LocusFit, log_ratios: Floats, sizes: Ints, tol: float, max_iter: int) -> LocusFit:
     """Iterate until a step raises the penalised log-likelihood by less than `tol`."""
-    objective, exposures = -np.inf, fit.exposures(sizes)
+    trust, pseudo = trust_in(len(sizes)), PSEUDO_REGIONS * fit.hypotheses.default_weights
+    if not trust:
+        return fit
+    exposures = fit.exposures(sizes)
+    likelihoods = exposures * np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
+    weights, objective = fit.weights, -np.inf
     for steps in range(max_iter + 1):
-        posterior = fit.posterior(evidence, exposures)
-        previous, objective = objective, posterior.log_ratio + fit.penalty()
+        totals, exposed = likelihoods @ weights, exposures @ weights
+        previous, objective = objective, trust * np.log(totals / exposed).sum() + pseudo @ np.log(weights)
         converged = objective - previous < tol
         if converged or steps == max_iter:
             break
-        report_step(steps, (objective - previous) / 1000, tol / 1000)
-        fit = fit.maximised(evidence, exposures, posterior)
-    return replace(fit, iterations=steps, converged=bool(converged), log_likelihood=posterior.log_ratio)
+        # The regions that are expected to hold each hypothesis, over those that had the chance to.
+        expected, chances = weights * ((1 / totals) @ likelihoods), (1 / exposed) @ exposures
+        rates = (trust * expected + pseudo) / (trust * chances + PSEUDO_REGIONS)
+        weights = rates / rates.sum()
+    return replace(fit, weights=weights, iterations=steps, converged=bool(converged), learned_from=len(sizes))

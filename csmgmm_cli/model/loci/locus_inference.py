@@ -1,189 +1,132 @@
 """From z and positions to each region's lfdr, lead and credible set."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats, Ints, evenly_sampled
-from csmgmm_cli.base.parallel import slices
-from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.base.wording import counted
-from csmgmm_cli.model.diagnostics import correlated_studies, fit_warnings
-from csmgmm_cli.model.loci import noise
-from csmgmm_cli.model.loci.credible_sets import CredibleSets, credible_sets
-from csmgmm_cli.model.loci.evidence import (
-    NEGLIGIBLE_IF_EXACT,
-    Evidence,
-    Regions,
-    gather_evidence,
-    list_rows,
-    with_a_row_each,
-)
-from csmgmm_cli.model.loci.hypotheses import Signal
-from csmgmm_cli.model.loci.locus_fit import LocusFit, Posterior, fit_regions, starting_fit
-from csmgmm_cli.model.loci.locus_result import LocusResult, RegionScores
-from csmgmm_cli.model.loci.neighbours import neighbour_evidence
-from csmgmm_cli.model.loci.regions import OUTSIDE, around_peaks, without_shadows
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.model.fitted_model import is_correlated
+from csmgmm_cli.model.loci.cautions import NOT_TESTED, find_cautions
+from csmgmm_cli.model.loci.credible_sets import credible_sets
+from csmgmm_cli.model.loci.effect_sizes import DEFAULT_WEIGHTS, learn_weights
+from csmgmm_cli.model.loci.evidence import log_ratios_of_regions, signal_evidence, tempering
+from csmgmm_cli.model.loci.hypotheses import RegionHypotheses, Signal
+from csmgmm_cli.model.loci.listing import QUIET, Listing, list_rows
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.locus_fit import Z_ERROR, LocusFit, learn_priors, trust_in
+from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.noise import Background, Noise, estimate_noise
+from csmgmm_cli.model.loci.regions import PEAKS_APART, Spans, number_regions
+from csmgmm_cli.model.loci.remarks import floored_regions, remarks
 from csmgmm_cli.model.settings import LOCUS_TOL, Settings
 
-FEW_REGIONS = 100
-_NOTABLE_RHO = 0.1
-
-
-@dataclass(frozen=True)
-class LocusTask:
-    """One group's rows (J, K). Without `region`, regions are drawn around peaks. Position 0 is unknown."""
-
-    z: Floats
-    chromosome: Ints | None
-    position: Ints | None
-    region: Ints | None = None  # each row's, or OUTSIDE; it is renumbered in place
-    named: bool = False  # the regions are genes or the like, not a partition of the genome
-    saved: LocusFit | None = None
-
-
-@dataclass(frozen=True)
-class _State:
-    fit: LocusFit
-    regions: Regions
-    evidence: list[Evidence]
-    posterior: Posterior
-
-
-def score_regions(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) -> RegionScores:
-    """There must be a row in some region."""
-    return _score(task, settings, rho, signed)[0]
+# Distinct causal variants cluster. Those within this many base pairs have a prior of their own.
+NEAR, NEAR_FOR_GENES = 400_000, 100_000
+_VAGUE = 1e-3
 
 
 def infer_loci(
-    task: LocusTask, settings: Settings, rho: noise.Rho, names: list[str], signed: list[bool]
+    data: LocusData, settings: Settings, rho: Floats | Literal["auto"] | None, saved: LocusFit | None = None
 ) -> LocusResult:
-    scores, state = _score(task, settings, rho, all(signed))
-    fit, region = scores.fit, scores.region
-
-    def sets_among(regions: Regions) -> CredibleSets:
-        listed = with_a_row_each(regions, task.z, fit.null_scales, region)
-        if fit.hypothesis.needs_all:
-            listed = listed.near_the_best(tuple(range(len(names))), fit.rho)
-        return credible_sets(fit, state.evidence, state.posterior, listed)
-
-    sets = sets_among(state.regions)
-    # A significant region's set is written out, so it may not lean on rows that were only counted.
-    if (vague := scores.significant & (sets.quiet_mass > 1e-3)).any():
-        sets = sets_among(list_rows(task.z, fit.null_scales, region, len(vague), whole=vague))
-    notes = {}
-    if isinstance(rho, str) and not task.saved and not task.named and abs(fit.rho) > _NOTABLE_RHO:
-        notes["rho"] = (
-            f"rho was estimated as {fit.rho:.2f}. Shared polygenic effects raise this estimate and cost power; "
-            "estimate-rho --method ldsc counts shared samples alone, and --rho takes its result."
-        )
-    warnings = list(_warnings(task, scores, names, signed))
-    start, end = _spans(region, task.position, len(scores.variants))
-    return LocusResult(fit, region, scores.variants, scores.hypotheses, scores.fdr, start, end, sets, warnings, notes)
-
-
-def _score(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) -> tuple[RegionScores, _State]:
-    fit, region = _start(task, settings, rho, signed)
+    """There must be a row in some region. `rho` is None if it was not given."""
+    region, lost = number_regions(data, saved.peaks_apart if saved else PEAKS_APART)
     count = int(region.max()) + 1
-    regions = list_rows(task.z, fit.null_scales, region, count, whole=np.ones(count, bool) if settings.exact else None)
-    if settings.exact:
-        regions = replace(regions, negligible=NEGLIGIBLE_IF_EXACT)
-    if not task.saved and not task.named:
-        fit = replace(fit, typical_size=float(regions.sizes.mean()))
-
-    evidence = _evidence(task, fit, regions, region)
-    if not task.saved:
-        tol = settings.tol or LOCUS_TOL[fit.hypothesis.studies]
-        fit = fit_regions(fit, evidence, regions.sizes, tol, settings.max_iter)
-    state = _state(fit, regions, evidence)
-    if task.region is None and (new := _without_shadows(task, state))[-1] < count - 1:
-        # The fit stands, so that a saved one leads to the same regions.
-        _renumber(region, new)
-        regions, joined = regions.merged(new), np.bincount(new) > 1
-        again = gather_evidence(regions.within(joined), fit.hypotheses.signals, fit.rho)
-        state = _state(fit, regions, [old.merged(new, joined, own) for old, own in zip(evidence, again, strict=True)])
-    return RegionScores(state.fit, region, state.regions.sizes, state.posterior.hypotheses, settings.fdr), state
-
-
-def _evidence(task: LocusTask, fit: LocusFit, regions: Regions, region: Ints) -> list[Evidence]:
-    signals = fit.hypotheses.signals
-    plain = [signal for signal in signals if not signal.neighbours]
-    evidence = dict(zip(plain, gather_evidence(regions, plain, fit.rho), strict=True))
-    if fit.hypotheses.neighbours:
-        start, end = _spans(region, task.position, len(regions.sizes))
-        position = np.zeros(len(regions.rows), np.uint32) if task.position is None else task.position[regions.rows]
-        evidence[Signal((0, 1), neighbours=True)] = neighbour_evidence(regions, position, end - start, fit.rho)
-    return [evidence[signal] for signal in signals]
-
-
-def _state(fit: LocusFit, regions: Regions, evidence: list[Evidence]) -> _State:
-    posterior = fit.posterior(evidence, fit.exposures(regions.sizes))
-    return _State(replace(fit, log_likelihood=posterior.log_ratio), regions, evidence, posterior)
-
-
-def _start(task: LocusTask, settings: Settings, rho: noise.Rho, signed: bool) -> tuple[LocusFit, Ints]:
-    """The fit to begin with, and each row's region."""
-    z, region = task.z, task.region
-    if region is not None:
-        present = np.zeros(int(region.max()) + 2, bool)  # the last entry takes the rows outside
-        present[region] = True
-        _renumber(region, np.cumsum(present[:-1]) - 1)
-    saved, correlation = task.saved, rho
+    background = Background(data, region, count)
     if saved:
-        scales = saved.null_scales
-    elif task.named:
-        assert region is not None
-        scales, correlation = noise.of_named_regions(z, region, int(region.max()) + 1, settings, rho)
+        noise = Noise(saved.null_scales, saved.correlation)
     else:
-        scales = noise.scales_of_genome(z, settings)
-    if region is None:
-        assert task.chromosome is not None and task.position is not None
-        region = around_peaks(z, scales, task.chromosome, task.position)
-    if saved:
-        return saved, region
-    if isinstance(correlation, str):
-        correlation = noise.correlation_of_genome(z, scales, region)
-    question = settings.hypothesis(z.shape[1])
-    neighbours = task.named and task.position is not None and question.studies == question.at_least == 2
-    return starting_fit(question, correlation, scales, signed, neighbours), region
+        noise = estimate_noise(background, settings, _default_rho(data) if rho is None else rho)
+
+    listing = list_rows(data, region, noise.scales, whole=np.full(count, settings.exact))
+    spans = Spans.of(data, region, data.chromosome[listing.rows[listing.strongest]])
+    cautions = find_cautions(data, listing, spans, lost, settings.hypothesis(len(data.names)).at_least)
+    tested = ~np.logical_or.reduce([cautions[code] for code in NOT_TESTED])
+
+    fit = saved or _with_default_priors(data, settings, noise, listing, tested)
+    evidence = signal_evidence(listing, fit)
+    log_ratios = log_ratios_of_regions(listing, fit, evidence, spans.end - spans.start)
+    if not saved:
+        fit = learn_priors(fit, log_ratios[tested], listing.sizes[tested], settings.tol or LOCUS_TOL, settings.max_iter)
+    log_posterior, log_likelihoods = fit.log_posterior(log_ratios, listing.sizes)
+    fit = replace(fit, log_likelihood=float(log_likelihoods[tested].sum()))
+
+    shares = _shares(fit, log_posterior, fit.hypotheses.shared)
+    warnings, notes = remarks(fit, noise, background, data, rho_given=isinstance(rho, np.ndarray), saved=bool(saved))
+    result = LocusResult(
+        fit=fit,
+        region=region,
+        variants=listing.sizes,
+        hypotheses=np.exp(log_posterior),
+        fdr=settings.fdr,
+        start=spans.start,
+        end=spans.end,
+        sets=credible_sets(listing, evidence, shares),
+        signs_agree=_signs_agree(fit, log_posterior),
+        cautions=cautions,
+        tested=tested,
+        warnings=warnings + floored_regions(cautions["floored_p"]),
+        notes_by_subject=notes,
+    )
+    # A significant region's set is written out, so it may not lean on rows that were only counted.
+    if (vague := result.significant & (result.sets.quiet_mass > _VAGUE)).any():
+        listing = list_rows(data, region, noise.scales, whole=vague)
+        result = replace(result, sets=credible_sets(listing, signal_evidence(listing, fit), shares))
+    if (data.chromosome[result.lead] != spans.chromosome).any():
+        spans = Spans.of(data, region, data.chromosome[result.lead])
+        result = replace(result, start=spans.start, end=spans.end)
+    return result
 
 
-def _without_shadows(task: LocusTask, state: _State) -> Ints:
-    assert task.chromosome is not None and task.position is not None
-    strongest = state.regions.strongest()
-    shared = (state.posterior.hypotheses @ state.fit.hypotheses.alternative > 0.3) & (strongest >= 0)
-    if not shared.any():
-        return np.arange(len(shared))
-    rows = state.regions.rows[strongest]
-    return without_shadows(shared, state.regions.z[strongest], task.chromosome[rows], task.position[rows])
+def _default_rho(data: LocusData) -> Floats | Literal["auto"]:
+    """Ignoring shared samples would make most loci false, so ρ is estimated wherever it can be."""
+    studies = len(data.names)
+    return "auto" if studies == 2 and all(data.signed) else np.eye(studies)
 
 
-def _renumber(region: Ints, new: Ints) -> None:
-    new = np.append(new, OUTSIDE).astype(region.dtype)
-    for part in slices(len(region), 1 << 18):
-        region[part] = new[region[part]]
+def _with_default_priors(
+    data: LocusData, settings: Settings, noise: Noise, listing: Listing, tested: Bools
+) -> LocusFit:
+    alternative, signed = settings.hypothesis(data.z.shape[1]), all(data.signed)
+    near = NEAR_FOR_GENES if data.kind == "genes" else NEAR
+    hypotheses = RegionHypotheses(alternative, signed, is_correlated(noise.correlation), near)
+    return LocusFit(
+        hypothesis=alternative,
+        correlation=noise.correlation,
+        null_scales=noise.scales,
+        signed=signed,
+        hypotheses=hypotheses,
+        weights=hypotheses.default_weights,
+        magnitude_weights=_magnitude_weights(listing, tested),
+        typical_size=None if data.kind == "genes" else float(listing.sizes.mean()),
+        peaks_apart=PEAKS_APART,
+        z_error=Z_ERROR,
+        learned_from=0,
+    )
 
 
-def _spans(region: Ints, position: Ints | None, count: int) -> tuple[Ints, Ints]:
-    start, end = np.full(count + 1, np.iinfo(np.int64).max), np.zeros(count + 1, np.int64)
-    for part in slices(len(region), 1 << 18) if position is not None else ():
-        assert position is not None
-        places = position[part].astype(np.int64)
-        regions = np.where(places > 0, region[part], OUTSIDE)
-        np.minimum.at(start, regions, places)
-        np.maximum.at(end, regions, places)
-    return np.minimum(start, end)[:-1], end[:-1]
+def _magnitude_weights(listing: Listing, tested: Bools) -> Floats:
+    trust, weights = trust_in(int(tested.sum())), []
+    number_among_tested = np.cumsum(tested) - 1
+    for own, divisor in zip(listing.z.T, tempering(listing, Z_ERROR).T, strict=True):
+        rows = (np.abs(own) >= QUIET) & tested[listing.region]
+        z, region = (own / divisor)[rows], number_among_tested[listing.region[rows]]
+        weights.append(learn_weights(z, region, listing.sizes[tested], QUIET, trust) if trust else DEFAULT_WEIGHTS)
+    return np.array(weights)
 
 
-def _warnings(task: LocusTask, scores: RegionScores, names: list[str], signed: list[bool]) -> Iterator[Caveat]:
-    fit, count = scores.fit, len(scores.variants)
-    yield from fit_warnings(fit, names)
-    if count < FEW_REGIONS and not task.saved:
-        yield Caveat(
-            "too_few_regions",
-            f"The mixture was fitted to only {counted(count, 'region')}; under {FEW_REGIONS} its FDR is unreliable. "
-            "Give the whole genome, or score these with --from-fit.",
-        )
-    if not fit.correlated and not task.named:
-        yield from correlated_studies(evenly_sampled(task.z, noise.SAMPLED_ROWS), names, signed)
+def _shares(fit: LocusFit, log_posterior: Floats, chosen: Bools) -> dict[Signal, Floats]:
+    """For each chosen signal, its probability in each region, given that the region has one of them."""
+    holds = fit.hypotheses.holds[:, chosen]
+    logs = np.where(holds.any(axis=1), log_posterior, -np.inf)
+    masses = np.exp(logs - logs.max(axis=1, keepdims=True)) @ holds
+    signals = [signal for signal, wanted in zip(fit.hypotheses.signals, chosen, strict=True) if wanted]
+    return dict(zip(signals, (masses / masses.sum(axis=1, keepdims=True)).T, strict=True))
+
+
+def _signs_agree(fit: LocusFit, log_posterior: Floats) -> Bools:
+    with_signs = np.array([signal.signs != "any" for signal in fit.hypotheses.signals])
+    if not with_signs.any():
+        return np.ones(len(log_posterior), bool)
+    shares = _shares(fit, log_posterior, with_signs)
+    return np.add.reduce([share for signal, share in shares.items() if signal.signs == "equal"]) >= 0.5

@@ -13,25 +13,34 @@ from csmgmm_cli.model.qvalues import qvalues
 
 
 @dataclass(frozen=True, eq=False)
-class RegionScores:
-    """The arrays have an entry for each region."""
+class LocusResult:
+    """The arrays have an entry for each region. One that is not `tested` gets an lfdr of 1, so that it ranks last."""
 
     fit: LocusFit
     region: Ints  # (J,): each row's region, or −1
     variants: Ints
     hypotheses: Floats  # (R, H): the posterior of each
     fdr: float
+    start: Ints  # the first and last position on the lead's chromosome; 0 if there are none
+    end: Ints
+    sets: CredibleSets
+    signs_agree: Bools  # whether a shared variant's effects more likely have one sign than not
+    cautions: dict[str, Bools]  # by code, the regions that have it
+    tested: Bools
+    warnings: list[Caveat]
+    notes_by_subject: dict[str, str]
 
     def _chance_of(self, which: Bools) -> Floats:
         return np.minimum(self.hypotheses @ which, 1)
 
     @cached_property
     def lfdr(self) -> Floats:
-        return self._chance_of(~self.fit.hypotheses.alternative)
+        return np.where(self.tested, self._chance_of(~self.fit.hypotheses.alternative), 1)
 
     @cached_property
     def qvalue(self) -> Floats:
-        return qvalues(self.lfdr)
+        """Nine sure loci would carry any tenth into the list. So one that is more likely false keeps its own lfdr."""
+        return np.where(self.lfdr > 0.5, self.lfdr, qvalues(self.lfdr))
 
     @property
     def significant(self) -> Bools:
@@ -52,24 +61,10 @@ class RegionScores:
         return self._chance_of(self.fit.hypotheses.active)
 
     @property
-    def signs_agree(self) -> Bools:
-        """Whether a shared variant's effects more likely have one sign than not."""
-        hypotheses = self.fit.hypotheses
-        equal, mixed = (
-            hypotheses.holds @ np.array([s.signs == kind for s in hypotheses.signals]) for kind in ("equal", "mixed")
-        )
-        return self.hypotheses @ equal >= self.hypotheses @ mixed
-
-
-@dataclass(frozen=True, eq=False)
-class LocusResult(RegionScores):
-    """Rows are given by their places in z."""
-
-    start: Ints  # the first and last position; 0 if there are none
-    end: Ints
-    sets: CredibleSets
-    warnings: list[Caveat]
-    notes_by_subject: dict[str, str]
+    def caution(self) -> list[str]:
+        """Each region's codes, joined by commas."""
+        flags = zip(*self.cautions.values(), strict=True)
+        return [",".join(code for code, has in zip(self.cautions, own, strict=True) if has) for own in flags]
 
     @property
     def notes(self) -> list[str]:
@@ -77,6 +72,7 @@ class LocusResult(RegionScores):
 
     @property
     def lead(self) -> Ints:
+        """The row of z that is each region's likeliest shared variant."""
         return self.sets.leads
 
     @property

@@ -1,56 +1,87 @@
-"""The null scales and the null correlation that the locus model works with."""
+"""The null scales and the null correlation, from the regions that have no signal."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats, Ints, evenly_sampled
-from csmgmm_cli.base.parallel import slices
-from csmgmm_cli.model.adaptive.null_scale import null_scales
-from csmgmm_cli.model.correlation import correlation_matrix, pairwise_correlation
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, evenly_sampled
+from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.model.adaptive.null_scale import null_scale
+from csmgmm_cli.model.correlation import correlation_matrix, pairwise_correlation, robust_rho
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.regions import CHUNK_ROWS
 from csmgmm_cli.model.settings import Settings
 
-Rho = Floats | Literal["auto"]
-
-SAMPLED_ROWS = 200_000
-_SIGNAL, _CLEAR_SIGNAL = 4.0, 5.0
-_FEWEST_QUIET_REGIONS = 20
-
-
-def scales_of_genome(z: Floats, settings: Settings) -> Floats:
-    return null_scales(evenly_sampled(z, SAMPLED_ROWS), settings)
+ENOUGH_REGIONS = 50
+_SIGNAL, _SIGNAL_AT_A_GENE = 5.0, 4.0  # the second is lower, since most genes have an eQTL and many are weak
+_WHOLE_GENOME = 1_000  # regions
+_SAMPLED_ROWS, _FEWEST_ROWS = 200_000, 1_000
+_BATCHES = 20
+_CLEAR = 3.0  # standard errors
 
 
-def correlation_of_genome(z: Floats, scales: Floats, region: Ints) -> Floats:
-    """From a sample of the rows. Unshared signals pull the estimate to 0, so regions with a clear one are left out."""
-    sample, region = evenly_sampled(z, SAMPLED_ROWS), evenly_sampled(region, SAMPLED_ROWS)
-    quiet = ~np.isin(region, region[(np.abs(sample) > _CLEAR_SIGNAL * scales).any(axis=1)])
-    return pairwise_correlation(sample[quiet] if quiet.mean() > 0.2 else sample)
+class Background:
+    """A sample of the rows, and which of them lie in regions without a signal."""
+
+    def __init__(self, data: LocusData, region: Ints, count: int) -> None:
+        self.z, self.region = evenly_sampled(data.z, _SAMPLED_ROWS), evenly_sampled(region, _SAMPLED_ROWS)
+        self.names = data.names
+        limit = _SIGNAL_AT_A_GENE if data.kind == "genes" else _SIGNAL
+        self.has_signal = _regions_with_signal(data.z, region, count, limit)
+        self.is_whole_genome = data.kind != "genes" and count >= _WHOLE_GENOME
+
+    def of(self, studies: list[int]) -> Floats | None:
+        """The z of these studies where none of them has a signal, or None if there is too little of that."""
+        free = ~self.has_signal[studies].any(axis=0)
+        rows = np.append(free, False)[self.region]  # the last entry takes the rows outside
+        if free.sum() >= ENOUGH_REGIONS and rows.sum() >= _FEWEST_ROWS:
+            return self.z[:, studies][rows]
+        # A genome with a large z everywhere is inflated, and was not picked for its signals.
+        return self.z[:, studies] if self.is_whole_genome else None
 
 
-def of_named_regions(z: Floats, region: Ints, count: int, settings: Settings, rho: Rho) -> tuple[Floats, Floats]:
-    """Most variants near a gene tag a true signal. So only regions without one are asked."""
-    studies = z.shape[1]
-    scales = np.ones(studies) * np.array(settings.null_scale if isinstance(settings.null_scale, tuple) else 1)
-    if not settings.fits_null_scale and not isinstance(rho, str):
-        return scales, rho
-    loud, sizes = np.zeros((studies, count + 1), bool), np.zeros(count + 1)
-    squares, products = np.zeros((studies, count + 1)), np.zeros(count + 1)
-    for part in slices(len(z), 1 << 18):
-        rows, bins = z[part].T, region[part] + 1  # the first bin takes the rows outside
-        sizes += np.bincount(bins, minlength=count + 1)
-        products += np.bincount(bins, rows[0] * rows[1], count + 1)
-        for study, column in enumerate(rows):
-            squares[study] += np.bincount(bins, column**2, count + 1)
-            loud[study, bins[np.abs(column) > _SIGNAL]] = True
-    loud[:, 0] = True
-    for study, quiet in enumerate(~loud):
-        if settings.fits_null_scale and quiet.sum() >= _FEWEST_QUIET_REGIONS:
-            scales[study] = max(np.sqrt(squares[study, quiet].sum() / sizes[quiet].sum()), 1)
+def _regions_with_signal(z: Floats, region: Ints, count: int, limit: float) -> Bools:
+    """(K, R)."""
+    found = np.zeros((z.shape[1], count + 1), bool)
+    for part in slices(len(z), CHUNK_ROWS):
+        for study, column in enumerate(z[part].T):
+            found[study, region[part][np.abs(column) > limit]] = True
+    return found[:, :-1]
+
+
+@dataclass(frozen=True)
+class Noise:
+    scales: Floats
+    correlation: Floats
+    rho_estimated: bool = False
+    assumed: tuple[str, ...] = ()  # what there was too little to estimate, in words
+
+
+def estimate_noise(background: Background, settings: Settings, rho: Floats | Literal["auto"]) -> Noise:
+    studies = background.z.shape[1]
+    correlation: Floats = np.eye(studies)
+    scales, rho_estimated, assumed = np.ones(studies), False, []
     if not isinstance(rho, str):
-        return scales, rho
-    quiet = np.logical_and.reduce(~loud & (squares > 0))
-    each = products[quiet] / np.sqrt(squares[0, quiet] * squares[1, quiet])
-    clear = len(each) >= _FEWEST_QUIET_REGIONS and abs(each.mean()) > 4 * each.std() / np.sqrt(len(each))
-    pooled = products[quiet].sum() / np.sqrt(squares[:, quiet].sum(axis=1).prod()) if clear else 0
-    return scales, correlation_matrix(np.clip(pooled, -0.99, 0.99), studies)
+        correlation = rho
+    elif (pairs := background.of([0, 1])) is not None:
+        correlation, rho_estimated = _clear_correlation(pairs), True
+    else:
+        assumed.append("rho is 0")
+    if settings.fits_null_scale:
+        samples = [background.of([study]) for study in range(studies)]
+        scales = np.array(list(ordered_map(lambda z: 1.0 if z is None else null_scale(z[:, 0]), samples)))
+        if lacking := [name for name, z in zip(background.names, samples, strict=True) if z is None]:
+            assumed.append(f"the null scale is 1 in {listing(lacking)}")
+    else:
+        scales *= np.array(settings.null_scale)
+    return Noise(scales, correlation, rho_estimated, tuple(assumed))
+
+
+def _clear_correlation(z: Floats) -> Floats:
+    """0, unless the estimate is clear of it. Rows are in LD, so its error is judged from stretches of them."""
+    estimate = pairwise_correlation(z)[0, 1]
+    batches = [robust_rho(*batch.T) for batch in np.array_split(z, _BATCHES)]
+    error = np.std(batches, ddof=1) / np.sqrt(_BATCHES)
+    return correlation_matrix(0.0 if abs(estimate) < _CLEAR * error else estimate, 2)

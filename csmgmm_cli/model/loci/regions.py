@@ -1,23 +1,37 @@
-"""Cut the genome into regions. Each function gives every row's region, or OUTSIDE."""
+"""Cut the genome into regions."""
 
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
 
 OUTSIDE = -1
+PEAKS_APART = 1_000_000
+CHUNK_ROWS = 1 << 17
 _BIN = 20_000  # base pairs: regions are made of whole bins
-_CHUNK_ROWS = 1 << 17
-PEAKS_APART = 500_000
-_NOISE = 1.0
-SHADOW = 750_000  # how far LD may carry a signal
 
 
-def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) -> Ints:
+def number_regions(data: LocusData, peaks_apart: int) -> tuple[Ints, LostRows]:
+    """Each row's region, numbered from 0 with no gaps, or OUTSIDE; and the lost rows, with the same numbers."""
+    if data.kind == "one":
+        return np.zeros(len(data.z), np.int16), data.lost
+    if data.region is None:
+        return around_peaks(data.z, data.chromosome, data.position, peaks_apart), data.lost
+    lost = data.lost
+    present = np.zeros(max(data.region.max(), lost.region.max(initial=0)) + 2, bool)  # the last takes the rows outside
+    present[data.region] = True
+    numbers = np.append(np.cumsum(present[:-1]) - 1, OUTSIDE).astype(np.int32)
+    size = np.where(present[lost.region] | (lost.region == OUTSIDE), lost.size, 0)  # a gene may have no row left
+    return numbers[data.region], replace(lost, region=numbers[lost.region], size=size)
+
+
+def around_peaks(z: Floats, chromosome: Ints, position: Ints, apart: int) -> Ints:
     """Peaks of the largest |z| are taken strongest first, and each row joins the nearest. Position 0 is unknown."""
-    chunks = list(slices(len(z), _CHUNK_ROWS))
+    chunks = list(slices(len(z), CHUNK_ROWS))
     placed = position > 0
     first_bins = _first_bins(chromosome, position, placed)
     unplaced_bin = first_bins[-1]
@@ -27,7 +41,7 @@ def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) ->
     def strongest_of_bins(rows: slice) -> tuple[Ints, Floats]:
         own = first_bins.take(chromosome[rows], mode="clip") + (position[rows] // _BIN).astype(np.int32)
         bins[rows] = own = np.where(placed[rows], own, unplaced_bin)
-        sizes = np.maximum.reduce([np.abs(column) / scale for column, scale in zip(z[rows].T, scales, strict=True)])
+        sizes = np.maximum.reduce([np.abs(column) for column in z[rows].T])
         starts = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
         return own[starts], np.maximum.reduceat(sizes, starts)
 
@@ -36,7 +50,7 @@ def around_peaks(z: Floats, scales: Floats, chromosome: Ints, position: Ints) ->
         np.maximum.at(strength, at, sizes)
     region_of_bin, count = np.full(len(strength), OUTSIDE, np.int32), 0
     for start, stop in pairwise(first_bins):
-        if len(peaks := _peaks(strength[start:stop])):
+        if len(peaks := _peaks(strength[start:stop], apart // _BIN)):
             borders = (peaks[:-1] + peaks[1:]) / 2
             region_of_bin[start:stop] = count + np.searchsorted(borders, np.arange(stop - start))
             count += len(peaks)
@@ -53,8 +67,8 @@ def _first_bins(chromosome: Ints, position: Ints, placed: Bools) -> Ints:
     return np.append(0, np.cumsum(lengths)).astype(np.int32)
 
 
-def _peaks(strength: Floats) -> Ints:
-    occupied, reach = np.flatnonzero(strength >= 0), PEAKS_APART // _BIN
+def _peaks(strength: Floats, reach: int) -> Ints:
+    occupied = np.flatnonzero(strength >= 0)
     peaks, claimed, claim = [], bytearray(len(strength) + 2 * reach), b"\1" * (2 * reach - 1)
     for at in occupied[np.argsort(-strength[occupied], kind="stable")].tolist():
         if not claimed[at + reach]:  # `claimed` has a margin at each end
@@ -63,29 +77,49 @@ def _peaks(strength: Floats) -> Ints:
     return np.sort(np.array(peaks, int))
 
 
-def without_shadows(shared: Bools, peak_z: Floats, chromosome: Ints, position: Ints) -> Ints:
-    """Each region's new number, after those that may only echo a neighbour's shared signal have joined it.
-
-    The arguments are of each region's strongest row. An echo is near, and but for noise weaker in every study.
-    """
-    size = np.abs(peak_z)
-    near = (chromosome[1:] == chromosome[:-1]) & (np.diff(position.astype(np.int64)) < SHADOW)
-    rise = np.diff(size, axis=0)
-    ordered = (rise < _NOISE).all(axis=1) | (rise > -_NOISE).all(axis=1)
-    joins_previous = shared[1:] & shared[:-1] & near & ordered
-    # An echo between two stronger regions joins only the first, or it would make one region of them.
-    total = size.sum(axis=1)
-    between = joins_previous[:-1] & (total[1:-1] < total[:-2]) & (total[1:-1] < total[2:])
-    joins_previous[1:] &= ~between
-    return np.append(0, np.cumsum(~joins_previous))
-
-
 def in_blocks(blocks: Ints, chromosome: Ints, position: Ints) -> Ints:
     """`blocks` (B, 3) are sorted and do not overlap: a chromosome, and the first and last position."""
     regions = np.full(len(position), OUTSIDE, np.int32)
-    firsts, lasts = (blocks[:, 0].astype(np.int64) << 32 | blocks[:, end] for end in (1, 2))
-    for rows in slices(len(position) if len(blocks) else 0, _CHUNK_ROWS):
-        places = chromosome[rows].astype(np.int64) << 32 | position[rows]
+    firsts, lasts = (genome_place(blocks[:, 0], blocks[:, end]) for end in (1, 2))
+    for rows in slices(len(position) if len(blocks) else 0, CHUNK_ROWS):
+        places = genome_place(chromosome[rows], position[rows])
         block = np.searchsorted(firsts, places, side="right") - 1
         regions[rows] = np.where((block >= 0) & (places <= lasts[block]), block, OUTSIDE)
     return regions
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Each region's first and last position on one chromosome; 0 if it has none. A gene's rows may lie on several."""
+
+    chromosome: Ints
+    start: Ints
+    end: Ints
+
+    @classmethod
+    def of(cls, data: LocusData, region: Ints, chromosome: Ints) -> "Spans":
+        """`region` is of each row, and `chromosome` of each region."""
+        # The last entries take the rows that do not count.
+        start, end = (
+            np.full(len(chromosome) + 1, np.iinfo(np.uint32).max, np.uint32),
+            np.zeros(len(chromosome) + 1, np.uint32),
+        )
+        for part in slices(len(region), CHUNK_ROWS):
+            position = data.position[part]
+            counts = (position > 0) & (data.chromosome[part] == chromosome.take(region[part]))
+            own = np.where(counts, region[part], OUTSIDE)
+            runs = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
+            np.minimum.at(start, own[runs], np.minimum.reduceat(position, runs))
+            np.maximum.at(end, own[runs], np.maximum.reduceat(position, runs))
+        return cls(chromosome, np.minimum(start, end)[:-1].astype(np.int64), end[:-1].astype(np.int64))
+
+    def places(self, margin: int) -> tuple[Ints, Ints]:
+        return genome_place(self.chromosome, self.start) - margin, genome_place(self.chromosome, self.end) + margin
+
+    def of_chromosomes(self) -> "Spans":
+        """For each region, the span of all regions on its chromosome."""
+        count = int(self.chromosome.max()) + 1
+        start, end = np.full(count, self.start.max()), np.zeros(count, np.int64)
+        np.minimum.at(start, self.chromosome, self.start)
+        np.maximum.at(end, self.chromosome, self.end)
+        return Spans(self.chromosome, start[self.chromosome], end[self.chromosome])

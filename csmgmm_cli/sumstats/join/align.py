@@ -19,7 +19,7 @@ _DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,), (REGION,))
 
 @dataclass(frozen=True)
 class Aligned:
-    """`frame` describes each variant once, and has z{k}, line{k} and doubt{k} for each study k."""
+    """`frame` describes each variant once, and has z{k}, line{k}, doubt{k} and any n{k} for each study k."""
 
     frame: pl.DataFrame
     dropped: list[pl.DataFrame]  # for each study, rows with a `reason` code
@@ -44,6 +44,8 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     mismatched = np.zeros(len(matches.mirrored), bool)
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own[f"z{at}"], own[f"line{at}"] = frame["z"].to_numpy()[rows], frame["line"].to_numpy()[rows]
+        if "n" in frame.columns:
+            own[f"n{at}"] = frame["n"].to_numpy()[rows]
         if "effect_allele" not in frame.columns:
             continue
         listed = frame[[name for name in _ALLELE_COLUMNS if name in frame.columns]][rows]
@@ -84,14 +86,14 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -
             doubt[lost] >= Doubt.MIRRORED, reason_code("ambiguous_indel"), reason_code("palindromic")
         )
         if signed[at]:
-            frame = frame.with_columns(pl.col(f"z{at}") * factor)
+            frame = frame.with_columns(pl.col(f"z{at}") * np.where(lost, 1, factor))
     gone = pl.Series(reasons != KEPT)
     kept, removed = frame.filter(~gone), frame.with_columns(reason=reasons).filter(gone)
     # A study without groups has one row in many matches, and has lost it only if all are gone.
     dropped = [
-        removed.unique(line, keep="first", maintain_order=True)
-        .filter(~pl.col(line).is_in(kept[line].implode()))
-        .rename({line: "line"})
-        for line in (f"line{at}" for at in range(len(signed)))
+        removed.unique(f"line{at}", keep="first", maintain_order=True)
+        .filter(~pl.col(f"line{at}").is_in(kept[f"line{at}"].implode()))
+        .rename({f"line{at}": "line", f"z{at}": "z"})
+        for at in range(len(signed))
     ]
     return Aligned(kept, dropped, [])

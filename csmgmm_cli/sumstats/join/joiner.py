@@ -26,6 +26,7 @@ from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, RegionNames, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
+from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
 from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool, batches_of
 
 _WINDOW_BITS = 23
@@ -57,6 +58,7 @@ class Joiner:
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
         self.scratch = Scratch(options.tmp_dir)
         self.dropped = DroppedRows(self.scratch, options.lists_dropped, self.chromosomes, self.alleles)
+        self.lost_peaks = LostPeaks(options.for_loci)
 
     def run(self, progress: Progress) -> Dataset:
         spools = read_inputs([self._job(at) for at in range(len(self.studies))], self.scratch, self.dropped, progress)
@@ -66,6 +68,7 @@ class Joiner:
         labels, places = self.chromosomes.in_genome_order()
         self.labels = pl.Series(labels)
         region_labels, region_places = self.region_names.in_order()
+        self.lost_peaks.renumber(places, region_places)
         aligned, evidence = self._align(spools, places, region_places)
         join_checks.refuse_failed_join(self.studies, self.plan, aligned.rows.total())
         join_checks.refuse_needless_lift(self.studies, self.plan, aligned, labels)
@@ -85,6 +88,7 @@ class Joiner:
             spool=final,
             present=self._present,
             dropped=self.dropped.frames,
+            lost_peaks=self.lost_peaks.frame(),
             traits=[
                 name
                 for name in self.plan.keys.values()
@@ -100,6 +104,7 @@ class Joiner:
 
         def clean(rows: Rows) -> Cleaned:
             cleaned = study.clean(rows, needs, self.regions)
+            self.lost_peaks.add(at, cleaned.dropped)
             if self.plan.by_position:
                 return replace(cleaned, partitions=_by_place(cleaned.kept))
             hashes = cleaned.kept.select(key_columns).hash_rows().to_numpy()
@@ -154,6 +159,7 @@ class Joiner:
             for at, study in enumerate(self.studies):
                 study.record.tally.add(part.tally(at))
                 self.dropped.add(self.names[at], part.dropped[at], self.labels)
+                self.lost_peaks.add(at, part.dropped[at])
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:

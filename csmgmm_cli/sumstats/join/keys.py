@@ -68,6 +68,8 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             roles = ["frequency", "maf", "info"]  # a harmonised study keeps them for later filters
         else:
             roles = ["frequency"] if study.alleles.count else []
+        if options.for_loci and study.columns.choose("n", lenient=True):
+            roles.append("n")
         needs.append(
             Needs(
                 keys=own,

@@ -33,6 +33,11 @@ class ResultTable:
                 f"it has no lfdr and significant columns. {columns.header} Give the table that mediation, "
                 "pleiotropy or replicate wrote."
             )
+        self.is_of_regions = {"start", "end", "lead_id", "lead_position", "posterior_distinct"} <= set(
+            columns.table.columns
+        )
+        if self.is_of_regions:  # each stands at its lead variant
+            columns.named = {"id": "lead_id", "chromosome": "chromosome", "position": "lead_position"}
         self.locator = Locator(columns, chromosomes, lenient=True)
         self.keys = {name: columns.require(name, "--on") for name in options.on if name != "id"}
         self.keys |= {"id": self.locator.id} if self.locator.id else {}
@@ -45,7 +50,10 @@ class ResultTable:
 
     def job(self) -> Job:
         alleles = self.alleles.columns if self.alleles else []
-        wanted = list(dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles]))
+        span = ["start", "end"] if self.is_of_regions and self.locator.columns else []
+        wanted = list(
+            dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles, *span])
+        )
 
         def clean(rows: Rows) -> Cleaned:
             data: dict[str, Any] = {name: rows.text(column) for name, column in self.keys.items()}
@@ -55,6 +63,7 @@ class ResultTable:
             }
             if self.locator.columns:
                 data["chromosome"], data["position"], _ = self.locator.locate(rows)
+            data |= {name: np.nan_to_num(rows.numbers(name), posinf=0).astype(np.uint32) for name in span}
             if self.alleles:
                 data |= dict(zip(_ALLELES, self.alleles.read(rows), strict=True))
             tested = pl.DataFrame(data).filter(pl.col("lfdr").is_finite(), pl.col("significant").is_not_null())
@@ -96,13 +105,17 @@ def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress)
         hits.append(frame.filter("significant").select(key))
         ends += [outermost(frame)] if "position" in frame.columns else []
     found = pl.concat(hits)
+    by_region = "position" in key and any(table.is_of_regions for table in tables)
     parts = [
-        load(batch).join(found, on=key, how="semi", nulls_equal=True, maintain_order="left").with_columns(run=run)
+        _rows_at(found, load(batch)).with_columns(run=run)
         for run, spool in enumerate(spools)
         for batch in spool.batches()
     ]
     rows = pl.concat(parts, how="diagonal")
-    if all(table.alleles for table in tables):
+    if by_region and all(table.is_of_regions for table in tables):
+        rows = _one_lead_for_each_locus(rows, key)
+    rows = rows.drop("start", "end", strict=False)
+    if all(table.alleles for table in tables) and not any(table.is_of_regions for table in tables):
         site = rows.select(pl.struct(key).rank("dense")).to_series().to_numpy()
         effect, other, runs = (rows[name].to_numpy() for name in (*_ALLELES, "run"))
         classes, _ = allele_classes(effect, other, site, runs)
@@ -120,6 +133,35 @@ def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress)
             decode(reader.alleles.labels(), variants[name]).alias(name) for name in _ALLELES
         )
     return Compared(variants, labels, [name for name in key if name != "unplaced"], ends)
+
+
+def _rows_at(found: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:
+    """A run's rows for the keys that were found. In a table of regions, a place gets the region that it lies in."""
+    own = frame.join(found, on=found.columns, how="semi", nulls_equal=True, maintain_order="left")
+    if "start" not in frame.columns or "position" not in found.columns:
+        return own
+    regions = frame.select("chromosome", "start", "end", "lfdr", "significant", lead="position")
+    inside = found.unique(maintain_order=True).join(regions, on="chromosome", maintain_order="left_right")
+    inside = inside.filter(pl.col("position").is_between("start", "end"), pl.col("position") != pl.col("lead"))
+    return pl.concat([own, inside.drop("lead")], how="diagonal")
+
+
+def _one_lead_for_each_locus(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """Runs seldom agree on a lead. Of the leads that lie in the same significant regions, the first run's stands."""
+    regions = pl.concat_str("run", "chromosome", "start", separator=" ").filter("significant").sort().str.join(",")
+    first_run = pl.col("run").filter(pl.col("id").is_not_null() & pl.col("significant")).min()
+    leads = rows.group_by(key, maintain_order=True).agg(regions=regions, first_run=first_run)
+    leads = leads.sort("first_run", maintain_order=True).unique("regions", keep="first")
+    return rows.join(leads, on=key, how="semi", nulls_equal=True, maintain_order="left")
+
+
+def gene_column(tables: list[Columns]) -> str | None:
+    """The column that names the regions, if every run was made with the same --regions COLUMN."""
+    found = set()
+    for names in (each.table.columns for each in tables):
+        of_genes = "direction" in names and "credible_variants" in names[names.index("direction") :]
+        found.add(names[names.index("chromosome") - 1] if of_genes and "chromosome" in names[1:] else None)
+    return found.pop() if len(found) == 1 else None
 
 
 def _key(tables: list[ResultTable], options: ReadOptions) -> list[str]:

@@ -9,7 +9,7 @@ import polars as pl
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 
 FIXED_COLUMNS = ["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-_FIELDS = ("ES", "SE", "LP", "AF", "SI", "EZ")
+_FIELDS = ("ES", "SE", "LP", "AF", "SI", "EZ", "SS")
 
 
 class VcfTable(Table):

@@ -31,6 +31,8 @@ COMMON = {
     "freq_a1 frq_a1 freq frq af_alt alt_af alt_freq aaf af",
     "maf": "maf minor_af",
     "info": "info impinfo info_score imputationinfo imp_qual rsq rsqr r2hat mach_r2",
+    "n": "neff n_eff n_effective effective_n n n_total total_n n_samples samplesize sample_size totalsamplesize "
+    "obs_ct nmiss n_obs n_complete_samples n_informative all_meta_sample_n",
     "test": "test",
     "error_code": "errcode",
     "converged": "converged spa_converged",
@@ -41,7 +43,7 @@ EXPLICIT_EFFECT_ALLELE = COMMON["effect_allele"].removesuffix(" a1").split()
 # Where a file has REF and ALT, these are frequencies of ALT, or do not say of which allele.
 NOT_SURELY_OF_THE_EFFECT_ALLELE = ["freq", "frq", "af_alt", "alt_af", "alt_freq", "aaf", "af"]
 # Where several common names match, these take the first. Any other role must then be named.
-BY_PREFERENCE = {"id", "frequency", "maf", "info", "ref", "alt"}
+BY_PREFERENCE = {"id", "frequency", "maf", "info", "n", "ref", "alt"}
 # Pairs of allele columns, of which --col need name only one.
 ALLELE_PAIRS = [
     ("a1", "a2"),

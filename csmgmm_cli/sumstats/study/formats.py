@@ -27,7 +27,12 @@ class Format:
 _NO_ALLELES = {"effect_allele": "", "other_allele": "", "ref": "", "alt": ""}
 _IN_ID = "id", r"^[^:_]+[:_][0-9]+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB][0-9]+)?$"
 _SSF = "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value"
-_METAL = {"effect_allele": "allele1", "other_allele": "allele2", "log10_p": "log(p)"}
+_METAL = {
+    "effect_allele": "allele1",
+    "other_allele": "allele2",
+    "log10_p": "log(p)",
+    "n": "neff n totalsamplesize weight",
+}
 _PANUKB = {"beta": "beta_*", "se": "se_*", "frequency": "af_controls_* af_*"}
 
 # The first that matches is used.
@@ -42,6 +47,7 @@ FORMATS = [
             "neg_log10_p": "*:lp",
             "frequency": "*:af",
             "info": "*:si",
+            "n": "*:ss",
         },
     ),
     Format(
@@ -210,6 +216,7 @@ FORMATS = [
             "se": "*_se_1",
             "p": "*_pvalue",
             "maf": "all_maf",
+            "n": "all_total",
         },
         p_is_the_test=True,
     ),

@@ -7,9 +7,11 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.reading.bed import read_bed
 from csmgmm_cli.sumstats.study.variants import MAX_POSITION
 from csmgmm_cli.sumstats.table.codes import comparable_label
+from csmgmm_cli.sumstats.table.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,17 @@ class Blocks:
                     "Give blocks that do not overlap."
                 )
         return cls(path, intervals)
+
+    def chromosomes_without(self, dataset: Dataset) -> list[str]:
+        """A note on the dataset's chromosomes that have no block, if there are any."""
+        chromosome, position = dataset.places()
+        rows = np.bincount(chromosome[position > 0], minlength=len(dataset.chromosomes))
+        rows[self.on(dataset.chromosomes)[:, 0]] = 0
+        names = [dataset.chromosomes[code] for code in np.flatnonzero(rows)]
+        where = f"{'chromosome' if len(names) == 1 else 'chromosomes'} {listing(names, 25)}"
+        return [f"{self.path} has no block on {where}, so {counted(rows.sum(), 'row')} there lie in no region."] * bool(
+            names
+        )
 
     def on(self, chromosomes: list[str]) -> Ints:
         """(B, 3), sorted: each block's place among these chromosomes, and its first and last position."""

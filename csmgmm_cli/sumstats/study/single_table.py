@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.sumstats.options import ReadOptions
@@ -24,14 +25,15 @@ from csmgmm_cli.sumstats.study.filters import (
 )
 from csmgmm_cli.sumstats.study.gaps import missing_positions
 from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p
-from csmgmm_cli.sumstats.study.statistic import Recipe
+from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
 from csmgmm_cli.sumstats.study.variants import Locator
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
-from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
+from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
 from csmgmm_cli.sumstats.table.spool import Scratch, Spool
 
 _OWN = "column:"  # keeps the table's own names clear of ours
@@ -70,6 +72,13 @@ class SingleTableReader:
             columns.input.path, columns.input.label, "merged table", columns.chosen, ", ".join(self.statistics)
         )
         self.records = [self.record]
+        self.lost_peaks = LostPeaks(options.for_loci)
+        # The sample size for z_NAME is n_NAME, and that for z1 is n1.
+        sizes = [
+            columns.literal(f"n{column[1:]}") if MERGED_Z.fullmatch(column) else None for column in self.statistics
+        ]
+        self.sample_sizes = {at: column for at, column in enumerate(sizes) if column and options.for_loci}
+        columns.chosen |= {f"n {self.names[at]}": column for at, column in self.sample_sizes.items()}
 
     def _statistic_columns(self) -> list[str]:
         if self.options.statistic_columns:
@@ -113,7 +122,7 @@ class SingleTableReader:
         (spool,) = read_inputs([job], scratch, dropped, progress)
         self.record.refuse_if_mostly_lost()
         signed = [recipe.signed for recipe in self.recipes]
-        self.warnings += self.record.caveats(self.statistics, bool(self.options.needs_signs))
+        self.warnings += self.record.caveats(self.statistics, bool(self.options.needs_signs) and all(signed))
         self.warnings += filters_without_values(self.columns, self.quality, self.record)
         if invalid := self.record.tally.counts["invalid_position"]:
             examples = self.record.tally.examples_of("invalid_position")
@@ -126,6 +135,7 @@ class SingleTableReader:
         region_labels, region_places = self.region_names.in_order()
         if self.region:
             spool = _renumbered(spool, "region", np.append(region_places, np.int32(-1)))
+        self.lost_peaks.renumber(places, region_places)
         trait = self.columns.find("trait", lenient=True)
 
         def caster() -> Callable[[pl.DataFrame], pl.DataFrame]:
@@ -143,6 +153,7 @@ class SingleTableReader:
             spool=spool,
             present=self._present,
             dropped=dropped.frames,
+            lost_peaks=self.lost_peaks.frame(),
             column_types=caster if self.table.is_text else None,
             traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
             region_column=self.options.region_column,
@@ -174,6 +185,9 @@ class SingleTableReader:
         # A filter removes a row even if it could not have been tested.
         excluded = first_reasons(len(rows), filtered)
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
+        self._note_lost_peaks(data, scores, reasons)
+        with np.errstate(over="ignore"):
+            data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}
         data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}
         frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
         p_zero = np.logical_or.reduce([study.p_zero for study in scores])
@@ -182,6 +196,14 @@ class SingleTableReader:
         )
         tally.add(seen)
         return Cleaned(split_by_reason(frame, excluded)[0], split_by_reason(frame, reasons)[1], tally)
+
+    def _note_lost_peaks(self, data: dict[str, Any], scores: list[Scores], reasons: Ints) -> None:
+        """To the studies that have a statistic in it, a row that lacks another study's is not shared."""
+        incomplete = np.isin(reasons, [reason_code("missing_statistic"), reason_code("invalid_statistic")])
+        reasons = np.where(incomplete, reason_code("not_shared"), reasons)
+        for at, study in enumerate(scores) if self.lost_peaks.enabled and (reasons != KEPT).any() else ():
+            z = np.where(study.missing | study.invalid, 0, study.z)
+            self.lost_peaks.add(at, split_by_reason(pl.DataFrame(data | {"z": z}), reasons)[1])
 
     def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})

@@ -22,8 +22,8 @@ class Dataset:
     """Rows in their final order.
 
     The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
-    exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group` and
-    `region` (a place in `region_labels`, or −1).
+    exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group`,
+    `region` (a place in `region_labels`, or −1) and a sample size n{k}.
     """
 
     names: list[str]
@@ -36,6 +36,7 @@ class Dataset:
     spool: Spool
     present: Callable[[pl.DataFrame], pl.DataFrame]  # a spooled frame as the user's columns
     dropped: Callable[[], Iterator[pl.DataFrame]]
+    lost_peaks: pl.DataFrame  # as `LostPeaks` keeps them
     # For a text table that is passed through: the types that its columns can take without loss.
     column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
     traits: list[str] = field(default_factory=list)  # columns of the key that give a variant several rows
@@ -91,6 +92,15 @@ class Dataset:
 
     def names_of(self, rows: Ints) -> list[str]:
         return self.labels(self.take(rows)).to_list()
+
+    def trait_values(self, most: int) -> list[str]:
+        """Some of the values of the first column in `traits`."""
+        seen: set[str] = set()
+        for _, batch in self.batches():
+            seen.update(self.present(batch.load())[self.traits[0]].drop_nulls().unique().cast(pl.String))
+            if len(seen) >= most:
+                break
+        return sorted(seen)[:most]
 
     def statistics(self) -> Floats:
         return self.gather(self.z_columns, np.float64)

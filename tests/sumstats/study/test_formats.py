@@ -15,11 +15,6 @@ from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, recor
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
 TRAPS = json.loads((SHARED / "traps" / "cases.json").read_text()) if SHARED.is_dir() else [{}]
 STILL_WRONG = {
-    "opposite signs",
-    "uneven sample size",
-    "peak in one study only",
-    "floored p, no SE",
-    "regions of one variant",
     "genes with two probes",
     "floored p",
     "small-sample t",

@@ -1,0 +1,45 @@
+"""Regions whose signal may come from LD with a stronger locus nearby.
+
+LD carries a fraction of a signal to other variants, with its signs kept or all reversed. Close by, the tails of two
+distinct signals may also meet, and look like one that is shared.
+"""
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.model.loci.listing import Listing
+
+CLOSE, REACH = 1_500_000, 3_000_000  # base pairs
+_NOISE = 1.0
+_OFF_THE_LINE = 1.5
+_MAY_BE_SHARED = 2.0  # a study with a smaller |z| has no part in a hit
+
+
+def echoes(listing: Listing, at_least: int, signed: bool) -> Bools:
+    """Each region's strongest row is compared with the stronger rows around it, which are those of other regions."""
+    z, leads = listing.z if signed else np.abs(listing.z), listing.strongest
+    strength, by_place = (z**2).sum(axis=1), np.argsort(listing.place, kind="stable")
+    firsts, lasts = np.searchsorted(listing.place[by_place], listing.place[leads] + [[-REACH], [REACH + 1]])
+    present = np.abs(z[leads]) > _MAY_BE_SHARED
+    found = np.zeros(len(leads), bool)
+    for region in np.flatnonzero(present.sum(axis=1) >= at_least):
+        lead, around = leads[region], by_place[firsts[region] : lasts[region]]
+        earlier_twin = (strength[around] == strength[lead]) & (around < lead)  # in perfect LD, the first stands
+        stronger = around[(strength[around] > strength[lead]) | earlier_twin]
+        own, others = z[lead, present[region]], z[stronger][:, present[region]]
+        sources = _covers(others, own)
+        close = np.abs(listing.place[stronger[sources]] - listing.place[lead]) <= CLOSE
+        found[region] = close.any() or _is_proportional(others[sources], own).any()
+    return found
+
+
+def _covers(rows: Floats, lead: Floats) -> Bools:
+    """Whether each row is at least as strong as the lead in every study, allowing for noise, with the same signs."""
+    along, needed = rows * np.sign(lead), np.abs(lead) - _NOISE
+    return np.logical_or((along > needed).all(axis=1), (-along > needed).all(axis=1))
+
+
+def _is_proportional(rows: Floats, lead: Floats) -> Bools:
+    """Whether the lead is a multiple of each row, allowing for noise."""
+    multiples = rows * (rows @ lead / (rows**2).sum(axis=1))[:, None]
+    return np.linalg.norm(lead - multiples, axis=1) < _OFF_THE_LINE

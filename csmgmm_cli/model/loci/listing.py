@@ -1,0 +1,99 @@
+"""The rows that may carry a signal are listed one by one. The others, which are most, are only counted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.regions import CHUNK_ROWS, OUTSIDE
+
+QUIET = 2.5  # a row is quiet if every |z| is below this
+_RESCALED_FROM = 3.5
+
+
+@dataclass(frozen=True)
+class Listing:
+    """n rows of R regions, by region and then by place. Every region has at least one."""
+
+    sizes: Ints  # (R,): all rows, listed or not
+    rows: Ints  # (n,): which rows of the data
+    region: Ints  # (n,)
+    place: Ints  # (n,): chromosome and position as one number
+    z: Floats  # (n, K), over the null scales
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(np.diff(self.region, prepend=-1))
+
+    @cached_property
+    def quiet(self) -> Ints:
+        """(R,): the rows that are only counted."""
+        return self.sizes - np.bincount(self.region)
+
+    def largest(self, values: Floats) -> Floats:
+        """For values (n, ...), each region's maximum."""
+        return np.maximum.reduceat(values, self.starts)
+
+    def best(self, values: Floats) -> Ints:
+        """For values (n,), where in the list each region's maximum first stands."""
+        at_maximum = np.flatnonzero(values == self.largest(values)[self.region])
+        return at_maximum[np.unique(self.region[at_maximum], return_index=True)[1]]
+
+    @cached_property
+    def strongest(self) -> Ints:
+        """Where in the list each region's largest Σ z² stands."""
+        return self.best((self.z**2).sum(axis=1))
+
+
+def list_rows(data: LocusData, region: Ints, scales: Floats, whole: Bools) -> Listing:
+    """`region` is of every row. In the regions marked `whole`, quiet rows are listed too."""
+    count = len(whole)
+
+    def scan(part: slice) -> tuple[Ints, Ints]:
+        listed = whole.take(region[part]) if whole.any() else np.zeros(part.stop - part.start, bool)
+        for column, scale in zip(data.z[part].T, scales, strict=True):
+            listed |= np.abs(column) >= QUIET * scale
+        sizes = np.bincount(region[part] + 1, minlength=count + 1)[1:]  # the first bin takes the rows outside
+        return sizes, part.start + np.flatnonzero(listed & (region[part] != OUTSIDE))
+
+    sizes, found = np.zeros(count, np.int64), []
+    for counts, rows in ordered_map(scan, slices(len(region), CHUNK_ROWS)):
+        sizes += counts
+        found.append(rows)
+    rows = np.concatenate(found)
+    all_quiet = np.bincount(region[rows], minlength=count) == 0
+    if all_quiet.any():
+        rows = np.append(rows, _strongest_rows(data.z, region, scales, all_quiet))
+    place = genome_place(data.chromosome[rows], data.position[rows])
+    order = np.argsort(place, kind="stable")
+    order = order[np.argsort(region[rows[order]], kind="stable")]
+    rows = rows[order]
+    listing = Listing(sizes, rows, region[rows], place[order], data.z[rows] / scales)
+    if data.root_n is not None:
+        _even_out_sample_sizes(listing, data.root_n[rows].astype(float))
+    return listing
+
+
+def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> Ints:
+    """The row with the largest Σ z² in each chosen region."""
+    rows = np.flatnonzero(np.append(chosen, False)[region])
+    strength, largest = ((z[rows] / scales) ** 2).sum(axis=1), np.zeros(len(chosen))
+    np.maximum.at(largest, region[rows], strength)
+    rows = rows[strength == largest[region[rows]]]
+    return rows[np.unique(region[rows], return_index=True)[1]]
+
+
+def _even_out_sample_sizes(listing: Listing, root_n: Floats) -> None:
+    """A variant measured in part of a sample has a smaller z than its neighbours, even if it is the causal one.
+
+    So z is scaled up to its region's largest sample. A small z may be noise, and is left as it is; and no z is raised
+    above the largest that the study shows in the region, so that this can move a signal but never make one.
+    """
+    size = np.abs(listing.z)
+    full = np.fmax.reduceat(root_n, listing.starts)[listing.region]
+    raised = np.minimum(size * full / root_n, listing.largest(size)[listing.region])
+    changed = (size >= _RESCALED_FROM) & (root_n < full)
+    listing.z[changed] = np.copysign(raised, listing.z)[changed]

@@ -1,0 +1,81 @@
+"""From a dataset to what the locus model is given for each --by group."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.model.loci.locus_data import LocusData, LostRows, RegionKind, root_of_sample_size
+from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
+from csmgmm_cli.pipeline.grouping import GroupedRows
+from csmgmm_cli.sumstats.study.ld_blocks import Blocks
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+
+@dataclass(frozen=True)
+class LocusGroup:
+    label: str | None
+    code: int
+    rows: Ints | slice  # of the dataset; a slice is all of them
+    in_regions: int  # how many of its rows lie in a region
+    data: LocusData
+
+
+def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> RegionKind:
+    if one_region:
+        return "one"
+    if dataset.region_labels:
+        return "genes"
+    return "blocks" if blocks else "peaks"
+
+
+def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks | None) -> Iterator[LocusGroup]:
+    dataset = rows.dataset
+    if dataset.has("position"):
+        chromosome, position = dataset.places()
+        chromosome[position == 0] = 0  # it means nothing there
+    else:
+        chromosome, position = np.zeros(dataset.rows, np.uint8), np.zeros(dataset.rows, np.uint32)
+    region = None
+    if kind == "genes":
+        region = dataset.gather(["region"], np.int32)[:, 0]
+    elif blocks:
+        region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
+    root_n = _root_sample_sizes(dataset)
+    # A study without the --by column has lost its rows from every group.
+    lost = dataset.lost_peaks.partition_by("group", as_dict=True)
+    lost_by_all = lost.get((None,), dataset.lost_peaks.clear())
+
+    for code, own in rows.members.items():
+        label = rows.labels[code]
+        own_lost = pl.concat([lost_by_all, lost[label,]]) if label is not None and (label,) in lost else lost_by_all
+        data = LocusData(
+            z=z[own],
+            names=dataset.names,
+            signed=dataset.signed,
+            kind=kind,
+            chromosome=chromosome[own],
+            position=position[own],
+            region=None if region is None else region[own],
+            root_n=None if root_n is None else root_n[own],
+            lost=LostRows(**{column.name: column.to_numpy() for column in own_lost.drop("group").get_columns()}),
+        )
+        yield LocusGroup(label, code, own, _rows_in_regions(data), data)
+
+
+def _rows_in_regions(data: LocusData) -> int:
+    if data.kind == "one":
+        return len(data.z)
+    return int(np.count_nonzero(data.position if data.region is None else data.region != OUTSIDE))
+
+
+def _root_sample_sizes(dataset: Dataset) -> Floats | None:
+    studies = [study for study in range(len(dataset.names)) if dataset.has(f"n{study}")]
+    if not studies:
+        return None
+    roots = np.full((dataset.rows, len(dataset.names)), np.nan, np.float16)
+    for rows, batch in dataset.batches():
+        roots[rows, studies] = root_of_sample_size(batch.load([f"n{study}" for study in studies]).to_numpy())
+    return roots
