@@ -83,6 +83,7 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
         hypotheses=hypotheses,
         weights=np.maximum(weights, 1e-300),
         magnitude_weights=magnitudes,
+        is_of_genes=bool(record.get("of_genes", size is None)),
         typical_size=size,
         peaks_apart=peaks_apart,
         z_error=z_error,

@@ -65,7 +65,7 @@ def headline(record: RunRecord) -> str:
     groups = f" in {counted(len(answer.groups), 'group')}" if answer.grouped else ""
     if answer.regions is not None:
         found = counted(answer.discoveries, "locus", "loci")
-        return f"{rows} in {counted(answer.regions, 'region')} tested{groups}; {found} at FDR {answer.fdr:g}"
+        return f"{rows} in {counted(answer.regions, 'region')}{groups}; {found} at FDR {answer.fdr:g}"
     discoveries = counted(answer.discoveries, "discovery", "discoveries")
     loci = "" if answer.loci is None else f" in {counted(answer.loci, 'locus', 'loci')}"
     return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"

@@ -26,7 +26,7 @@ def harmonize(run: Run) -> None:
             heading = "n" if len(dataset.names) == 1 else f"n_{name}"
             if dataset.has(f"n{at}") and heading not in table.columns:
                 n = frame[f"n{at}"]
-                table = table.with_columns(n.set(~n.is_finite(), None).alias(heading))
+                table = table.with_columns(n.set(~n.is_between(1, 1e9), None).round().cast(pl.Int64).alias(heading))
         return table
 
     with run.table() as (file, suffix):

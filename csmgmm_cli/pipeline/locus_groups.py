@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
 from csmgmm_cli.pipeline.grouping import GroupedRows
 from csmgmm_cli.sumstats.study.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.lost_peaks import LARGE
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,13 @@ def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks 
         region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
     root_n = _root_sample_sizes(dataset)
     # A study without the --by column has lost its rows from every group.
-    lost = dataset.lost_peaks.partition_by("group", as_dict=True)
+    peaks = [_dropped_peaks(dataset, kind)]
+    for study in range(len(dataset.names)) if dataset.has("position") else ():
+        if blocks and region is not None:  # to a block, the rows outside all blocks are excluded
+            peaks.append(_large_rows(study, z, chromosome, position, region == OUTSIDE, excluded=True))
+        if study in dataset.repeated:  # a row that one gene or group has may be missing from another
+            peaks.append(_large_rows(study, z, chromosome, position, position > 0, excluded=False))
+    lost = pl.concat(peaks, how="diagonal_relaxed").sort("chromosome", "position").partition_by("group", as_dict=True)
     lost_by_all = lost.get((None,), dataset.lost_peaks.clear())
 
     for code, own in rows.members.items():
@@ -63,6 +70,22 @@ def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks 
             lost=LostRows(**{column.name: column.to_numpy() for column in own_lost.drop("group").get_columns()}),
         )
         yield LocusGroup(label, code, own, _rows_in_regions(data), data)
+
+
+def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:
+    """A row without a position can only be placed if there is one region, and its file is mostly of that region."""
+    if kind != "one" or not dataset.joined_on:
+        local = list(range(len(dataset.names))) if kind == "one" else []
+    else:
+        local = [study for study, record in enumerate(dataset.inputs) if 2 * record.tally.used >= record.tally.read]
+    unplaced = pl.col("study").is_in(local) & (pl.col("position") == 0)
+    return dataset.lost_peaks.with_columns(region=pl.when(unplaced).then(0).otherwise("region"))
+
+
+def _large_rows(study: int, z: Floats, chromosome: Ints, position: Ints, among: Bools, excluded: bool) -> pl.DataFrame:
+    rows = np.flatnonzero((np.abs(z[:, study]) > LARGE) & among)
+    large = pl.DataFrame({"chromosome": chromosome[rows], "position": position[rows], "size": np.abs(z[rows, study])})
+    return large.unique().with_columns(study=study, excluded=excluded, region=OUTSIDE)
 
 
 def _rows_in_regions(data: LocusData) -> int:

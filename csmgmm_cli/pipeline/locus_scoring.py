@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.floors import Z_AT_P_ZERO
 from csmgmm_cli.base.parallel import in_background, in_batches
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.progress import counting
@@ -65,6 +66,8 @@ def _what_is_lacking(dataset: Dataset, kind: RegionKind) -> Iterator[str]:
             "--unit locus needs positions, and none were found. Name them with --col chromosome=COLUMN "
             "--col position=COLUMN, give a column of regions to --regions, or add --one-region."
         )
+    if kind == "one" and not dataset.group_column and len(names := dataset.chromosomes_present()) > 1:
+        yield f"its rows lie on chromosomes {listing(names)}, so they are not one region. Leave out --one-region."
     if kind != "genes" and dataset.traits and len(traits := dataset.trait_values(most=2)) > 1:
         yield (
             f"a variant has a row for each {dataset.traits[0]}, such as {listing(traits)}, so those must be the "
@@ -106,6 +109,8 @@ class LocusJudge:
             asked.test, fdr=asked.fdr, at_least=asked.at_least, null_scale=asked.null_scale, unit="locus"
         )
         rho = self.question.given_correlation(dataset.names)
+        if any(record.tally.p_zero for record in dataset.inputs):  # at the cap, such rows would be a hole in the peak
+            z = np.where(np.abs(z) == self.question.z_at_p_zero(), np.copysign(Z_AT_P_ZERO, z), z)
 
         def is_judged(group: LocusGroup) -> bool:
             if saved:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.floors import Z_AT_P_ZERO
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE
 from csmgmm_cli.model.adaptive.prior import CAP
 from csmgmm_cli.model.inference import check_correlation
@@ -14,8 +15,6 @@ from csmgmm_cli.model.settings import DEFAULT_Z_CAP, ModelOptions, Settings, Tes
 from csmgmm_cli.pipeline.rho_text import GivenRho
 from csmgmm_cli.pipeline.saved_run import SavedRun
 from csmgmm_cli.sumstats.options import ReadOptions
-
-_SMALLEST_FLOAT_Z = 38.5  # p below this is printed as 0
 
 
 @dataclass(frozen=True)
@@ -63,16 +62,16 @@ class Question:
             options,
             needs_signs=required or wanted,
             accepts_unsigned=not required,
-            z_at_p_zero=self._z_at_p_zero(),
+            z_at_p_zero=self.z_at_p_zero(),
             region_column=self.options.region_column,
             for_loci=True,
         )
 
-    def _z_at_p_zero(self) -> float:
+    def z_at_p_zero(self) -> float:
         """A |z| that is at the model's cap, whatever null scale is fitted."""
         settings, saved = self.settings, self.saved.first if self.saved else None
         if settings.unit == "locus":
-            return _SMALLEST_FLOAT_Z
+            return Z_AT_P_ZERO
         if isinstance(settings.null_scale, tuple):
             scale = max(settings.null_scale)
         elif settings.fits_null_scale or (saved and saved.null_scales.max() > 1):

@@ -54,6 +54,7 @@ def test_the_guide_runs_and_what_it_says_happens(cli):
         found = truth.join(hits, on="chromosome").filter(pl.col("base_pair_location").is_between("start", "end"))
         assert found.height > 0.8 * truth.height and hits.height < 1.4 * truth.height
     assert read_table("shared.hits.tsv")["nearest_gene"].str.starts_with("GENE").all()
+    assert read_table("one_locus.tsv")["significant"].to_list() == [True]
     assert record("pleiotropy")["discoveries"] > record("published")["discoveries"]
     assert set(read_table("mediation.hits.tsv")["snp"]) == {"snpA", "snpB"}
     assert "pleiotropy,replication" in read_table("overlap.tsv")["found_by"]

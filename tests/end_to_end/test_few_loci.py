@@ -174,3 +174,35 @@ def test_the_published_answers_at_real_loci(cli, monkeypatch):
     verdicts = [verdict for pair in pairs for verdict in outcome(pair)]
     assert set(verdicts) <= {"found", "left open", "not shared, rightly"}
     assert verdicts.count("found") >= 0.75 * np.sum([pair["answer"] == "shared" for pair in pairs])
+
+
+def test_a_peak_is_missed_without_positions_and_in_one_gene_of_several(cli):
+    first, second = studies_at((100, [20, 20]))
+    not_the_peak = pl.int_range(pl.len()) != 100
+    unplaced = first.drop("CHR", "BP"), second.drop("CHR", "BP").filter(not_the_peak)
+    assert run_on(cli, *unplaced, "--one-region")["caution"].to_list() == ["peak_missing"]
+    stacked = pl.concat(
+        [first.with_columns(part=pl.lit("a")), first.filter(not_the_peak).with_columns(part=pl.lit("b"))]
+    )
+    for option in ("--regions", "--by"):
+        assert run_on(cli, stacked, second, option, "part")["caution"].to_list() == [None, "peak_missing"]
+
+
+def test_a_signal_that_peaks_outside_the_blocks_is_marked(cli):
+    blocks = text_file("blocks.bed", "3 0 480000", "3 530000 1000000")
+    assert run_on(cli, *studies_at((100, [20, 20])), "--regions", blocks)["caution"].str.contains("cut_edge").all()
+
+
+def test_a_run_on_variants_does_not_take_p_of_0_for_a_hole_in_the_peak(cli):
+    first, second = studies_at((100, [70, 12]))
+    first = first.with_columns(P=2 * stats.norm.sf(first["Z"].abs())).drop("Z")
+    cli("pleiotropy", save(first, "a.tsv"), save(second, "b.tsv"), "-o", "run")
+    assert read_table("run.loci.tsv").select("locus_lfdr", "locus_caution").unique().rows() == [(None, "floored_p")]
+
+
+def test_what_is_not_one_region_or_not_a_key_of_regions_is_refused(cli):
+    save(regions_table(120).with_columns(tissue=pl.lit("lung")), "z.tsv")
+    assert "chromosomes 1, 2" in cli("pleiotropy", "z.tsv", *LOCUS, "--one-region", code=1).err
+    cli("pleiotropy", "z.tsv", *LOCUS, "--by", "tissue", "-o", "run")
+    for key in ("id", "tissue"):
+        assert "cannot be matched" in cli("overlap", "run.tsv", "run.tsv", "--on", key, code=1).err

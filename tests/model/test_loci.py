@@ -62,7 +62,9 @@ def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test, z_e
     fitted = analyze_loci(*genome(100, shares=(0.2,) * studies, distinct=0.5)[:3], test, rho=rho).fit
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(len(fitted.weights)))
-    fit = fit_from_record(fit_to_record(replace(fitted, weights=weights, z_error=z_error)))
+    fit = fit_from_record(
+        fit_to_record(replace(fitted, weights=weights, z_error=z_error, typical_size=None if z_error else 30))
+    )
     z, position = rng.normal(0, 1.5, (6, 5, studies)), np.array([1, 250_000, 300_000, 690_000, 1_500_000])
     z[1, 2], z[2, 0, 0], z[2, 1, 1:] = 4.5, 7, -6
     z[3, :2], z[4, 0, 0], z[4, 3, 1:], z[5, 0, 0] = [[300.0], [299.99]], 300, 301, 302
@@ -230,9 +232,13 @@ def test_a_region_of_few_variants_is_not_tested():
     assert (result.lfdr[1], result.qvalue[1], result.tested[1]) == (1, 1, False)
 
 
-@pytest.mark.parametrize(("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (3.7e-20, False)])
+@pytest.mark.parametrize(
+    ("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (1.4e-45, True), (3.7e-20, False)]
+)
 def test_ties_at_a_floor_are_not_tested_and_those_of_perfect_ld_are(p, floored):
-    z, _ = one_locus((90, [60, 0]), (94, [0, 60]))
+    z, _ = one_locus((90, [60, 60]))
+    z[85:95] = 60
+    z[:85], z[95:] = z[:85] / 10, z[95:] / 10
     result = analyze_loci(z.clip(max=stats.norm.isf(p / 2)), one_region=True)
     assert (result.caution == ["floored_p"]) == (not result.tested[0]) == bool(result.warnings) == floored
 
@@ -294,3 +300,35 @@ def test_bad_arguments_are_refused(studies, change, message):
     }
     with pytest.raises(ValueError, match=message):
         analyze_loci(**arguments | change)
+
+
+def test_a_region_does_not_depend_on_the_size_of_others():
+    z, position = one_locus((100, [9, 9]))
+    alone = analyze_loci(z, np.ones(200), position).lfdr[0]
+    for stray in (one_locus(variants=1000, seed=1), (np.zeros((50, 2)), 1 + 3_000_000 * np.arange(50))):
+        chromosome = np.repeat([1, 2], [200, len(stray[0])])
+        beside = analyze_loci(np.vstack([z, stray[0]]), chromosome, np.append(position, stray[1]))
+        assert beside.lfdr[0] == pytest.approx(alone)
+
+
+def test_variants_in_perfect_ld_cannot_tell_shared_from_distinct():
+    assert analyze_loci(np.full((10, 2), 9.3), one_region=True).lfdr[0] == pytest.approx(0.6)
+
+
+def test_a_lone_variant_does_not_make_an_echo_of_a_locus():
+    z, position = one_locus((100, [7, 7]))
+    result = analyze_loci(np.vstack([z, [9, 9]]), np.ones(201), np.append(position, 1_800_000))
+    assert result.significant.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sample_sizes_that_z_does_not_follow_make_no_shared_locus(seed):
+    z, _ = one_locus((100, [20, 0]), (105, [0, 20]), seed=seed)
+    n = np.where(np.random.default_rng(seed).random(z.shape) < 0.3, 10_000, 40_000)
+    assert analyze_loci(z, one_region=True, sample_size=n).discoveries == 0
+
+
+def test_an_odd_floor_shows_in_the_other_study():
+    z, _ = one_locus((90, [30, 0]), (96, [0, 12]))
+    z[:, 0] = z[:, 0].clip(max=8.03)
+    assert analyze_loci(z, one_region=True).caution == ["floored_p"]

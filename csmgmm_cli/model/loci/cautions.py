@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.base.floors import Z_AT_P_ZERO, is_usual_floor
 from csmgmm_cli.model.loci.echoes import echoes
 from csmgmm_cli.model.loci.listing import Listing
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
@@ -23,37 +24,37 @@ _PEAK = 4.0  # a smaller |z| is no peak
 _BESIDE, _BESIDE_EXCLUDED = 20_000, 500_000  # base pairs
 _AT_THE_END, _SHARE_AT_THE_END = 50_000, 0.05
 _LOWEST_FLOOR = 5.0
+_MANY_TIES, _UNLIKE = 5, 3.0  # rows, and the range of their |z| in another study
+_GAP = 250_000
 _BEYOND_LD = 5_000_000
 
 
 def find_cautions(data: LocusData, listing: Listing, spans: Spans, lost: LostRows, at_least: int) -> dict[str, Bools]:
     """By code, the regions that have it."""
     side_by_side = data.kind in ("peaks", "blocks")  # genes overlap, and each has statistics of its own
+    few = listing.sizes < FEWEST_VARIANTS
     return {
-        "few_variants": listing.sizes < FEWEST_VARIANTS,
+        "few_variants": few,
         "floored_p": _floored(data, listing),
-        "echo": echoes(listing, at_least, all(data.signed)) if side_by_side else np.zeros(len(listing.sizes), bool),
+        "echo": echoes(listing, at_least, all(data.signed), few) if side_by_side else np.zeros_like(few),
         "peak_missing": _peak_missing(data, listing, spans, lost),
         "cut_edge": _cut_edge(data, listing, spans, lost),
     }
 
 
 def _floored(data: LocusData, listing: Listing) -> Bools:
-    """Regions in which several variants tie at a study's floor."""
-    found = np.zeros(len(listing.sizes), bool)
-    for column in data.z.T:
-        size = np.abs(column[listing.rows])
-        largest = size.max()
+    """Regions in which several variants tie at a study's largest |z|, unless perfect LD explains it."""
+    found, sizes = np.zeros(len(listing.sizes), bool), np.abs(data.z[listing.rows])
+    for size in sizes.T:
+        largest = float(size.max())
         tied = np.flatnonzero(size == largest)
-        if largest > _LOWEST_FLOOR and (_is_usual_floor(largest) or np.ptp(listing.place[tied]) > _BEYOND_LD):
+        usual = largest == Z_AT_P_ZERO or is_usual_floor(float(scipy.special.log_ndtr(-largest) + np.log(2)))
+        far_apart = np.ptp(listing.place[tied]) > _BEYOND_LD
+        # In perfect LD they would be alike in the other studies too.
+        unlike = len(tied) >= _MANY_TIES and np.ptp(sizes[tied], axis=0).max() > _UNLIKE
+        if largest > _LOWEST_FLOOR and (usual or far_apart or (unlike and data.kind != "genes")):
             found |= np.bincount(listing.region[tied], minlength=len(found)) > 1
     return found
-
-
-def _is_usual_floor(size: float) -> bool:
-    """Variants in perfect LD tie too. A floor is a power of ten, R's 2.2e-16, or the least that a float can hold."""
-    digits = -(scipy.special.log_ndtr(-size) + np.log(2)) / np.log(10)
-    return abs(digits - round(digits)) < 1e-6 or abs(digits - 15.655) < 0.005 or 307 < digits < 324
 
 
 def _peak_missing(data: LocusData, listing: Listing, spans: Spans, lost: LostRows) -> Bools:
@@ -72,13 +73,18 @@ def _peak_missing(data: LocusData, listing: Listing, spans: Spans, lost: LostRow
 
 def _cut_edge(data: LocusData, listing: Listing, spans: Spans, lost: LostRows) -> Bools:
     """Regions in which a study peaks at the end of the data, or near excluded rows of its own that had a signal."""
-    ends = spans if data.kind in ("genes", "one") else spans.of_chromosomes()
+    gap_before = gap_after = np.ones(len(listing.sizes), bool)
+    if data.kind in ("peaks", "blocks"):  # these are in genome order, and most border on the next
+        firsts, lasts = spans.places(margin=0)
+        gaps = firsts[1:] - lasts[:-1] > _GAP
+        gap_before, gap_after = np.append(True, gaps), np.append(gaps, True)
     margin = np.minimum(_AT_THE_END, _SHARE_AT_THE_END * (spans.end - spans.start))
     found = np.zeros(len(listing.sizes), bool)
     for study, column in enumerate(listing.z.T):
         peaks = listing.best(np.abs(column))
         place, position = listing.place[peaks], data.position[listing.rows[peaks]]
-        at_the_end = np.minimum(np.abs(position - ends.start), np.abs(ends.end - position)) < margin
+        at_the_end = gap_before & (np.abs(position - spans.start) < margin)
+        at_the_end |= gap_after & (np.abs(spans.end - position) < margin)
         excluded = (lost.study == study) & lost.excluded
         beside_excluded = _largest_between(lost, excluded, place - _BESIDE_EXCLUDED, place + _BESIDE_EXCLUDED) > 0
         found |= (np.abs(column[peaks]) > _PEAK) & (at_the_end | beside_excluded)
@@ -89,7 +95,7 @@ def _largest_between(lost: LostRows, chosen: Bools, firsts: Ints, lasts: Ints) -
     """For each stretch of places, the largest |z| of the chosen rows in it, or 0."""
     chosen = chosen & (lost.position > 0)
     places = genome_place(lost.chromosome[chosen], lost.position[chosen])
-    order = np.argsort(places)
+    order = np.argsort(places, kind="stable")
     starts, stops = np.searchsorted(places[order], [firsts, lasts + 1])
     sizes, largest = lost.size[chosen][order], np.zeros(len(firsts))
     for at in np.flatnonzero(stops > starts):

@@ -15,10 +15,14 @@ _OFF_THE_LINE = 1.5
 _MAY_BE_SHARED = 2.0  # a study with a smaller |z| has no part in a hit
 
 
-def echoes(listing: Listing, at_least: int, signed: bool) -> Bools:
-    """Each region's strongest row is compared with the stronger rows around it, which are those of other regions."""
+def echoes(listing: Listing, at_least: int, signed: bool, too_small: Bools) -> Bools:
+    """Each region's strongest row is compared with the stronger rows around it, which are those of other regions.
+
+    A region that is `too_small` to be tested cannot take the place of another.
+    """
     z, leads = listing.z if signed else np.abs(listing.z), listing.strongest
     strength, by_place = (z**2).sum(axis=1), np.argsort(listing.place, kind="stable")
+    by_place = by_place[~too_small[listing.region[by_place]]]
     firsts, lasts = np.searchsorted(listing.place[by_place], listing.place[leads] + [[-REACH], [REACH + 1]])
     present = np.abs(z[leads]) > _MAY_BE_SHARED
     found = np.zeros(len(leads), bool)

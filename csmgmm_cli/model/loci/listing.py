@@ -11,7 +11,7 @@ from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.regions import CHUNK_ROWS, OUTSIDE
 
 QUIET = 2.5  # a row is quiet if every |z| is below this
-_RESCALED_FROM = 3.5
+_SIGNAL, _PART_OF_A_SIGNAL = 5.0, 3.5  # a region's largest |z|, and a row's
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,13 @@ def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> I
 def _even_out_sample_sizes(listing: Listing, root_n: Floats) -> None:
     """A variant measured in part of a sample has a smaller z than its neighbours, even if it is the causal one.
 
-    So z is scaled up to its region's largest sample. A small z may be noise, and is left as it is; and no z is raised
-    above the largest that the study shows in the region, so that this can move a signal but never make one.
+    So within a signal, z is scaled to the region's largest sample. The study's z there are then scaled back together,
+    until the largest is what it was: this may move a peak, but never makes one.
     """
     size = np.abs(listing.z)
+    peak = listing.largest(size)[listing.region]
     full = np.fmax.reduceat(root_n, listing.starts)[listing.region]
-    raised = np.minimum(size * full / root_n, listing.largest(size)[listing.region])
-    changed = (size >= _RESCALED_FROM) & (root_n < full)
-    listing.z[changed] = np.copysign(raised, listing.z)[changed]
+    in_a_signal = (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL)
+    raised = np.where(in_a_signal & (root_n < full), size * full / root_n, size)
+    new_peak = listing.largest(raised)[listing.region]
+    np.copysign(raised * peak / np.maximum(new_peak, 1e-300), listing.z, out=listing.z, where=peak >= _SIGNAL)

@@ -22,9 +22,10 @@ class LocusFit(BaseFit):
     model: ClassVar[str] = "loci"
     signed: bool
     hypotheses: RegionHypotheses
-    weights: Floats  # (H,): each hypothesis's prior in a region of typical size
+    weights: Floats  # (H,): each hypothesis's prior
     magnitude_weights: Floats  # (K, M)
-    typical_size: float | None  # in variants; None for genes, whose size says nothing of their chances
+    is_of_genes: bool
+    typical_size: float | None = None  # version 0.1.0 scaled a signal's odds by a region's variants over this
     peaks_apart: int  # in base pairs
     z_error: float  # the error of a large z, as a share of its region's largest
     learned_from: int  # regions
@@ -33,18 +34,10 @@ class LocusFit(BaseFit):
     def rho(self) -> float:
         return float(self.correlation[0, 1])
 
-    @property
-    def is_of_genes(self) -> bool:
-        return self.typical_size is None
-
-    def exposures(self, sizes: Ints) -> Floats:
-        """(R, H): the prior odds of each signal grow in proportion to a region's variants."""
-        relative = sizes / self.typical_size if self.typical_size else np.ones(len(sizes))
-        return relative[:, None] ** self.hypotheses.holds.sum(axis=1)
-
     def log_posterior(self, log_ratios: Floats, sizes: Ints) -> tuple[Floats, Floats]:
         """Each region's (R, H), and its log likelihood ratio against no signal (R,)."""
-        priors = self.weights * self.exposures(sizes)
+        relative = sizes / self.typical_size if self.typical_size else np.ones(len(sizes))
+        priors = self.weights * relative[:, None] ** self.hypotheses.holds.sum(axis=1)
         logs = log_ratios + np.log(priors / priors.sum(axis=1, keepdims=True))
         peak = logs.max(axis=1)
         logs -= peak[:, None]
@@ -61,6 +54,7 @@ class LocusFit(BaseFit):
             "spreads": SPREADS.tolist(),
             "magnitude_weights": self.magnitude_weights.tolist(),
             "hypotheses": [{"signals": label, "weight": weight} for label, weight in weights],
+            "of_genes": self.is_of_genes,
             "near": self.hypotheses.near,
             "peaks_apart": self.peaks_apart,
             "z_error": self.z_error,
@@ -73,22 +67,20 @@ def trust_in(regions: int) -> float:
     return max(1 - TOO_FEW_TO_LEARN / max(regions, 1), 0)
 
 
-def learn_priors(fit: LocusFit, log_ratios: Floats, sizes: Ints, tol: float, max_iter: int) -> LocusFit:
+def learn_priors(fit: LocusFit, log_ratios: Floats, tol: float, max_iter: int) -> LocusFit:
     """Iterate until a step raises the penalised log-likelihood by less than `tol`."""
-    trust, pseudo = trust_in(len(sizes)), PSEUDO_REGIONS * fit.hypotheses.default_weights
+    trust, pseudo = trust_in(len(log_ratios)), PSEUDO_REGIONS * fit.hypotheses.default_weights
     if not trust:
         return fit
-    exposures = fit.exposures(sizes)
-    likelihoods = exposures * np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
+    likelihoods = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
     weights, objective = fit.weights, -np.inf
     for steps in range(max_iter + 1):
-        totals, exposed = likelihoods @ weights, exposures @ weights
-        previous, objective = objective, trust * np.log(totals / exposed).sum() + pseudo @ np.log(weights)
+        totals = likelihoods @ weights
+        previous, objective = objective, trust * np.log(totals).sum() + pseudo @ np.log(weights)
         converged = objective - previous < tol
         if converged or steps == max_iter:
             break
-        # The regions that are expected to hold each hypothesis, over those that had the chance to.
-        expected, chances = weights * ((1 / totals) @ likelihoods), (1 / exposed) @ exposures
-        rates = (trust * expected + pseudo) / (trust * chances + PSEUDO_REGIONS)
-        weights = rates / rates.sum()
-    return replace(fit, weights=weights, iterations=steps, converged=bool(converged), learned_from=len(sizes))
+        expected = weights * ((1 / totals) @ likelihoods)  # the regions that hold each hypothesis
+        counts = trust * expected + pseudo
+        weights = counts / counts.sum()
+    return replace(fit, weights=weights, iterations=steps, converged=bool(converged), learned_from=len(log_ratios))

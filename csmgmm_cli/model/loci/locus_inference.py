@@ -47,7 +47,7 @@ def infer_loci(
     evidence = signal_evidence(listing, fit)
     log_ratios = log_ratios_of_regions(listing, fit, evidence, spans.end - spans.start)
     if not saved:
-        fit = learn_priors(fit, log_ratios[tested], listing.sizes[tested], settings.tol or LOCUS_TOL, settings.max_iter)
+        fit = learn_priors(fit, log_ratios[tested], settings.tol or LOCUS_TOL, settings.max_iter)
     log_posterior, log_likelihoods = fit.log_posterior(log_ratios, listing.sizes)
     fit = replace(fit, log_likelihood=float(log_likelihoods[tested].sum()))
 
@@ -98,7 +98,7 @@ def _with_default_priors(
         hypotheses=hypotheses,
         weights=hypotheses.default_weights,
         magnitude_weights=_magnitude_weights(listing, tested),
-        typical_size=None if data.kind == "genes" else float(listing.sizes.mean()),
+        is_of_genes=data.kind == "genes",
         peaks_apart=PEAKS_APART,
         z_error=Z_ERROR,
         learned_from=0,

@@ -26,14 +26,16 @@ class Background:
     """A sample of the rows, and which of them lie in regions without a signal."""
 
     def __init__(self, data: LocusData, region: Ints, count: int) -> None:
-        self.z, self.region = evenly_sampled(data.z, _SAMPLED_ROWS), evenly_sampled(region, _SAMPLED_ROWS)
+        z, sampled = evenly_sampled(data.z, _SAMPLED_ROWS), evenly_sampled(region, _SAMPLED_ROWS)
+        order = np.lexsort([evenly_sampled(data.position, _SAMPLED_ROWS), sampled])
+        self.z, self.region = z[order], sampled[order]
         self.names = data.names
         limit = _SIGNAL_AT_A_GENE if data.kind == "genes" else _SIGNAL
         self.has_signal = _regions_with_signal(data.z, region, count, limit)
         self.is_whole_genome = data.kind != "genes" and count >= _WHOLE_GENOME
 
     def of(self, studies: list[int]) -> Floats | None:
-        """The z of these studies where none of them has a signal, or None if there is too little of that."""
+        """The z of these studies where none of them has a signal, region by region; or None if there is too little."""
         free = ~self.has_signal[studies].any(axis=0)
         rows = np.append(free, False)[self.region]  # the last entry takes the rows outside
         if free.sum() >= ENOUGH_REGIONS and rows.sum() >= _FEWEST_ROWS:

@@ -115,11 +115,3 @@ class Spans:
 
     def places(self, margin: int) -> tuple[Ints, Ints]:
         return genome_place(self.chromosome, self.start) - margin, genome_place(self.chromosome, self.end) + margin
-
-    def of_chromosomes(self) -> "Spans":
-        """For each region, the span of all regions on its chromosome."""
-        count = int(self.chromosome.max()) + 1
-        start, end = np.full(count, self.start.max()), np.zeros(count, np.int64)
-        np.minimum.at(start, self.chromosome, self.start)
-        np.maximum.at(end, self.chromosome, self.end)
-        return Spans(self.chromosome, start[self.chromosome], end[self.chromosome])

@@ -94,6 +94,9 @@ class Joiner:
                 for name in self.plan.keys.values()
                 if name != "id" and (self.plan.by_position or len(self.plan.keys) > 1)
             ],
+            repeated=[
+                at for at in range(len(self.studies)) if not self.plan.splits(at) and self.plan.splits(self.plan.driver)
+            ],
             region_column=self.options.region_column,
             region_labels=region_labels,
         )

@@ -27,7 +27,7 @@ _ALLELES = ["effect_allele", "other_allele"]
 
 class ResultTable:
     def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
-        self.table, self.input = columns.table, columns.input
+        self.columns, self.table, self.input = columns, columns.table, columns.input
         if not {"lfdr", "significant"} <= set(self.table.columns):
             raise columns.error(
                 f"it has no lfdr and significant columns. {columns.header} Give the table that mediation, "
@@ -168,6 +168,14 @@ def _key(tables: list[ResultTable], options: ReadOptions) -> list[str]:
     if not options.on and all(table.locator.columns for table in tables):
         return ["chromosome", "position", "unplaced"]
     key = list(options.on or ["id"])
+    for table in (table for table in tables if table.is_of_regions):
+        names = [table.keys.get(name, name) for name in key]
+        is_of_genes = gene_column([table.columns]) in names
+        if "id" in key or not (is_of_genes or table.table.sample.frame[names].is_unique().all()):
+            raise InputError(
+                f"{table.record.label}: its regions cannot be matched on {', '.join(key)}. Runs on loci are matched "
+                "by position, and runs on genes by the gene, so leave out --on and give tables that have those."
+            )
     if lacking := [table.record.label for table in tables if not set(key) <= set(table.keys)]:
         raise InputError(
             f"{listing(lacking)}: there are no ids to match the runs on. Name a column that all have with --on."

@@ -40,6 +40,7 @@ class Dataset:
     # For a text table that is passed through: the types that its columns can take without loss.
     column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
     traits: list[str] = field(default_factory=list)  # columns of the key that give a variant several rows
+    repeated: list[int] = field(default_factory=list)  # the studies whose rows join every group or region
     region_column: str | None = None
     region_labels: list[str] = field(default_factory=list)
 
@@ -109,6 +110,12 @@ class Dataset:
         """Each row's chromosome and position. Where the position is 0, the chromosome means nothing."""
         narrow = np.min_scalar_type(len(self.chromosomes)).type
         return self.gather(["chromosome"], narrow)[:, 0], self.gather(["position"], np.uint32)[:, 0]
+
+    def chromosomes_present(self) -> list[str]:
+        if not self.has("position"):
+            return []
+        chromosome, position = self.places()
+        return [self.chromosomes[code] for code in np.unique(chromosome[position > 0])]
 
     def groups(self) -> tuple[list[str], Ints]:
         """The --by values in order, and each row's place among them; past the end if it has none."""

@@ -6,7 +6,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.sumstats.table.ledger import reason_code
 
-_LARGE = 4.0
+LARGE = 4.0
 # Rows that were sound, and had a place. Those that failed a filter on quality are not to be trusted.
 _REASONS = [
     reason_code(reason)
@@ -36,7 +36,7 @@ class LostPeaks:
         if not self.enabled or dropped.is_empty():
             return
         size, reason = np.abs(dropped["z"].to_numpy()), dropped["reason"].to_numpy()
-        rows = np.flatnonzero((size > _LARGE) & np.isin(reason, _REASONS))
+        rows = np.flatnonzero((size > LARGE) & np.isin(reason, _REASONS))
         if len(rows):
             absent = {"chromosome": 0, "position": 0, "region": -1, "group": None}
             columns = {name: dropped[name][rows] if name in dropped.columns else absent[name] for name in absent}
