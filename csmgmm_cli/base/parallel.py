@@ -43,7 +43,9 @@ def cgroup_cpus(root: Path = Path("/sys/fs/cgroup"), memberships: Path = Path("/
             _, controllers, group = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
                 own = Path(group.lstrip("/"))
-                quotas += [_quota(root / controllers / folder) for folder in (own, *own.parents)]
+                # The kernel may list version 1's controllers in another order than their folder's name has.
+                mounts = (controllers, "cpu,cpuacct", "cpuacct,cpu", "cpu") if controllers else ("",)
+                quotas += [_quota(root / mount / folder) for mount in mounts for folder in (own, *own.parents)]
     return min(filter(None, quotas), default=None)
 
 

@@ -10,7 +10,7 @@ from csmgmm_cli.model.loci.cautions import CAUTIONS
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.scored import Group
-from csmgmm_cli.sumstats.study.genes import Genes
+from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 

@@ -25,6 +25,7 @@ _CHANGE_NO_RESULT = (
     "tmp_dir",
     "skip_unchanged",
     "for_loci",
+    "wants_rsids",
     "lists_dropped",
     "needs_signs",
     "accepts_unsigned",

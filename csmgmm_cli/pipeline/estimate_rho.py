@@ -18,15 +18,17 @@ from csmgmm_cli.model.settings import RhoMethod
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.rho_text import format_rho
 from csmgmm_cli.pipeline.run import Run, standard_output
-from csmgmm_cli.sumstats.reading.ld_scores import read_ld_scores
+from csmgmm_cli.sumstats.annotations.ld_scores import read_ld_scores
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
 _FEWEST_SCORED = 2_000  # ten for each block of the jackknife
 
 
 def estimate_rho(run: Run, method: RhoMethod | Literal["ldsc"], ld_scores: Path | None) -> None:
-    reading = replace(run.record.options.reading, needs_signs="estimate-rho", accepts_unsigned=False)
-    scores = read_ld_scores(ld_scores) if ld_scores else None
+    reading = replace(
+        run.record.options.reading, needs_signs="estimate-rho", accepts_unsigned=False, wants_rsids=bool(ld_scores)
+    )
+    scores, note = read_ld_scores(ld_scores) if ld_scores else (None, None)
     dataset = read_dataset(run, reading, single_table=len(reading.paths) == 1)
     run.begin("estimating")
     if method == "ldsc":
@@ -40,7 +42,7 @@ def estimate_rho(run: Run, method: RhoMethod | Literal["ldsc"], ld_scores: Path 
     run.reporter.close()
     with standard_output() as file:
         file.write(format_rho(valid, dataset.names).encode())
-    for line in (*details, f"The {method} estimate, from {rows:,} rows."):
+    for line in (*run.record.notes, *filter(None, [note]), *details, f"The {method} estimate, from {rows:,} rows."):
         run.reporter.say(line)
 
 

@@ -19,9 +19,9 @@ from csmgmm_cli.pipeline.question import Question
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.pipeline.scoring import score
+from csmgmm_cli.sumstats.annotations.genes import Genes
+from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.join.directions import opposed_signals
-from csmgmm_cli.sumstats.study.genes import Genes
-from csmgmm_cli.sumstats.study.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
 _A_FEW_LOCI = 100  # regions
@@ -53,8 +53,13 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
             f"{dataset.inputs[0].label}: {'--genes' if genes else '--regions'} needs positions, and none were found. "
             "Name them with --col chromosome=COLUMN --col position=COLUMN."
         )
+    if question.given_rho and question.given_rho.path:
+        run.record.notes.append(question.given_rho.note(dataset.names))
     if blocks:
-        run.record.notes += blocks.chromosomes_without(dataset)
+        run.record.notes.append(blocks.note(dataset.chromosomes_present()))
+    if genes:
+        run.record.notes.append(genes.note())
+        run.warn(genes.check_against(dataset.chromosomes_present()))
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     run.begin("fitting")
@@ -123,7 +128,10 @@ def _test_loci(run: Run, inputs: _Inputs) -> None:
     if max(len(each.result.variants) for each in scored) < _A_FEW_LOCI:
         run.record.notes += dict.fromkeys(_ORDINARY_FOR_A_FEW_LOCI[caveat.code] for caveat in held_back)
         held_back = []
-    run.warn([*held_back, *merged_warnings({each.group.label: each.result.warnings for each in scored}), *small_groups])
+    of_the_fit = merged_warnings({each.group.label: each.result.warnings for each in scored})
+    if any(caveat.code == "floored_p" for caveat in dataset.warnings):  # reading has said so, and of which file
+        of_the_fit = [caveat for caveat in of_the_fit if caveat.code != "floored_p"]
+    run.warn([*held_back, *of_the_fit, *small_groups])
     if answer.rows_untested:
         untested = counted(answer.rows_untested, "row was", "rows were")
         run.record.notes.append(f"{untested} not tested, for want of a statistic, a region or a group of 10 rows.")

@@ -10,7 +10,7 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
 from csmgmm_cli.pipeline.grouping import GroupedRows
-from csmgmm_cli.sumstats.study.ld_blocks import Blocks
+from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.lost_peaks import LARGE
 

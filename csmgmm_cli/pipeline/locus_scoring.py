@@ -24,7 +24,7 @@ from csmgmm_cli.pipeline.group_messages import groups_not_tested
 from csmgmm_cli.pipeline.grouping import GroupedRows
 from csmgmm_cli.pipeline.locus_groups import LocusGroup, locus_groups, region_kind
 from csmgmm_cli.pipeline.question import Question
-from csmgmm_cli.sumstats.study.ld_blocks import Blocks
+from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
 _MOST_ROWS_AT_ONCE = 20_000_000  # past this the two models take turns, for memory's sake

@@ -32,6 +32,7 @@ def read_dataset(
         in_background(lambda: import_module("scipy.special"))
         dataset = reader.run(run.reading)
     run.record.studies, run.record.joined_on = dataset.names, dataset.joined_on
+    run.record.notes += dataset.notes
     run.warn([caveat for caveat in dataset.warnings if caveat.code not in held_back])
     if path := run.output.dropped:
         with run.staging.open(path) as file:

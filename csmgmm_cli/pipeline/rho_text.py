@@ -12,8 +12,9 @@ from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import is_number, listing
 from csmgmm_cli.model.correlation import correlation_matrix
 from csmgmm_cli.model.fitted_model import is_correlated
-
-_LARGEST_FILE = 16 << 20
+from csmgmm_cli.sumstats.annotations.matrix import read_matrix
+from csmgmm_cli.sumstats.reading.header import fold
+from csmgmm_cli.sumstats.reading.source import Source
 
 
 def format_rho(matrix: Floats, names: list[str]) -> str:
@@ -36,57 +37,50 @@ class GivenRho:
         if is_number(argument):
             return cls(correlation_matrix(float(argument), 2)[0, 1])
         path = None if "\n" in argument else argument
+        if path and not Path(path).exists():
+            raise InputError(f"{path}: there is no such file. --rho takes a number, auto, or a file with a matrix.")
         try:
-            text = argument if path is None else _read(path)
-            delimiter = next((mark for mark in "\t,;" if mark in text), " ")
-            rows = list(
-                csv.reader(
-                    (line.strip(" ") for line in text.splitlines() if line.strip()),
-                    delimiter=delimiter,
-                    skipinitialspace=True,
-                )
-            )
-            labels = None
-            if len(rows) > 1 and not all(map(is_number, rows[0])):
-                header, *rows = rows
-                labels = header[-len(rows) :]
-                if len(rows[0]) > len(rows) and [row.pop(0) for row in rows] != labels:
-                    raise ValueError("its rows and columns have different names")
-            values = np.array(rows, dtype=float)
+            values, labels = read_matrix(Source(path) if path else Source("--rho", text=argument))
             values = values[0, 0] if values.size == 1 else values
-            correlation_matrix(values, max(len(rows), 2))
-        except (ValueError, csv.Error) as error:
+            correlation_matrix(values, len(values) if np.ndim(values) else 2)
+        except ValueError as error:
             if isinstance(error, InputError):
                 raise
             message = f"this is not a correlation or a correlation matrix ({error}). Write one with estimate-rho."
             raise (InputError(f"{path}: {message}") if path else UsageError(f"--rho: {message}")) from error
-        return cls(values, labels, path)
+        return cls(values, labels if np.ndim(values) else None, path)
 
     @property
     def correlated(self) -> bool:
         return is_correlated(self.values) if np.ndim(self.values) else bool(self.values)
 
+    def note(self, names: list[str]) -> str:
+        if not np.ndim(self.values):
+            return f"{self.path}: a correlation of {float(self.values):g}."
+        order = "matched by name" if self._places_of(names) else "taken in the order given"
+        return f"{self.path}: the correlations of {len(self.values)} studies, {order}."
+
+    def _places_of(self, names: list[str]) -> list[int] | None:
+        """Where the studies stand among the labels, whatever their case. None if no label names a study."""
+        labels = self.labels or []
+        folded = list(map(fold, labels))
+        places = [
+            labels.index(name) if name in labels else folded.index(fold(name)) for name in names if fold(name) in folded
+        ]
+        if places and len(set(places)) < len(names):
+            raise InputError(
+                f"{self.path or '--rho'}: the matrix is for {listing(labels, 8)}, but the studies are "
+                f"{listing(names, 8)}. Make them agree with --names."
+            )
+        return places or None
+
     def matrix_for(self, names: list[str]) -> Floats:
         """A matrix is taken in the order given, unless its labels are the studies' names."""
         source = self.path or "--rho"
-        if self.labels and set(names) & set(self.labels):
-            if not set(names) <= set(self.labels):
-                raise InputError(
-                    f"{source}: the matrix is for {listing(self.labels, 8)}, but the studies are {listing(names, 8)}. "
-                    "Make them agree with --names."
-                )
-            order = [self.labels.index(name) for name in names]
+        if order := self._places_of(names):
             return correlation_matrix(self.values[np.ix_(order, order)], len(names))
         if np.ndim(self.values) and len(self.values) != len(names):
             raise InputError(
                 f"{source}: the matrix is for {len(self.values)} studies, not {len(names)}. Estimate it again."
             )
         return correlation_matrix(self.values, len(names))
-
-
-def _read(path: str) -> str:
-    try:
-        with Path(path).open(encoding="utf-8-sig") as file:
-            return file.read(_LARGEST_FILE)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. --rho takes a number, auto, or a file with a matrix.") from error

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tests.helpers import EXAMPLES, ROOT, read_table
+from tests.helpers import EXAMPLES, ROOT, SMALL_PAIR, read_table
 
 
 def snakemake(manifest):
@@ -84,3 +84,16 @@ def test_a_faulty_manifest_is_refused_before_any_job():
     )
     finished = snakemake("manifest.json")
     assert (finished.returncode, "x uses a, which is not a study" in finished.stdout + finished.stderr) == (1, True)
+
+
+def test_a_change_in_a_file_named_in_options_redoes_the_job():
+    studies = {"a": {"path": str(SMALL_PAIR[0])}, "b": {"path": str(SMALL_PAIR[1])}}
+    analyses = {"x": {"test": "pleiotropy", "studies": ["a", "b"], "options": "--exclude=out.bed"}}
+    Path("manifest.json").write_text(json.dumps({"studies": studies, "analyses": analyses}))
+    rows = []
+    for chromosome in (1, 2):
+        with Path("out.bed").open("a") as bed:
+            bed.write(f"{chromosome}\t0\t300000000\n")
+        assert snakemake("manifest.json").returncode == 0
+        rows.append(read_table("results/workflow/summary.tsv")["rows"].item())
+    assert rows[1] < rows[0]

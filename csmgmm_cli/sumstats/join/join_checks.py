@@ -9,10 +9,9 @@ import polars as pl
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
-from csmgmm_cli.sumstats.join.keys import JoinPlan, advice_on_builds, other_builds, sample_keys
+from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan, advice_on_builds, other_builds, sample_keys
 from csmgmm_cli.sumstats.join.strands import frequencies
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
-from csmgmm_cli.sumstats.study.filters import Regions
 from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.spool import Spool
 
@@ -29,9 +28,11 @@ def _overlap(study: Study) -> float:
 
 
 def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> None:
-    for study in studies:
+    for study, needs in zip(studies, plan.needs, strict=True):
         tally = study.record.tally
         conflicts, usable = tally.dropped["conflicting_duplicate"], int(tally.shapes[0, 0])
+        if conflicts >= _ENOUGH and (gene := needs.region or needs.keys.get(GROUP)):
+            study.columns.refuse_several_traits(gene, "--regions" if needs.region else "--by", rows_conflict=True)
         if conflicts == usable or conflicts >= max(_ENOUGH, _MASS_DUPLICATES * usable):
             raise InputError(
                 f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a different "
@@ -118,10 +119,11 @@ def opposed_frequencies(studies: list[Study], evidence: list[Counter[str]]) -> I
             )
 
 
-def missing_autosomes(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> Iterator[Caveat]:
+def missing_autosomes(
+    studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str], excluded: set[int]
+) -> Iterator[Caveat]:
     """Autosomes that another file covers so well that chance cannot explain their absence from this one."""
     tallies = [study.record.tally for study in studies]
-    excluded = Regions(studies[0].options.exclude).whole_autosomes()
     counted_ones = [tally.chromosomes for tally in tallies if tally.chromosomes]
     for study, tally, needs in zip(studies, tallies, plan.needs, strict=True):
         own = tally.chromosomes

@@ -12,6 +12,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
 from csmgmm_cli.sumstats.join.keys import GROUP, REGION, plan_join
@@ -20,7 +21,7 @@ from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
 from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.filters import Regions, check_filters_apply
+from csmgmm_cli.sumstats.study.filters import check_filters_apply
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, RegionNames, decode
@@ -54,7 +55,7 @@ class Joiner:
         self.plan = plan_join(self.studies, options)
         if options.tests and not any(study.marks.test for study in self.studies):
             raise tables[0].error(f"--test needs a TEST column. Name it, as in {tables[0].option('test')}.")
-        self.regions = Regions(options.exclude)
+        self.exclusions = Exclusions(options.exclude)
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
         self.scratch = Scratch(options.tmp_dir)
         self.dropped = DroppedRows(self.scratch, options.lists_dropped, self.chromosomes, self.alleles)
@@ -76,12 +77,17 @@ class Joiner:
         join_checks.refuse_failed_join(self.studies, self.plan, final.rows.total())
         self.warnings += join_checks.caveats(self.studies, self.plan, self.options)
         self.warnings += join_checks.opposed_frequencies(self.studies, evidence)
-        self.warnings += join_checks.missing_autosomes(self.studies, self.plan, final, labels)
+        self.warnings += join_checks.missing_autosomes(
+            self.studies, self.plan, final, labels, self.exclusions.whole_autosomes()
+        )
+        self.warnings += self.exclusions.warnings(labels)
+        chains = [study.chain.note(study.record) for study in self.studies if study.chain]
         return Dataset(
             names=self.names,
             signed=self.signed,
             inputs=self.records,
             warnings=self.warnings,
+            notes=[*chains, *self.exclusions.notes(sum(needs.positions for needs in self.plan.needs))],
             joined_on=str(self.plan),
             group_column=self.plan.group,
             chromosomes=labels,
@@ -106,7 +112,7 @@ class Joiner:
         key_columns = list(self.plan.keys) or ["line"]  # without a key, each row stands for itself
 
         def clean(rows: Rows) -> Cleaned:
-            cleaned = study.clean(rows, needs, self.regions)
+            cleaned = study.clean(rows, needs, self.exclusions)
             self.lost_peaks.add(at, cleaned.dropped)
             if self.plan.by_position:
                 return replace(cleaned, partitions=_by_place(cleaned.kept))
@@ -119,7 +125,7 @@ class Joiner:
         places = np.append(places, NO_CODE)
 
         def align_batch(batches: list[Batch]) -> Aligned:
-            frames = [batch.load() for batch in batches]
+            frames = [study.z_source.applied(batch.load()) for study, batch in zip(self.studies, batches, strict=True)]
             batches.clear()
             for at, frame in enumerate(frames):
                 if "chromosome" in frame.columns:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.problems import InputError, UsageError
@@ -13,6 +14,7 @@ GROUP, REGION = "group", "region"
 _POSITION_NAMES = {"chromosome", "position", "base_pair_location"}
 _ALLELE_NAMES = {"effect_allele", "other_allele"}
 _ENOUGH_SHARED_IDS = 20
+_LARGEST_STEP = 10  # between row numbers, after filtering
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     # A file that repeats each variant for many regions is the last choice for the ids, which are bulky.
     with_ids = [study for study in studies if study.locator.id]
     first_with_ids = min(with_ids, key=lambda study: bool(regions[studies.index(study)]), default=None)
+    if options.wants_rsids and "id" not in keys:
+        first_with_ids = next((study for study in with_ids if _id_style(study) == "rs"), first_with_ids)
     first_located = next((study for study in studies if study.locator.columns), None)
     needs = []
     for at, (study, group) in enumerate(zip(studies, groups, strict=True)):
@@ -95,7 +99,9 @@ def _region_columns(studies: list[Study], groups: list[str | None], options: Rea
         )
     if options.by and not any(region and group for region, group in zip(regions, groups, strict=True)):
         raise studies[0].columns.error(f"no file has both {name} and {options.by}. Leave out --by.")
-    for study, region in zip(studies, regions, strict=True):
+    for study, region, group in zip(studies, regions, groups, strict=True):
+        if region and not options.on:
+            study.columns.refuse_several_traits(region, "--regions", besides=group)
         if region and sum(map(bool, regions)) > 1 and not study.columns.find("trait"):
             study.record.findings.append(
                 f"Its rows join only the regions that its {region} names. If that is an annotation, such as the "
@@ -134,18 +140,41 @@ def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[s
 
 def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str, list[str]]]:
     located = all(study.locator.columns for study in studies)
-    ids = [study.locator.id for study in studies if study.locator.id]
+    ids = [study.locator.id for study in studies if study.locator.id and not _only_counts_rows(study)]
     named = len(ids) == len(studies)
-    if located and (by_alleles or not named or len({_id_style(study) for study in studies}) > 1):
+    styles = {_id_style(study) for study in studies if study.locator.id}
+    # Bare numbers may count rows even if they are out of order, as in a file that was sorted by p.
+    is_numbered = styles == {"number"} and not all(map(_ids_are_vouched_for, studies))
+    if located and (by_alleles or not named or len(styles) > 1 or is_numbered):
         return True, {}
     if named:
         return False, {"id": ids}
     if len(studies) == 1:
         return False, {}  # each row stands for itself
+    counters = [
+        f"{study.locator.id} only counts the rows of {study.label}; to join on it even so, add --on id. "
+        for study in studies
+        if study.locator.id and _only_counts_rows(study)
+    ]
     raise InputError(
-        f"there is no key that every file has. {sample_keys(studies)} Name it with --on COLUMN, or as in "
-        f"{_suggested_key(studies)}."
+        f"there is no key that every file has. {sample_keys(studies)} {''.join(counters)}Name it with --on COLUMN, "
+        f"or as in {_suggested_key(studies)}."
     )
+
+
+def _ids_are_vouched_for(study: Study) -> bool:
+    """The user named them, or they are of genes, which Entrez numbers."""
+    return "id" in study.columns.named or "gene" in str(study.locator.id).lower()
+
+
+def _only_counts_rows(study: Study) -> bool:
+    """Whether the ids are whole numbers that rise in small steps, or that run through the rows in some order."""
+    if _id_style(study) != "number" or _ids_are_vouched_for(study):
+        return False
+    numbers = study.table.sample.numbers(str(study.locator.id))
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    rises = len(steps) > 1 and np.mean(steps > 0) > 0.99 and np.median(steps) <= _LARGEST_STEP
+    return bool(rises or (len(steps) > 1 and np.median(np.diff(np.sort(numbers))) == 1))
 
 
 def _suggested_key(studies: list[Study]) -> str:
@@ -153,12 +182,14 @@ def _suggested_key(studies: list[Study]) -> str:
     unplaced = [study.columns for study in studies if not study.locator.columns]
     if all(len(columns.lookalikes("chromosome", "position")) == 2 for columns in unplaced):
         return " ".join(columns.suggestion("chromosome", "position") for columns in unplaced)
-    return " ".join(study.columns.suggestion("id") for study in studies if not study.locator.id)
+    lacking = [study for study in studies if not study.locator.id or _only_counts_rows(study)]
+    return " ".join(study.columns.suggestion("id") for study in lacking)
 
 
 def _id_style(study: Study) -> str:
     ids = study.table.sample.text(str(study.locator.id)).head(1000).drop_nulls()
     styles = {
+        "number": r"^\d+$",
         "rs": r"(?i)^rs\d+$",
         "chr": r"(?i)^chr\w+[:_]\d+$",
         "place": r"^\w+[:_]\d+$",

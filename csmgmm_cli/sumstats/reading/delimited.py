@@ -1,7 +1,6 @@
 """Delimited text, parsed by Polars a block at a time."""
 
-import codecs
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -11,24 +10,16 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.fields import HASH, Scan, is_plain, scan, unpadded
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES, SEARCHED_LINES, find_header, is_quoted, split_fields
-from csmgmm_cli.sumstats.reading.lines import MAX_LINE_BYTES, Lines, line_blocks, line_too_long
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, SEARCHED_LINES, HeaderFinder, is_quoted, split_fields
+from csmgmm_cli.sumstats.reading.lines import MAX_LINE_BYTES, Lines, decoded, line_blocks, line_too_long
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table
 
 _MOST_PREAMBLE_BLOCKS = 16
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-codecs.register_error("windows-1252", _as_windows_1252)
-
-
 class DelimitedTable(Table):
-    def __init__(self, source: Source, is_known: Callable[[str], bool]) -> None:
+    def __init__(self, source: Source, find_header: HeaderFinder) -> None:
         super().__init__(source)
         self._rest = line_blocks(source)
         head = self._past_metadata()
@@ -38,9 +29,15 @@ class DelimitedTable(Table):
         for at, line in enumerate(searched):
             if len(line) > MAX_LINE_BYTES:
                 raise line_too_long(source, head.first + start + at)
-        self.header = header = find_header(searched, is_known, source.label)
-        self.quoted = is_quoted("\n".join(searched[header.index :]), header.separator)
-        self.name_columns([name or (f"column_{at + 1}" if at else ROW_NAMES) for at, name in enumerate(header.names)])
+        self.header = header = find_header(searched, source.label)
+        self.separator, self.has_header = header.separator, any(header.names)
+        self.quoted = is_quoted("\n".join(searched[max(header.index, 0) :]), header.separator)
+        self.name_columns(
+            [
+                name or (f"column_{at + 1}" if at or not self.has_header else ROW_NAMES)
+                for at, name in enumerate(header.names)
+            ]
+        )
         skipped = start + header.index + 1
         self._first = Lines(b"\n".join(lines[skipped:]), head.first + skipped, head.count - skipped, head.unterminated)
         self.decimal_comma = False
@@ -157,7 +154,7 @@ class DelimitedTable(Table):
             data.decode()
         except UnicodeDecodeError:
             self.notes[GUESSED_ENCODING] = None
-            return data.decode(errors="windows-1252").encode()
+            return decoded(data).encode()
         return data
 
     def _rows_among(self, scanned: Scan, block: Lines) -> Bools:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from csmgmm_cli.base.problems import InputError
 
@@ -18,10 +19,21 @@ _WORD = re.compile(r'(?:"[^"]*")+|[^ \t]+')
 
 @dataclass(frozen=True)
 class Header:
-    index: int  # among the lines that were searched
+    index: int  # of the last line before the rows, among those that were searched
     separator: str  # a space stands for any run of blanks
-    names: list[str]
+    names: list[str]  # all empty if the table has no header
     width: int  # fields in a row; those past the names are empty
+
+
+@lru_cache(maxsize=1 << 14)
+def fold(name: str) -> str:
+    """`P.Value`, `p-value` and `P value` are all `p_value`."""
+    return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())
+
+
+def words(name: str) -> list[str]:
+    """Those of `Start_Mb` and of `startMb` are start and mb."""
+    return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name).lower())
 
 
 def split_fields(line: str, separator: str) -> list[str]:
@@ -37,6 +49,9 @@ def is_quoted(text: str, separator: str) -> bool:
     return separator in ",;" or re.search(rf'(^|{re.escape(separator)})"', text, re.MULTILINE) is not None
 
 
+HeaderFinder = Callable[[list[str], str], Header]  # from a file's first lines and its label
+
+
 @dataclass(frozen=True)
 class _Trial:
     header: Header
@@ -44,7 +59,7 @@ class _Trial:
     usual: int  # their commonest number of fields
 
 
-def find_header(lines: list[str], is_known: Callable[[str], bool], label: str) -> Header:
+def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -> Header:
     """The line with the most known column names among those that the rows below them fit."""
     content = [at for at, line in enumerate(lines) if line.strip(" \t,;") and not line.startswith("##")]
     ranked: list[tuple[tuple[bool, bool, int, float], _Trial]] = []
@@ -86,13 +101,13 @@ def _names(line: str, separator: str) -> list[str]:
 def _separators(line: str, label: str) -> list[str]:
     """The separators to try, likeliest first."""
     present = sorted((mark for mark in "\t;,|" if mark in line), key=lambda mark: (mark != "\t", -line.count(mark)))
-    words = len(line.split(maxsplit=MAX_COLUMNS))
-    if (line.count(present[0]) + 1 if present else words) > MAX_COLUMNS:
+    pieces = len(line.split(maxsplit=MAX_COLUMNS))
+    if (line.count(present[0]) + 1 if present else pieces) > MAX_COLUMNS:
         raise InputError(
             f"{label}: a line has more than the limit of {MAX_COLUMNS:,} columns. "
             "Check that each row is a variant, or keep only the columns that are needed."
         )
-    return present + [" "] * (words > 1)
+    return present + [" "] * (pieces > 1)
 
 
 def _try(index: int, separator: str, names: list[str], below: list[str]) -> _Trial:

@@ -29,6 +29,31 @@ class Lines:
     unterminated: bool = False  # the file ended without a newline, and one was added
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
+def decoded(data: bytes) -> str:
+    """Bytes that are not UTF-8 are read as Windows-1252."""
+    return data.decode(errors="windows-1252")
+
+
+def text_blocks(source: Source) -> Iterator[tuple[int, str]]:
+    """For files that are not tables: blocks of whole lines, each with the number of its first."""
+    return ((block.first, decoded(block.data)) for block in line_blocks(source))
+
+
+def first_text(source: Source) -> str:
+    """The start of a source, which can still be read from its beginning."""
+    head = source.peek(FIRST_BLOCK_BYTES)
+    encoding = _wide_encoding(head)
+    return (head.decode(encoding, errors="replace") if encoding else decoded(head)).replace("\r", "\n")
+
+
 def line_too_long(source: Source, line: int) -> InputError:
     return InputError(
         f"{source.label}: line {line:,} is longer than the limit of {MAX_LINE_BYTES:,} bytes. "

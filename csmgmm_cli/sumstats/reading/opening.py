@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.options import files_of
 from csmgmm_cli.sumstats.reading.delimited import DelimitedTable
+from csmgmm_cli.sumstats.reading.header import HeaderFinder, find_header
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Table
 from csmgmm_cli.sumstats.reading.vcf import FIXED_COLUMNS, VcfTable
@@ -45,14 +47,17 @@ class Input:
         self.first.source.close()
 
     def _open(self, path: str) -> Table:
-        source = Source(path, self._tmp_dir)
-        try:
-            if source.is_parquet:
-                from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
+        return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known), self._tmp_dir)
 
-                return ParquetTable(source, self._tmp_dir)
-            table = DelimitedTable(source, self._is_known)
-        except BaseException:
-            source.close()
-            raise
-        return VcfTable(table) if table.columns[: len(FIXED_COLUMNS)] == FIXED_COLUMNS else table
+
+def open_table(source: Source, find: HeaderFinder, tmp_dir: Path | None) -> Table:
+    try:
+        if source.is_parquet:
+            from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
+
+            return ParquetTable(source, tmp_dir)
+        table = DelimitedTable(source, find)
+    except BaseException:
+        source.close()
+        raise
+    return VcfTable(table) if table.columns[: len(FIXED_COLUMNS)] == FIXED_COLUMNS else table

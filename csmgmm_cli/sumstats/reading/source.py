@@ -6,6 +6,7 @@ import lzma
 import os
 import re
 import select
+import shlex
 import sys
 import tempfile
 import zipfile
@@ -70,6 +71,11 @@ class _Tap(io.RawIOBase):
             self.digest.update(data)
         return data
 
+    def peek(self, size: int) -> bytes:
+        while len(self._unread) < size and (more := self._read(size)):
+            self._unread += more
+        return self._unread
+
     def readinto(self, buffer: Any) -> int:
         data = self.read(len(buffer))
         buffer[: len(data)] = data
@@ -79,11 +85,12 @@ class _Tap(io.RawIOBase):
 class Source:
     """A file, a pipe or standard input (`-`). It is read once, from start to end."""
 
-    def __init__(self, path: str, tmp_dir: Path | None = None) -> None:
+    def __init__(self, path: str, tmp_dir: Path | None = None, text: str | None = None) -> None:
+        """With `text`, that is the content, and `path` only names it."""
         self.path = path
         self.label = "standard input" if path == "-" else path
         with self._reading():
-            self.file = self._open()
+            self.file = self._open() if text is None else io.BytesIO(text.encode())
             seekable = self.file.seekable()
             self._raw = _Tap(self.file.read if seekable else partial(_read_pipe, self.file), checksum=True)
             in_place = seekable and path != "-"
@@ -112,6 +119,11 @@ class Source:
 
     def chunks(self, size: int) -> Iterator[bytes]:
         return iter(lambda: self.read(size), b"")
+
+    def peek(self, size: int) -> bytes:
+        """About the first `size` bytes, before any are read."""
+        with self._reading():
+            return self._content.peek(size)
 
     def read(self, size: int) -> bytes:
         """At most `size` bytes, and none only at the end."""
@@ -154,4 +166,9 @@ class Source:
         except (EOFError, OSError, isal_zlib.error, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             if getattr(error, "errno", None):
                 raise InputError(f"{self.label}: reading failed ({error}). Check the disk.") from error
+            if "too much memory" in str(error):  # zstd's words for a window beyond its usual limit
+                raise InputError(
+                    f"{self.label}: it was compressed with zstd --long, whose window is too large to read here. Pass "
+                    f"it as <(zstd -dc --long=31 {shlex.quote(self.path)})."
+                ) from error
             raise self.cut_short(str(error).rstrip(".")) from error

@@ -30,6 +30,7 @@ MISSING = (
     "null",
     "None",
 )
+_IN_THOUSANDS = r"^\d{1,3}([,.'\u2019 _\u00a0\u202f]\d{3})+$"
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 
@@ -45,6 +46,9 @@ class Rows:
 
     def head(self, count: int) -> "Rows":
         return Rows(self.frame.head(count), self.line[:count], self.short[:count], self.decimal_comma)
+
+    def take(self, at: Ints) -> "Rows":
+        return Rows(self.frame[at], self.line[at], self.short[at], self.decimal_comma)
 
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text, null where it is missing."""
@@ -72,6 +76,20 @@ class Rows:
             numbers = numbers.scatter(failed, retried.set(retried.is_null() & again.is_not_null(), np.inf))
         return numbers.to_numpy()
 
+    def groups_by_points(self, column: str) -> bool:
+        """Whether a column has numbers like 1.234.567. Then 9.000 is not 9, which must be known before it is parsed."""
+        return bool(self.text(column).str.contains(r"^\d{1,3}(\.\d{3}){2,}$").any())
+
+    def positions(self, column: str, grouped_by_points: bool) -> Floats:
+        """Like `numbers`, but allowing for the 1,234,567 or 1.234.567 that spreadsheets write."""
+        numbers, points_group = self.numbers(column), grouped_by_points or self.decimal_comma
+        if self.frame[column].dtype != pl.String or not (points_group or np.isinf(numbers).any()):
+            return numbers
+        text = self.text(column)
+        grouped = text.str.contains(_IN_THOUSANDS if points_group else _IN_THOUSANDS.replace(",.", ","))
+        digits = text.str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
+        return np.where(grouped.fill_null(False).to_numpy(), digits.to_numpy(), numbers)
+
 
 class Table(ABC):
     """Blocks are fetched in order, and may be parsed on any thread."""
@@ -79,7 +97,8 @@ class Table(ABC):
     source: Source
     columns: list[str]
     sample: Rows  # the first rows, with every column as text
-    is_text = True
+    is_text = has_header = True
+    separator = ""
 
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -1,7 +1,7 @@
 """The usual names of each role's column, as `fold` leaves them. `*` stands for any text."""
 
 import re
-from functools import cache, lru_cache
+from functools import cache
 
 MERGED_Z = re.compile(r"z_(?!score$|stat$|value$|statistic$).+|z\d+", re.IGNORECASE)
 UNSIGNED_MARK = "sign_known_"
@@ -44,6 +44,8 @@ EXPLICIT_EFFECT_ALLELE = COMMON["effect_allele"].removesuffix(" a1").split()
 NOT_SURELY_OF_THE_EFFECT_ALLELE = ["freq", "frq", "af_alt", "alt_af", "alt_freq", "aaf", "af"]
 # Where several common names match, these take the first. Any other role must then be named.
 BY_PREFERENCE = {"id", "frequency", "maf", "info", "n", "ref", "alt"}
+# A gene may have several of these.
+MOLECULAR_TRAITS = ["molecular_trait_id", "phenotype_id", "probe", "probe_id", "transcript_id", "exon_id", "protein_id"]
 # Pairs of allele columns, of which --col need name only one.
 ALLELE_PAIRS = [
     ("a1", "a2"),
@@ -56,12 +58,6 @@ ALLELE_PAIRS = [
     ("ref", "alt"),
     ("minor_allele", "major_allele"),
 ]
-
-
-@lru_cache(maxsize=1 << 14)
-def fold(name: str) -> str:
-    """`P.Value`, `p-value` and `P value` are all `p_value`."""
-    return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())
 
 
 @cache

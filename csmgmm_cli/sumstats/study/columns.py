@@ -8,17 +8,18 @@ import numpy as np
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, fold
 from csmgmm_cli.sumstats.reading.opening import Input
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study import lookalikes
+from csmgmm_cli.sumstats.study.affixes import known_names
 from csmgmm_cli.sumstats.study.column_names import (
     ALLELE_PAIRS,
     BY_PREFERENCE,
     COMMON,
     EXPLICIT_EFFECT_ALLELE,
+    MOLECULAR_TRAITS,
     NOT_SURELY_OF_THE_EFFECT_ALLELE,
-    fold,
     pattern,
 )
 from csmgmm_cli.sumstats.study.formats import detect_format
@@ -54,6 +55,7 @@ class Columns:
         self.input, self.table, self.number = opened, opened.first, number
         self.format = detect_format(self.table.columns)
         self.named = {role: column and self.require(column, f"--col {role}") for role, column in named.items()}
+        self._without_affix = known_names(self.table.columns, list(self.named.values())) if self.format.loose else {}
         self.chosen: dict[str, str] = {}
         self.twins: set[tuple[str, str, str]] = set()  # a role, and two columns for it that are equal so far
         self._has_values: dict[str, bool] = {}
@@ -62,6 +64,10 @@ class Columns:
             for role, column in self.named.items()
             for other in (_OVERRULES if column else _ALSO_OFF).get(role, ())
         }
+
+    def name_of(self, column: str) -> str:
+        """What a column is recognised by."""
+        return self._without_affix.get(column) or fold(self.table.repeated.get(column, column))
 
     def literal(self, name: str) -> str | None:
         """The column of this name, or else the only one that differs from it in case or punctuation."""
@@ -91,7 +97,10 @@ class Columns:
 
     def suggestion(self, *roles: str) -> str:
         """Options that name the unused columns which look like these roles, or else a placeholder."""
-        return self.options(self.lookalikes(*roles) or {roles[0]: "COLUMN"})
+        found = self.lookalikes(*roles) or {roles[0]: "COLUMN"}
+        if "position" in roles and not lookalikes.holds_places(self.table.sample, found.get("position")):
+            found = {"chromosome": "COLUMN", "position": "COLUMN"} | found  # one is of no use without the other
+        return self.options(found)
 
     def lookalikes(self, *roles: str) -> dict[str, str]:
         found = {role: lookalikes.for_role(role, self.table.sample, self.unused) for role in roles}
@@ -146,6 +155,21 @@ class Columns:
         column = self.named.get("trait") or self.literal(name) or (self.find("trait") if generic else None)
         return self.choose("trait", column) if column else None
 
+    def refuse_several_traits(
+        self, gene: str, option: str, *, rows_conflict: bool = False, besides: str | None = None
+    ) -> None:
+        """Stop if a gene has several probes, exons or proteins. Their rows are not duplicates, and not one signal."""
+        traits = [
+            column for name in MOLECULAR_TRAITS for column in self._matching(name) if column not in (gene, besides)
+        ]
+        for trait in traits:
+            pairs = self.table.sample.frame.select(gene, trait).drop_nulls().unique()
+            if pairs[gene].is_duplicated().any() or (rows_conflict and not self._are_twins(gene, trait)):
+                raise self.error(
+                    f"one {gene} has several values of {trait}, each with statistics of its own. Test each of those, "
+                    f"with {option} {shlex.quote(trait)}."
+                )
+
     def choose_id(self) -> str | None:
         if not self.choose("id", lenient=True) and ROW_NAMES in self.table.columns and "id" not in self.named:
             row_numbers = self.table.sample.text(ROW_NAMES).str.contains(r"^\d+$").all()
@@ -190,10 +214,10 @@ class Columns:
 
     def _frequency_may_be_of_alt(self) -> bool:
         frequency, effect = self.find("frequency", lenient=True), self.chosen.get("effect_allele")
-        if not frequency or not effect or fold(frequency) not in NOT_SURELY_OF_THE_EFFECT_ALLELE:
+        if not frequency or not effect or self.name_of(frequency) not in NOT_SURELY_OF_THE_EFFECT_ALLELE:
             return False
-        alt = next(filter(None, map(self.literal, COMMON["alt"].split())), None)
-        return not self._are_twins(effect, alt) if alt else "alt" in fold(frequency)
+        alt = next((column for name in COMMON["alt"].split() for column in self._matching(name)), None)
+        return not self._are_twins(effect, alt) if alt else "alt" in self.name_of(frequency)
 
     def _are_twins(self, first: str, second: str) -> bool:
         return not len(differing_rows(self.table.sample, first, second))
@@ -238,8 +262,9 @@ class Columns:
         return effect is not None and effect not in usual
 
     def _partner(self, column: str) -> str | None:
-        names = (pair[1 - pair.index(fold(column))] for pair in ALLELE_PAIRS if fold(column) in pair)
-        return next(filter(None, map(self.literal, names)), None)
+        own = self.name_of(column)
+        names = (pair[1 - pair.index(own)] for pair in ALLELE_PAIRS if own in pair)
+        return next((partner for name in names for partner in self._matching(name)), None)
 
     def _candidates(self, role: str) -> list[str]:
         """The columns that could play a role and that --col has not given another."""
@@ -258,8 +283,7 @@ class Columns:
 
     def _matching(self, name: str) -> Iterable[str]:
         """Where a format has a column set for each population or sample, a named column picks the set."""
-        repeated = self.table.repeated
-        matches = {c: found for c in self.table.columns if (found := pattern(name).fullmatch(fold(repeated.get(c, c))))}
+        matches = {c: found for c in self.table.columns if (found := pattern(name).fullmatch(self.name_of(c)))}
         if "*" not in name:
             return matches
         chosen_sets = {

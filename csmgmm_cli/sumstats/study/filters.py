@@ -1,64 +1,19 @@
-"""--min-maf, --min-info and --exclude."""
+"""--min-maf and --min-info, and whether the files can serve the filters."""
 
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Ints
-from csmgmm_cli.base.problems import Caveat, InputError, UsageError
+from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.sumstats.options import MHC, REGION, ReadOptions, is_region_file
-from csmgmm_cli.sumstats.reading.bed import read_bed
+from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.variants import MAX_POSITION
-from csmgmm_cli.sumstats.table.codes import Chromosomes, chromosome_label
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 _ROUNDING = 1e-12  # 1 − 0.99 must count as 0.01
-
-
-class Regions:
-    """Closed intervals of positions from 1, by chromosome."""
-
-    def __init__(self, specifications: tuple[str, ...]) -> None:
-        intervals = defaultdict(list)
-        for text in specifications:
-            for chromosome, start, end in _read_bed(text) if is_region_file(text) else [_parse(text)]:
-                intervals[chromosome_label(chromosome) or chromosome].append((start, end))
-        self.intervals = {label: np.array(sorted(pairs)).T for label, pairs in intervals.items()}
-
-    def whole_autosomes(self) -> set[int]:
-        whole = (label for label, (starts, ends) in self.intervals.items() if starts[0] == 1 and MAX_POSITION in ends)
-        return {int(label) for label in whole if label.isdecimal()}
-
-    def contain(self, chromosomes: Chromosomes, codes: Ints, positions: Ints) -> Bools:
-        inside = np.zeros(len(codes), bool)
-        for label, (starts, ends) in self.intervals.items():
-            rows = np.flatnonzero(np.isin(codes, chromosomes.matching(label)))
-            begun = np.searchsorted(starts, positions[rows], side="right")
-            inside[rows] |= positions[rows] <= np.append(-1, np.maximum.accumulate(ends))[begun]
-        return inside
-
-
-def _parse(text: str) -> tuple[str, int, int]:
-    match = REGION.fullmatch(MHC if text.upper() == "MHC" else text)
-    assert match
-    if match[1]:
-        return match[1], 1, MAX_POSITION
-    start, end = (min(int(re.sub("[,_]", "", number)), MAX_POSITION) for number in match.group(3, 4))
-    if start > end:
-        raise UsageError(f"--exclude {text}: the region ends before it starts")
-    return match[2], start, end
-
-
-def _read_bed(path: str) -> list[tuple[str, int, int]]:
-    if not Path(path).exists():
-        raise UsageError(f"--exclude takes CHR:START-END, a chromosome, MHC or a BED file, not {path!r}")
-    return [(chromosome, start, end) for chromosome, start, end, _ in read_bed(path)]
 
 
 def quality_columns(columns: Columns, options: ReadOptions) -> dict[str, str]:

@@ -7,7 +7,8 @@ import re
 from dataclasses import dataclass, field
 from functools import cache
 
-from csmgmm_cli.sumstats.study.column_names import COMMON, MERGED_Z, UNSIGNED_MARK, fold, pattern
+from csmgmm_cli.sumstats.reading.header import fold
+from csmgmm_cli.sumstats.study.column_names import COMMON, MERGED_Z, UNSIGNED_MARK, pattern
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ FORMATS = [
     Format(
         "EPACTS",
         "beg|begin marker_id pvalue",
-        {"id": "marker_id", "position": "beg begin"},
+        {"id": "marker_id", "position": "beg begin", "z": "score", "n": "ns"},
         alleles_within=("id", r"^[^:]+:\d+_(?<other>[^/_]+)/(?<effect>[^/_]+)"),
         p_is_the_test=True,
     ),
@@ -102,6 +103,19 @@ FORMATS = [
         "LDAK",
         "predictor a1 a2 wald_stat",
         {"id": "predictor", "position": "basepair", "z": "wald_stat", "se": "sd se", "p": "wald_p"},
+        p_is_the_test=True,
+    ),
+    Format(
+        "LDAK, score test",
+        "predictor a1 a2 score_stat",
+        {
+            "id": "predictor",
+            "position": "basepair",
+            "z": "score_stat",
+            "beta": "approx_log_or",
+            "se": "approx_se approx_sd",
+        }
+        | {"p": "score_p", "info": "machr2"},
         p_is_the_test=True,
     ),
     Format(
@@ -247,6 +261,13 @@ FORMATS = [
             "se": "slope_se",
             "p": "pval_nominal",
         },
+        t_statistic=True,
+        alleles_within=_IN_ID,
+    ),
+    Format(
+        "tensorQTL, trans",
+        "variant_id phenotype_id b b_se",
+        {"id": "variant_id", "trait": "phenotype_id", "se": "b_se"},
         t_statistic=True,
         alleles_within=_IN_ID,
     ),

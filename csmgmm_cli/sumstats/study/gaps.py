@@ -2,24 +2,36 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study import lookalikes
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.statistic import Recipe
 from csmgmm_cli.sumstats.study.variants import Locator
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
-def signed_lookalike(columns: Columns) -> dict[str, str]:
+def signed_lookalike(columns: Columns, recipe: Recipe) -> dict[str, str]:
+    """An unused column that could give p its sign: by its name, or else by its values."""
     if columns.is_off("z", "beta", "odds_ratio") or columns.format.roles.get("z") == "":
         return {}
-    found = columns.lookalikes("beta", "odds_ratio", "z")
-    return dict(list(found.items())[:1])
+    if found := columns.lookalikes("beta", "odds_ratio", "z"):
+        return dict(list(found.items())[:1])
+    if not recipe.p or recipe.has_statistic:
+        return {}
+    sample = columns.table.sample.head(1000)
+    found = lookalikes.sign_for_p(sample, recipe.scores(sample, np.inf).z, columns.unused)
+    has_se = "beta" in found and columns.find("se", lenient=True)  # which need not be this column's
+    return found | {"se": ""} if has_se else found
 
 
 def missing_positions(columns: Columns) -> str:
-    likely = columns.lookalikes("position", "chromosome")
-    return "It has no positions." + (f" To use some, add {columns.options(likely)}." if "position" in likely else "")
+    found = columns.lookalikes("position")
+    return "It has no positions." + (
+        f" To use some, add {columns.suggestion('position', 'chromosome')}." if found else ""
+    )
 
 
 def report_gaps(
@@ -27,7 +39,7 @@ def report_gaps(
 ) -> Iterator[Caveat]:
     """A gap is a note. It is a warning where the result lacks something that the file seems to hold."""
     if not recipe.signed:
-        likely = signed_lookalike(columns) if recipe.effect is None else {}
+        likely = signed_lookalike(columns, recipe) if recipe.effect is None else {}
         message = "Its statistics have no sign, so z is |z|."
         message += f" To take the sign from a column, add {columns.options(likely)}." if likely else ""
         if likely and options.needs_signs:

@@ -3,13 +3,14 @@
 They are offered to the user, and never taken without being named.
 """
 
-import re
 from collections import defaultdict
 from itertools import product
 
 import numpy as np
+import polars as pl
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.sumstats.reading.header import words
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.pvalues import size_of_z
 
@@ -30,20 +31,19 @@ _WORDS = {
 STATISTICS = ("z", "beta", "odds_ratio", "se", "p", "neg_log10_p")
 _FILLERS = {"value", "val", "score", "stat", "size", "std", "standard", "ratio", "neg", "minus", "10"}
 _OF_SOMETHING_ELSE = {"het", "hwe", "ci", "lower", "upper", "l95", "u95", "lci", "uci", "fdr", "allele"}
+_EFFECT_ALLELE = {"effect", "ea", "tested", "coded", "assessed", "a1", "alt", "inc", "counted"}
+_OTHER_ALLELE = {"other", "oa", "nea", "non", "noneffect", "noncoded", "a2", "a0", "ref", "dec"}
+_PLACE = r"(?i)^(chr)?\w{1,2}[:_]\d+"
 _ROWS = 500
 _MOST_TRIED = 12  # columns of each kind
 
 
-def _words(column: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", column).lower())
-
-
 def _role_by_name(column: str) -> str | None:
-    words = set(_words(column))
-    if words & {"distance", "dist"}:
+    own = set(words(column))
+    if own & {"distance", "dist"}:
         return None
-    role = next((role for role, known in _WORDS.items() if words & set(known.split())), None)
-    return None if role in STATISTICS and words & _OF_SOMETHING_ELSE else role
+    role = next((role for role, known in _WORDS.items() if own & set(known.split())), None)
+    return None if role in STATISTICS and own & _OF_SOMETHING_ELSE else role
 
 
 def is_signs(sample: Rows, column: str) -> bool:
@@ -71,10 +71,59 @@ def _suits(role: str, sample: Rows, column: str) -> bool:
 def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
     sample = sample.head(_ROWS)
     found = [column for column in columns if _role_by_name(column) == role and _suits(role, sample, column)]
-    if role in ("id", "position"):
-        regex = r"(?i)^(chr)?\w{1,2}[:_]\d+" + (r"|^rs\d+$" if role == "id" else "")
-        found += [column for column in columns if sample.text(column).str.contains(regex).sum() > 0.8 * len(sample)]
-    return found
+    return found + [column for column in columns if column not in found and _could_be(role, sample, column)]
+
+
+def _could_be(role: str, sample: Rows, column: str) -> bool:
+    """Whether a column could be a key, by its values alone. Places and rsIDs need few rows to tell."""
+
+    def mostly(regex: str) -> bool:
+        return sample.text(column).str.contains(regex).sum() > 0.8 * len(sample)
+
+    if role not in ("id", "position", "chromosome"):
+        return False
+    enough, varies = len(sample) >= 10, sample.text(column).n_unique() > 0.9 * len(sample)
+    if role == "id":
+        return mostly(_PLACE + r"|^rs\d+$") or (enough and varies and mostly(r"^[A-Za-z]\S*$"))
+    if role == "position":
+        return mostly(_PLACE) or (enough and varies and mostly(r"^\d{4,9}$") and _role_by_name(column) is None)
+    return enough and mostly(r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$") and _role_by_name(column) is None
+
+
+def holds_places(sample: Rows, column: str | None) -> bool:
+    """Whether a column has a chromosome with each position, as in 1:12345."""
+    return column in sample.frame.columns and bool(sample.text(str(column)).str.contains(_PLACE).any())
+
+
+def alleles(sample: Rows, columns: list[str]) -> dict[str, str]:
+    """Columns of bases. If their names do not say which is the effect allele, the user must."""
+    sample = sample.head(_ROWS)
+    bases = [
+        column for column in columns if sample.text(column).str.contains("(?i)^[ACGT]+$").sum() > 0.8 * len(sample)
+    ]
+    other = [column for column in bases if _OTHER_ALLELE & set(words(column))]
+    effect = [column for column in bases if _EFFECT_ALLELE & set(words(column)) and column not in other]
+    if len(effect) == len(other) == 1:
+        return {"effect_allele": effect[0], "other_allele": other[0]}
+    return {"effect_allele": "COLUMN", "other_allele": "COLUMN"} if bases else {}
+
+
+def sign_for_p(sample: Rows, size: Floats, columns: list[str]) -> dict[str, str]:
+    """Whatever its name, a signed column that is the z of p, or that grows with it as a score or an effect does."""
+    sample, size = sample.head(_ROWS), size[:_ROWS]
+    closeness = {}
+    for column in [column for column in columns if _suits("z", sample, column)][: 4 * _MOST_TRIED]:
+        values = sample.numbers(column)
+        known = np.isfinite(values) & np.isfinite(size)
+        if not (values[known] < 0).any():
+            continue
+        if share_agreeing(np.abs(values), size) > 0.9:
+            return {"z": column}
+        if known.sum() >= 20 and np.ptp(np.abs(values[known])) > 0 < np.ptp(size[known]):
+            ranks = [pl.Series(each).rank().to_numpy() for each in (np.abs(values[known]), size[known])]
+            closeness[column] = np.corrcoef(ranks[0], ranks[1])[0, 1]
+    best = max(closeness, key=closeness.__getitem__, default=None)
+    return {"beta": best} if best and closeness[best] > 0.5 else {}
 
 
 def statistic_sets(sample: Rows, columns: list[str]) -> list[dict[str, str]]:
@@ -83,7 +132,7 @@ def statistic_sets(sample: Rows, columns: list[str]) -> list[dict[str, str]]:
     own_words = _FILLERS.union(*(_WORDS[role].split() for role in STATISTICS))
     for role in STATISTICS:
         for column in for_role(role, sample, columns):
-            sets[tuple(word for word in _words(column) if word not in own_words)].setdefault(role, column)
+            sets[tuple(word for word in words(column) if word not in own_words)].setdefault(role, column)
     usable = [_without_rivals(found) for found in sets.values()]
     return sorted(filter(None, usable), key=len, reverse=True)
 

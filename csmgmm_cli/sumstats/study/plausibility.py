@@ -30,6 +30,20 @@ def refuse_misnamed_columns(columns: Columns, recipe: Recipe) -> None:
         )
 
 
+def refuse_mixed_decimal_marks(columns: Columns, needed: list[str]) -> None:
+    """A file is read with the mark of most of its numbers, so a needed column may not have the other."""
+    sample = columns.table.sample.head(1000)
+
+    def has(mark: str, column: str) -> bool:
+        values = sample.text(column).drop_nulls()
+        return values.str.contains(rf"^[-+]?\d*[{mark}]\d+([eE][-+]?\d+)?$").sum() > len(values) / 2
+
+    if any(has("." if sample.decimal_comma else ",", column) for column in needed):
+        commas, points = ([column for column in sample.frame.columns if has(mark, column)] for mark in ",.")
+        others = f", but decimal points in {listing(points, 10)}" if points else ", unlike its other numbers"
+        raise columns.error(f"it has decimal commas in {listing(commas, 10)}{others}. Save it with one decimal mark.")
+
+
 def refuse_misnamed_p(columns: Columns, column: str) -> None:
     if misreading := _misreading("p", columns.table.sample.numbers(column), trusted=True):
         raise columns.error(f"--p names {column}, but {misreading[0]}. Convert it to p, or give z with --z.")
@@ -81,7 +95,7 @@ def unused_statistics(columns: Columns, recipe: Recipe) -> Iterator[Caveat]:
     if not columns.format.loose or not recipe.signed or any(columns.named.get(role) for role in STATISTICS):
         return
     sample, taken = columns.table.sample.head(1000), recipe.beside.columns if recipe.beside else []
-    free = [column for column in columns.unused if column not in taken and not is_known_column(column)]
+    free = [column for column in columns.unused if column not in taken and not is_known_column(columns.name_of(column))]
     for found in statistic_sets(sample, free):
         effect = next(((role, column) for role, column in found.items() if role in ("z", "beta", "odds_ratio")), None)
         p = next(((role, column) for role, column in found.items() if role in P_ROLES), None)

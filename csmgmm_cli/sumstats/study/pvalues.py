@@ -38,3 +38,24 @@ def size_of_z(logs: Floats) -> Floats:
     if not len(logs):
         return logs  # a clean file's first rows then need not wait for SciPy's import
     return np.where(logs == 0, 0.0, -scipy.special.ndtri_exp(np.where(logs > 0, np.nan, logs) - math.log(2)))
+
+
+def half_unit(values: Floats) -> Floats:
+    """The most by which printing may have rounded each value: half of its last digit, if it has six or fewer."""
+    result = np.zeros(len(values))
+    with np.errstate(all="ignore"):
+        first_digit = 10.0 ** np.floor(np.log10(np.abs(values)))
+        for later_digits in range(5, -1, -1):
+            unit = first_digit / 10**later_digits
+            result = np.where(np.abs(values / unit - np.round(values / unit)) < 1e-6, unit / 2, result)
+    return result
+
+
+def sizes_allowed_by_p(rows: Rows, role: str, column: str) -> tuple[Floats, Floats]:
+    """The least and the most that |z| may be, given how p was rounded."""
+    logs, values = log_p(rows, column, role), rows.numbers(column)
+    if role == "p":
+        share = np.nan_to_num(half_unit(values) / values)
+        return size_of_z(np.minimum(logs + np.log1p(share), 0)), size_of_z(logs + np.log1p(-share))
+    error = half_unit(values) * abs(TO_NATURAL_LOG[role])
+    return size_of_z(np.minimum(logs + error, 0)), size_of_z(logs - error)

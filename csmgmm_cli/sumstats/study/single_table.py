@@ -10,6 +10,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import counted
+from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study import lookalikes
@@ -17,16 +18,17 @@ from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs, split_
 from csmgmm_cli.sumstats.study.column_names import MERGED_Z, UNSIGNED_MARK
 from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.filters import (
-    Regions,
     check_filters_apply,
     filters_without_values,
     low_quality,
     quality_columns,
 )
+from csmgmm_cli.sumstats.study.floor import SmallestP
 from csmgmm_cli.sumstats.study.gaps import missing_positions
-from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p
+from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
 from csmgmm_cli.sumstats.study.variants import Locator
+from csmgmm_cli.sumstats.study.z_source import floored_p
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
@@ -56,15 +58,19 @@ class SingleTableReader:
             column[2:] if column.lower().startswith("z_") and column[2:] else column for column in self.statistics
         ]
         self.names = options.study_names(own_names)
+        refuse_mixed_decimal_marks(columns, self.statistics)
+        self.smallest_p = [SmallestP() for _ in self.statistics]
         self.recipes = [self._recipe(column) for column in self.statistics]
         self.chromosomes = Chromosomes()
         self.locator = Locator(columns, self.chromosomes, lenient=not options.exclude)
         self.group = columns.require(options.by, "--by") if options.by else None
         name, self.region_names = options.region_column, RegionNames()
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
+        if self.region:
+            columns.refuse_several_traits(self.region, "--regions", besides=self.group)
         if options.min_maf is not None:
             columns.choose_frequency()
-        self.quality, self.regions = quality_columns(columns, options), Regions(options.exclude)
+        self.quality, self.exclusions = quality_columns(columns, options), Exclusions(options.exclude)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
         role = "p" if options.p_columns else "z"
         columns.chosen |= {f"{role} {name}": column for name, column in zip(self.names, self.statistics, strict=True)}
@@ -129,7 +135,11 @@ class SingleTableReader:
             self.record.findings.append(f"{counted(invalid, 'row has', 'rows have')} no valid position{examples}.")
         if not self.locator.columns:
             self.record.findings.append(missing_positions(self.columns))
+        for column, smallest in zip(self.statistics, self.smallest_p, strict=True):
+            if smallest.is_surely_floor:
+                self.warnings.append(floored_p(f"{self.record.label}, column {column}", smallest))
         labels, places = self.chromosomes.in_genome_order()
+        self.warnings += self.exclusions.warnings(labels)
         if self.locator.columns and np.any(places != np.arange(len(places))):
             spool = _renumbered(spool, "chromosome", np.append(places, NO_CODE))
         region_labels, region_places = self.region_names.in_order()
@@ -147,6 +157,7 @@ class SingleTableReader:
             signed=signed,
             inputs=self.records,
             warnings=self.warnings,
+            notes=list(self.exclusions.notes(files=1)),
             joined_on=None,
             group_column=self.group,
             chromosomes=labels,
@@ -175,7 +186,9 @@ class SingleTableReader:
         if self.locator.columns:
             data["chromosome"], data["position"], invalid = self.locator.locate(rows)
             seen.count("invalid_position", rows, np.flatnonzero(invalid), self.locator.columns[-1:])
-            filtered["excluded_region"] = self.regions.contain(self.chromosomes, data["chromosome"], data["position"])
+            filtered["excluded_region"] = self.exclusions.contain(
+                self.chromosomes, data["chromosome"], data["position"]
+            )
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()
@@ -186,6 +199,9 @@ class SingleTableReader:
         excluded = first_reasons(len(rows), filtered)
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
         self._note_lost_peaks(data, scores, reasons)
+        for study, smallest in zip(scores, self.smallest_p, strict=True):
+            if study.log_p is not None:
+                smallest.add(np.where(reasons == KEPT, study.log_p, np.nan), None)
         with np.errstate(over="ignore"):
             data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}
         data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}

@@ -1,5 +1,6 @@
 """Choose the columns that give a study's z, and compute it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,18 +10,19 @@ from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study import lookalikes
-from csmgmm_cli.sumstats.study.column_names import fold
 from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
 from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 
 # An effect rounded to nothing has lost its sign. Below this |z| the sign does not matter.
 SIGN_MATTERS = 2.0
+_LOG_P_WHERE_SIGN_MATTERS = math.log(math.erfc(SIGN_MATTERS / math.sqrt(2)))
 _ALLELES_SWAPPED = (2, 4, 6, 8, 11, 13)  # among the GWAS Catalog's values of hm_code
 
 
 @dataclass(frozen=True)
 class Scores:
-    z: Floats
+    z: Floats  # the statistic if there is one, though `ZSource` may yet replace its size
+    log_p: Floats | None
     missing: Bools
     invalid: Bools
     p_zero: Bools  # given the cap for want of anything better
@@ -51,9 +53,22 @@ class Recipe:
         return [column for column in (self.effect and self.effect[1], self.se, p, self.unturned) if column]
 
     @property
-    def numeric_columns(self) -> list[str]:
-        """A plain p is left as text, which can hold 1e-400."""
-        return [column for column in self.columns if self.p != ("p", column) and self.effect != ("sign", column)]
+    def all_columns(self) -> list[str]:
+        """With those that z is checked against."""
+        others = [*(self.beside.columns if self.beside else []), *(self.p[1:] if self.p else [])]
+        return list(dict.fromkeys([*self.columns, *others]))
+
+    def numeric_columns(self, p_may_be_used: bool) -> list[str]:
+        """Signs are left as text, and so is a plain p that may give z, since it can be 1e-400."""
+        texts = [self.effect, self.beside and self.beside.effect, self.p if p_may_be_used else None]
+        return [column for column in self.all_columns if not {("sign", column), ("p", column)} & set(texts)]
+
+    def with_size_from_p(self) -> "Recipe":
+        return replace(self, size_from_p=True)
+
+    def effect_size(self, rows: Rows) -> Floats | None:
+        """None if there is no effect, or only its sign."""
+        return np.abs(self.statistic(rows)[0]) if self.effect and self.effect[0] != "sign" else None
 
     def __str__(self) -> str:
         effect = self.effect and (f"log({self.effect[1]})" if self.effect[0] == "odds_ratio" else self.effect[1])
@@ -84,20 +99,19 @@ class Recipe:
         if self.beside and self.beside.has_statistic and missing.any():
             others = self.beside.statistic(rows)
             z, missing, invalid = (np.where(missing, b, a) for a, b in zip((z, missing, invalid), others, strict=True))
-        p_zero = sign_lost = np.zeros(len(rows), bool)
-        if self.p and self.needs_p and not self.size_from_p:
-            missing = missing | np.isnan(rows.numbers(self.p[1]))
-        if self.p and self.size_from_p:
-            logs = log_p(rows, self.p[1], self.p[0])
-            missing, invalid = missing | np.isnan(logs), invalid | (logs > 0)
-            size, underflowed = size_of_z(logs), logs == -np.inf
-            if self.has_statistic:
-                size = np.where(underflowed, np.abs(z), size)
-            else:
-                size, p_zero = np.where(underflowed, z_at_p_zero, size), underflowed
-            sign_lost = (z == 0) & (size > SIGN_MATTERS)
-            z = np.copysign(size, z)
-        return Scores(z, missing, invalid & ~missing, p_zero, sign_lost)
+        p_zero, sign_lost = np.zeros((2, len(rows)), bool)
+        if not self.p:
+            return Scores(z, None, missing, invalid & ~missing, p_zero, sign_lost)
+        logs = log_p(rows, self.p[1], self.p[0])
+        if self.size_from_p or self.needs_p:
+            missing = missing | np.isnan(logs)
+        if self.size_from_p:
+            invalid = invalid | (logs > 0)
+        sign_lost = (z == 0) & (logs < _LOG_P_WHERE_SIGN_MATTERS)
+        if not self.has_statistic:
+            p_zero = logs == -np.inf
+            z = np.copysign(np.where(p_zero, z_at_p_zero, size_of_z(logs)), z)
+        return Scores(z, logs, missing, invalid & ~missing, p_zero, sign_lost)
 
 
 def _signs(rows: Rows, column: str) -> Floats:
@@ -125,7 +139,13 @@ def suggested_statistics(columns: Columns) -> str:
         sets.insert(0, columns.lookalikes("se", "p"))
     # A set with a sign beats one without.
     best = max(sets, key=lambda found: (bool(found.keys() - set(P_ROLES)), bool(found)))
-    return columns.options(best or {"z": "COLUMN"})
+    if best and best.keys() <= set(P_ROLES):
+        ((role, column),) = best.items()
+        best |= lookalikes.sign_for_p(sample, size_of_z(log_p(sample, column, role)), [c for c in free if c != column])
+    alleles = (
+        {} if columns.find("effect_allele", lenient=True) or columns.find("alt") else lookalikes.alleles(sample, free)
+    )
+    return columns.options((best or {"z": "COLUMN"}) | alleles)
 
 
 def _first_recipe(columns: Columns, z_from: ZFrom, by_header: bool) -> Recipe | None:
@@ -144,7 +164,7 @@ def _first_recipe(columns: Columns, z_from: ZFrom, by_header: bool) -> Recipe | 
         if effect and lookalikes.is_signs(sample, effect[1]):
             return Recipe(("sign", effect[1]))
         se = first("se", lenient=lenient) if effect else None
-        unturned = effect and fold(effect[1]) == "hazard_ratio" and columns.format.harmonised
+        unturned = effect and columns.name_of(effect[1]) == "hazard_ratio" and columns.format.harmonised
         return Recipe(effect, se and se[1], unturned=columns.choose("hm_code") if unturned else None)
 
     test = first("z", "t")

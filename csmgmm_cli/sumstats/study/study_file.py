@@ -8,19 +8,25 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
+from csmgmm_cli.sumstats.annotations.liftover import Chain
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, split_by_reason
 from csmgmm_cli.sumstats.study.columns import Columns, differing_rows
-from csmgmm_cli.sumstats.study.cross_check import CrossCheck
-from csmgmm_cli.sumstats.study.filters import Regions, filters_without_values, low_quality, quality_columns
+from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
-from csmgmm_cli.sumstats.study.liftover import Chain
-from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_columns, unused_statistics
+from csmgmm_cli.sumstats.study.plausibility import (
+    refuse_misnamed_columns,
+    refuse_mixed_decimal_marks,
+    unused_statistics,
+)
 from csmgmm_cli.sumstats.study.row_marks import RowMarks
+from csmgmm_cli.sumstats.study.sign_check import judge_signs, with_signs_checked
 from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
+from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
@@ -59,9 +65,12 @@ class Study:
         self.columns, self.options, self.table = columns, options, columns.table
         self.label = columns.input.label
         self.recipe = choose_recipe(columns, options.z_from)
+        refuse_mixed_decimal_marks(
+            columns, self.recipe.all_columns if columns.format.p_is_the_test else self.recipe.columns
+        )
         refuse_misnamed_columns(columns, self.recipe)
         if not self.recipe.signed and not options.accepts_unsigned:
-            likely = signed_lookalike(columns) or {"beta": "COLUMN"}
+            likely = signed_lookalike(columns, self.recipe) or {"beta": "COLUMN"}
             raise columns.error(
                 f"its statistics have no sign, and {options.needs_signs} needs signs. Give a file with z, beta "
                 f"or an odds ratio, or name that column, as in {columns.options(likely)}."
@@ -77,7 +86,7 @@ class Study:
         columns.choose_frequency()
         self.quality = quality_columns(columns, options)
         self.marks = RowMarks(columns, options)
-        self.cross_check = CrossCheck(columns, self.recipe, options.z_from)
+        self.z_source = ZSource(columns, self.recipe, options.z_from)
         self.warnings = list(unused_statistics(columns, self.recipe))
         self.record = InputRecord(columns.input.path, self.label, columns.format.name, columns.chosen, str(self.recipe))
         self.record.swap_option = columns.swap_option()
@@ -89,22 +98,22 @@ class Study:
         text += [column for _, *twins in self.columns.twins for column in twins]
         text += [needs.region] if needs.region else []
         text += [self.locator.id] if needs.ids and self.locator.id else []
-        numeric = [*self.recipe.numeric_columns, *self.cross_check.numeric_columns]
+        numeric = self.recipe.numeric_columns(self.z_source.uses_p or self.z_source.tool_corrects_p)
         numeric += [*self.quality.values(), *needs.extras.values()]
-        others = [*self.recipe.columns, *self.cross_check.columns]
+        others = self.recipe.all_columns
         if needs.positions:
             numeric += self.locator.numeric_columns
             others += self.locator.columns
         return list(dict.fromkeys([*text, *numeric, *others])), set(numeric) - set(text)
 
-    def clean(self, rows: Rows, needs: Needs, regions: Regions) -> Cleaned:
+    def clean(self, rows: Rows, needs: Needs, exclusions: Exclusions) -> Cleaned:
         """Split a block into the rows that can be joined and those that cannot."""
         for role, first, second in sorted(self.columns.twins):
             if len(differing_rows(rows, first, second)):
                 raise self.columns.conflict(role, [first, second])
         seen = Tally()
         scores = self.recipe.scores(rows, self.options.z_at_p_zero)
-        place, inverted = self._place(rows, needs, regions, seen)
+        place, inverted = self._place(rows, needs, exclusions, seen)
         parts = (
             self._statistic(rows, scores),
             self._keys(rows, needs),
@@ -114,15 +123,16 @@ class Study:
         )
         values = {name: column for part in parts for name, column in part.values.items()}
         reasons = first_reasons(len(rows), *(part.faults for part in parts))
-        values["z"], signless = self.cross_check.mended(rows, scores.z, reasons == KEPT, seen)
-        if self.options.needs_signs:
-            reasons[signless] = reason_code("no_sign")
+        values["z"] = with_signs_checked(self.columns, self.recipe, rows, scores.z, reasons == KEPT, seen)
+        self.z_source.observe(rows, scores.z, scores.log_p, reasons == KEPT)
+        if self.z_source.keeps_p and scores.log_p is not None:
+            values["log_p"] = scores.log_p.astype(np.float32)  # which gives z to eight digits
         if self.recipe.p and scores.missing.any():
             has_p = ~np.isnan(rows.numbers(self.recipe.p[1]))
             seen.counts["only_p"] += int(np.count_nonzero(has_p & (reasons == reason_code("missing_statistic"))))
         shown = {
             "invalid_statistic": self.recipe.columns,
-            "no_sign": self.cross_check.shown,
+            "no_sign": self.recipe.all_columns,
             "invalid_position": self.locator.columns[-1:],
             "invalid_alleles": self.alleles.columns,
         }
@@ -136,10 +146,11 @@ class Study:
         if self.chain:
             self.chain.refuse_if_of_another_build(self.record)
         self.record.refuse_if_mostly_lost()
+        judge_signs(self.columns, self.recipe, self.record)
         needs_signs = bool(self.options.needs_signs)
         return [
             *self.warnings,
-            *self.cross_check.conclude(self.record),
+            *self.z_source.decide(self.record),
             *self.record.caveats([], needs_signs and self.recipe.signed),
             *filters_without_values(self.columns, self.quality, self.record),
             *report_gaps(self.columns, self.recipe, self.locator, self.record, self.options),
@@ -147,7 +158,7 @@ class Study:
 
     def _statistic(self, rows: Rows, scores: Scores) -> _Part:
         faults = {"short_row": rows.short, "missing_statistic": scores.missing, "invalid_statistic": scores.invalid}
-        if self.options.needs_signs:
+        if self.options.needs_signs and (self.z_source.uses_p or self.z_source.keeps_p):
             faults["no_sign"] = scores.sign_lost
         return _Part({"line": rows.line.astype(np.uint32), "z": scores.z}, faults | self.marks.faults(rows))
 
@@ -163,7 +174,7 @@ class Study:
         region = self.region_names.encode(rows.text(needs.region))
         return _Part({**keys, "region": region}, {"missing_key": missing | (region == NO_CODE)})
 
-    def _place(self, rows: Rows, needs: Needs, regions: Regions, seen: Tally) -> tuple[_Part, Bools | None]:
+    def _place(self, rows: Rows, needs: Needs, exclusions: Exclusions, seen: Tally) -> tuple[_Part, Bools | None]:
         """Also says which rows a chain has put on the other strand."""
         if not needs.positions:
             if self.locator.pair:
@@ -182,7 +193,7 @@ class Study:
         faults |= {
             "invalid_position": invalid,
             "missing_key": needs.located & (position == 0),
-            "excluded_region": regions.contain(self.locator.chromosomes, chromosome, position),
+            "excluded_region": exclusions.contain(self.locator.chromosomes, chromosome, position),
         }
         return _Part({"chromosome": chromosome, "position": position}, faults), inverted
 

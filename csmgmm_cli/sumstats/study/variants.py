@@ -3,16 +3,14 @@
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes
+from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
 
-MAX_POSITION = 2**32 - 1
 _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
 # No two alternatives begin alike, so the engine never backtracks. That is three times quicker.
 _LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>[0-9]{1,2}|XY?|Y|MT?)[:_](?<position>[0-9]+)(?:[:_]|$)"
-_IN_THOUSANDS = r"^\d{1,3}([,.' _\u00a0\u202f]\d{3})+$"
 
 
 class Locator:
@@ -29,9 +27,7 @@ class Locator:
             usable, located = [], []
         self.pair = usable if len(usable) == 2 and usable[1] not in located else []
         self.within = located[0] if located and not self.pair else None
-        first_positions = columns.table.sample.text(self.pair[1]) if self.pair else pl.Series([""])
-        # 9.000 would pass for 9, so points must be known to group thousands before any number is parsed.
-        self.grouped_by_points = bool(first_positions.str.contains(r"^\d{1,3}(\.\d{3}){2,}$").any())
+        self.grouped_by_points = bool(self.pair) and columns.table.sample.groups_by_points(self.pair[1])
         if self.columns:
             columns.chosen |= {"chromosome": self.columns[0], "position": self.columns[-1]}
 
@@ -44,16 +40,6 @@ class Locator:
     def numeric_columns(self) -> list[str]:
         return [] if self.grouped_by_points else self.pair[1:]
 
-    def _positions(self, rows: Rows, column: str) -> Floats:
-        """Spreadsheets write 1,234,567 or 1.234.567."""
-        numbers, points_group = rows.numbers(column), self.grouped_by_points or rows.decimal_comma
-        if rows.frame[column].dtype != pl.String or not (points_group or np.isinf(numbers).any()):
-            return numbers
-        text = rows.text(column)
-        grouped = text.str.contains(_IN_THOUSANDS if points_group else _IN_THOUSANDS.replace(",.", ","))
-        digits = text.str.replace_all(r"\D", "").cast(pl.Float64, strict=False)
-        return np.where(grouped.fill_null(False).to_numpy(), digits.to_numpy(), numbers)
-
     @staticmethod
     def _locates(columns: Columns, column: str) -> bool:
         values = columns.table.sample.text(column).head(1000).drop_nulls()
@@ -65,7 +51,8 @@ class Locator:
         if self.within:
             parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
             rows = Rows(parts, rows.line, rows.short)
-        codes, numbers = self.chromosomes.encode(rows.frame[chromosome], self.mt_is_25), self._positions(rows, position)
+        codes = self.chromosomes.encode(rows.frame[chromosome], self.mt_is_25)
+        numbers = rows.positions(position, self.grouped_by_points)
         valid = (numbers >= 1) & (numbers <= MAX_POSITION) & (numbers == np.floor(numbers))
         known = valid & (codes != NO_CODE)
         if known.all():

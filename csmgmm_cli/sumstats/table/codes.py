@@ -12,6 +12,7 @@ from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.sumstats.reading.table import MISSING
 
 NO_CODE = np.uint32(2**32 - 1)
+MAX_POSITION = 2**32 - 1
 BASES = "ACGT"  # in this order, the complement of a base's code is 3 minus it
 INSERTION, DELETION = 4, 5  # the codes of I and D
 LAST_AUTOSOME = 22
@@ -119,12 +120,10 @@ class Chromosomes(_Codebook):
     def as_written(self) -> pl.Series:
         return self.labels().replace(_SSF_25, "25")
 
-    def matching(self, label: str) -> list[int]:
-        """The codes seen so far that could be this chromosome."""
-        same = human_label(label)
-        spellings = {label, same, *(number for number, name in _HUMAN_NUMBERS.items() if name == same)}
-        spellings |= {_SSF_25} if label == "25" else set()
-        return [self.codes[spelling] for spelling in spellings if spelling in self.codes]
+    def spellings(self, code: int) -> set[str]:
+        """What `comparable_label` may make of another file's name for this chromosome."""
+        label = self.labels()[code]
+        return {comparable_label(label), *(["25"] if label == _SSF_25 else [])}
 
     def in_genome_order(self) -> tuple[list[str], Ints]:
         """Once all is read: the labels in order, and each code's place among them.
@@ -157,7 +156,13 @@ def comparable_label(text: str) -> str:
     """For matching a chromosome in a file of blocks, genes or chains. RefSeq's NC_000001.11 is 1."""
     if accession := re.fullmatch(r"NC_0000(\d\d)\.\d+", text):
         text = accession[1]
+    elif text.startswith("NC_012920."):
+        text = "MT"
     return human_label(chromosome_label(text) or text)
+
+
+def comparable_labels(texts: pl.Series) -> pl.Series:
+    return texts.replace({text: comparable_label(text) for text in texts.drop_nulls().unique()})
 
 
 def genome_order(label: str, other_species: bool = True) -> tuple[int, float, list[tuple[int, str]]]:

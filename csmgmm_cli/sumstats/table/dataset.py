@@ -30,6 +30,7 @@ class Dataset:
     signed: list[bool]
     inputs: list[InputRecord]
     warnings: list[Caveat]
+    notes: list[str]  # what was taken from the side files
     joined_on: str | None
     group_column: str | None
     chromosomes: list[str]
@@ -115,7 +116,7 @@ class Dataset:
         if not self.has("position"):
             return []
         chromosome, position = self.places()
-        return [self.chromosomes[code] for code in np.unique(chromosome[position > 0])]
+        return [self.chromosomes[code] for code in np.flatnonzero(np.bincount(chromosome[position > 0]))]
 
     def groups(self) -> tuple[list[str], Ints]:
         """The --by values in order, and each row's place among them; past the end if it has none."""

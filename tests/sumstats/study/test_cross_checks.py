@@ -105,13 +105,17 @@ def test_a_consistent_file_keeps_its_statistic_however_p_is_printed_or_floored(c
     assert warning_codes() == set()
 
 
-def test_a_few_corrected_tests_far_into_a_file_take_their_size_from_p_and_are_counted(cli):
+def test_a_few_rows_at_odds_with_p_far_into_a_file_are_warned_of_unless_the_tool_corrects_p(cli):
     frame, z = consistent()
     for row in (590, 595):
         frame[row, "BETA"], frame[row, "P"], z[row] = -6 * frame["SE"][row], 0.0026998, -3
-    np.testing.assert_allclose(harmonized(cli, frame.drop("Z")), z, atol=1e-4)
+    assert harmonized(cli, frame.drop("Z"))[590] == pytest.approx(-6)
+    assert warning_codes() == {"z_p_disagree"}
+    np.testing.assert_allclose(harmonized(cli, frame.drop("Z"), "--z-from", "p"), z, atol=1e-4)
+    saige = frame.drop("Z").rename({"BP": "POS", "SNP": "MarkerID", "EA": "Allele2", "OA": "Allele1", "P": "p.value"})
+    saige = saige.with_columns(AC_Allele2=50, AF_Allele2=0.3, Tstat=1, var=1)
+    np.testing.assert_allclose(harmonized(cli, saige), z, atol=1e-4)
     assert (record()["inputs"][0]["checks"], warning_codes()) == ({"size_from_p": 2}, set())
-    assert harmonized(cli, frame.drop("Z"), "--z-from", "statistic")[590] == pytest.approx(-6)
 
 
 def test_coarse_effects_take_their_size_from_p(cli):
@@ -206,7 +210,7 @@ def test_what_is_not_found_is_said_with_the_columns_that_look_like_it(cli):
     options = [word for line in messages.splitlines()[:2] for word in pasted(line)]
     np.testing.assert_allclose(harmonized(cli, odd, *options), z, atol=1e-6)
     moved = save(frame.rename({"BP": "pos_hg38"}), "it.tsv")
-    assert "no positions. To use some, add --col 1:position=pos_hg38" in cli("harmonize", moved).err
+    assert "add --col 1:chromosome=CHR --col 1:position=pos_hg38" in cli("harmonize", moved).err
     texts = save(frame.with_columns(INFO=pl.lit("R2=0.1")), "it.tsv")
     assert "[filter_not_applied]" in cli("harmonize", texts, "--min-info", "0.8").err
 

@@ -14,28 +14,6 @@ from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, recor
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
 TRAPS = json.loads((SHARED / "traps" / "cases.json").read_text()) if SHARED.is_dir() else [{}]
-STILL_WRONG = {
-    "genes with two probes",
-    "floored p",
-    "small-sample t",
-    "genomic control",
-    "row numbers as ids",
-    "LDAK, logistic",
-    "EPACTS, score",
-    "tensorQTL, trans",
-    "exclude, RefSeq names",
-    "exclude, name first",
-    "exclude, megabases",
-    "exclude, from a spreadsheet",
-    "exclude, thousands",
-    "LAVA's blocks",
-    "MAGMA's genes",
-    "a gene in two places",
-    "PLINK's real gene list",
-    "Ensembl's chains",
-    "pseudoautosomal rows",
-    "R's matrix",
-}
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}
 COLUMNS = {"chrom": "chromosome", "pos": "base_pair_location"}
 REAL = SHARED / "real"
@@ -56,6 +34,11 @@ def test_public_file_is_read_as_expected(cli, name):
         from_p, table = table["z_it"], harmonized("--z-from", "statistic")
         assert (from_p.sign() == table["z_it"].sign()).all()
         assert 0.9 < (from_p / table["z_it"]).drop_nans().median() <= 1.0001
+    if name == "regenie_binary.regenie":
+        # expected.json has BETA / SE. Some rows had a Firth correction, so by default LOG10P gives every size.
+        log10_p = pl.read_csv(SHARED / "formats" / name, separator=" ")["LOG10P"].to_numpy()
+        np.testing.assert_allclose(table["z_it"].abs(), stats.norm.isf(10**-log10_p / 2), rtol=1e-6)
+        table = harmonized("--z-from", "statistic")
     for row in EXPECTED[name]["first"]:
         fields = {COLUMNS.get(key, key): str(value) for key, value in row.items() if key != "z" and value is not None}
         assert (table.filter(**fields)["z_it"] - row["z"]).abs().min() < 1e-9
@@ -258,11 +241,7 @@ def test_turning_a_role_off_always_works(cli, role):
 
 @needs_shared
 @pytest.mark.parametrize("case", TRAPS, ids=lambda case: case.get("name", ""))
-def test_each_trap_is_read_rightly(cli, case, monkeypatch, request):
-    if case["name"] == "PLINK's real gene list":
-        pytest.xfail("it takes minutes")
-    if case["name"] in STILL_WRONG:
-        request.applymarker(pytest.mark.xfail(reason="a known fault", strict=True))
+def test_each_trap_is_read_rightly(cli, case, monkeypatch):
     checker = runpy.run_path(SHARED / "tools" / "check_traps.py")
 
     def in_process(command, **_):

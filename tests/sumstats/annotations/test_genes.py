@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from csmgmm_cli.sumstats.study.genes import Genes
+from csmgmm_cli.sumstats.annotations.genes import Genes
 
 RNG = np.random.default_rng(0)
 STARTS = np.sort(RNG.integers(1, 20_000, 120))
@@ -51,9 +51,9 @@ def test_the_nearest_gene_is_that_of_bedtools(layout):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("1\t5\t9\n", "no named genes"), ("a b\n", "not BED"), ("I\t5\t9\tg\n", "no gene on")]
+    ("text", "cause"), [("1\t5\t9\n", "no named genes"), ("a b\n", "no chromosome"), ("I\t5\t9\tg\n", "no gene on")]
 )
 def test_a_file_that_cannot_name_a_gene_is_refused(text, cause):
     Path("genes").write_text(text)
     with pytest.raises(ValueError, match=cause):
-        Genes.read("genes").nearest(pl.Series(["1", "2"]), pl.Series([5, 5]))
+        Genes.read("genes").check_against(["1", "2"])

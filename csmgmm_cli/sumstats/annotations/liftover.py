@@ -1,5 +1,8 @@
 """Move positions to another genome build through a UCSC chain file."""
 
+import re
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +10,9 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.sumstats.reading.bed import numbered_lines
+from csmgmm_cli.base.wording import counted
+from csmgmm_cli.sumstats.reading.lines import text_blocks
+from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Chromosomes, comparable_label
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
@@ -32,8 +37,11 @@ class Chain:
         self.sources: dict[str, int] = {}
         self._lengths: list[int] = []
         blocks, targets = self._parse()
-        first, size, self._offset, self._sign, target = np.array(blocks, np.int64).T
-        self._target = chromosomes.encode(pl.Series(targets))[target]
+        table = np.array(blocks, np.int64)
+        table[:, -1] = chromosomes.encode(pl.Series(targets))[table[:, -1]]
+        # Ensembl lists each chain twice, under 1 and under chr1.
+        first, size, self._offset, self._sign, target = np.unique(table, axis=0).T
+        self._target = target.astype(np.uint32)
         # Cut the source at every block's ends. Where one block covers a piece, the running sum is its index.
         self._edges, at = np.unique(np.concatenate([[0], first, first + size]), return_inverse=True)
         changes = np.repeat([1, -1], len(first))
@@ -47,14 +55,11 @@ class Chain:
         targets: list[str] = []
         source = there = here = end = sign = length = number = 0
         try:
-            for number, line in numbered_lines(self.path):  # noqa: B007
-                fields = line.split()
-                if not fields or line.startswith("#"):
-                    continue
+            for number, fields in _numbered_fields(self.path):  # noqa: B007
                 if fields[0] == "chain":
                     if here != end or fields[4] != "+":
                         raise ValueError
-                    source = self.sources.setdefault(comparable_label(fields[2]), len(self.sources))
+                    source = self.sources.setdefault(_source_label(fields[2]), len(self.sources))
                     self._lengths[source : source + 1] = [int(fields[3])]
                     here, end, length, there = (int(fields[at]) for at in (5, 6, 8, 10))
                     sign = {"+": 1, "-": -1}[fields[9]]
@@ -77,19 +82,29 @@ class Chain:
 
     def lift(self, chromosome: Ints, position: Ints) -> Lifted:
         unknown = len(self.sources)
-        known = [self.sources.get(comparable_label(label), unknown) for label in self.chromosomes.labels()]
+        known = [self.sources.get(_source_label(label), unknown) for label in self.chromosomes.labels()]
         source = np.array([*known, unknown], np.int64).take(chromosome, mode="clip")
         piece = np.searchsorted(self._edges, source << 32 | position, side="right") - 1
         covering, block, placed = self._covering[piece], self._block[piece], position > 0
         once, sign = covering == 1, self._sign[block]
+        # A row of XY that stays on X keeps its name, as another of PLINK's files would have it.
+        stays_xy = (chromosome == self.chromosomes.codes.get("XY", -1)) & (
+            self._target[block] == self.chromosomes.codes.get("X", -1)
+        )
         return Lifted(
-            np.where(once, self._target[block], chromosome),
+            np.where(once & ~stays_xy, self._target[block], chromosome),
             np.where(once, self._offset[block] + sign * position, position).astype(np.uint32),
             once & (sign < 0),
             placed & (covering == 0),
             covering > 1,
             int(np.count_nonzero(position > np.array([*self._lengths, NO_CODE])[source])),
         )
+
+    def note(self, record: InputRecord) -> str:
+        """Once every row is read."""
+        content = f"{counted(len(self._offset), 'aligned block')} on {counted(len(self.sources), 'sequence')}"
+        moved = counted(record.tally.counts["moved_by_chain"], "row")
+        return f"{self.path}: {content}; it moved {moved} of {record.label}."
 
     def refuse_if_of_another_build(self, record: InputRecord) -> None:
         """Once every row is read."""
@@ -101,3 +116,18 @@ class Chain:
                 f"{unmapped:,} do not map, and {beyond:,} of those lie past the end of their chromosome. Check the "
                 "chain's direction, and whether the file needs lifting at all."
             )
+
+
+def _source_label(text: str) -> str:
+    """PLINK's XY is the pseudoautosomal part of X."""
+    label = comparable_label(text)
+    return "X" if label in ("XY", "PAR1", "PAR2") else label
+
+
+def _numbered_fields(path: str) -> Iterator[tuple[int, list[str]]]:
+    """The lines that are not blank or comments."""
+    with closing(Source(path)) as source:
+        for first, text in text_blocks(source):
+            for number, line in enumerate(re.sub('[",;]', " ", text).split("\n"), first):
+                if (fields := line.split()) and not line.startswith("#"):
+                    yield number, fields

@@ -100,3 +100,9 @@ def test_hapmap_snps_join_across_builds_with_their_signs(cli):
         ["b37.tsv", f"--chain={down}"],
     ):
         assert "chain" in cli("harmonize", *arguments, code=1).err
+
+
+def test_a_chain_that_lists_each_alignment_under_two_names_maps_each_row_once(cli):
+    Path("it.chain").write_text("".join(f"chain 1 {c} 900 + 0 900 {c} 950 + 50 950 1\n900\n\n" for c in ("1", "chr1")))
+    table = cli("harmonize", text_file("it.txt", "CHR BP Z", "1 100 1", "1 200 2"), "--chain", "1:it.chain").table
+    assert table["base_pair_location"].to_list() == [150, 250]

@@ -1,0 +1,72 @@
+"""A file of intervals or numbers, read as a study is. Unlike a study, it need not have a header."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, Header, split_fields
+from csmgmm_cli.sumstats.reading.opening import open_table
+from csmgmm_cli.sumstats.reading.source import Source
+from csmgmm_cli.sumstats.reading.table import Rows, Table
+
+NOT_A_ROW = r"^(#|(track|browser)\b)"  # a comment, or a BED file's line for the genome browser
+_NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\u2019_ \u00a0\u202f]*([eE][-+]?\d+)?")
+
+
+@contextmanager
+def open_side_table(source: Source, fewest_numbers: int) -> Iterator[Table]:
+    """A line is a row if it has this many numbers. Without a header, the table's columns are named by their places."""
+    with closing(source):
+        yield open_table(source, lambda lines, _: _find_rows(lines, fewest_numbers), None)
+
+
+def all_rows(table: Table) -> Rows:
+    blocks = [table.parse(block, table.columns) for block in table.blocks(table.columns)]
+    frame = pl.concat(block.frame for block in blocks)
+    line, short = np.concatenate([block.line for block in blocks]), np.concatenate([block.short for block in blocks])
+    return without_comments(Rows(frame, line, short, table.sample.decimal_comma))
+
+
+def without_comments(rows: Rows) -> Rows:
+    kept = ~rows.frame.to_series().cast(pl.String).str.contains(NOT_A_ROW).fill_null(False)
+    return Rows(rows.frame.filter(kept), rows.line[kept], rows.short[kept], rows.decimal_comma)
+
+
+def _find_rows(lines: list[str], fewest_numbers: int) -> Header:
+    content = {at: line for at, line in enumerate(lines) if line.strip(" \t,;")}
+    candidates = [line for line in content.values() if not re.match(NOT_A_ROW, line)]
+
+    def is_row(line: str, separator: str) -> bool:
+        numbers = [field for field in split_fields(line, separator) if _NUMBER.fullmatch(field)]
+        return len(numbers) >= fewest_numbers and not re.match(NOT_A_ROW, line)
+
+    def rows_found(separator: str) -> int:
+        return sum(separator in line and is_row(line, separator) for line in candidates)
+
+    separator = max("\t;|, ", key=rows_found)
+    if separator == "," and rows_found(" ") == rows_found(",") and not any(", " in line for line in candidates):
+        commas_group_digits = all(len(line.split()) > fewest_numbers for line in candidates)  # as in 6 25,000 34,000
+        separator = " " if commas_group_digits else ","
+    rows = {at: _named_fields(line, separator) for at, line in content.items() if is_row(line, separator)}
+    widths = Counter(map(len, rows.values()))
+    usual, widest = max(widths, key=widths.__getitem__, default=1), max(widths, default=1)
+    first = min(rows, default=len(lines))
+    above = max((at for at in content if at < first), default=None)
+    names = [] if above is None else _named_fields(re.sub("^# *", "", content[above]), separator)
+    is_title = len(names) < usual - 1 or (len(names) > widest and bool(rows) and separator == " ")
+    if above is None or is_title or re.match(r"track\b|browser\b", content[above]):
+        return Header(first - 1, separator, [""] * widest, widest)
+    names = [ROW_NAMES, *names] if len(names) == usual - 1 else names  # R gives its row names no name
+    names += [""] * (widest - len(names))
+    return Header(above, separator, names, len(names))
+
+
+def _named_fields(line: str, separator: str) -> list[str]:
+    fields = split_fields(line, separator)
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields

@@ -1,0 +1,61 @@
+"""Whether a file's smallest p is a floor: a value that its tool writes for everything smaller."""
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.floors import is_usual_floor
+
+_HIGHEST_FLOOR = np.log(1e-3)
+_SEVERAL_TIES, _MANY_TIES = 5, 50
+_UNLIKE = 1.05
+
+
+class SmallestP:
+    """Gathers the rows with the smallest p above 0, from blocks in any order."""
+
+    def __init__(self) -> None:
+        self._blocks: list[tuple[float, int, float, float]] = []
+
+    def add(self, log_p: Floats, effect_size: Floats | None) -> None:
+        """`log_p` is NaN in rows that do not count. `effect_size` is that of a statistic or an effect, if any."""
+        smallest = np.min(log_p, where=np.isfinite(log_p), initial=np.inf)
+        tied = np.flatnonzero(log_p == smallest)
+        if np.isfinite(smallest):
+            sizes = np.full(1, np.nan) if effect_size is None else effect_size[tied]
+            self._blocks.append((float(smallest), len(tied), float(sizes.min()), float(sizes.max())))
+
+    @property
+    def log_p(self) -> float:
+        return min((block[0] for block in self._blocks), default=0.0)
+
+    @property
+    def ties(self) -> int:
+        return sum(count for log_p, count, _, _ in self._blocks if log_p == self.log_p)
+
+    @property
+    def is_floor(self) -> bool:
+        """Variants in perfect LD tie too, but they have one effect, at no special p."""
+        if self.log_p > _HIGHEST_FLOOR:
+            return False
+        if self._is_limit_of_floats or (self.ties > 1 and _is_power_of_ten(self.log_p)):
+            return True
+        sizes = np.array([block[2:] for block in self._blocks if block[0] == self.log_p])
+        if np.isnan(sizes).any():
+            return self.ties >= _MANY_TIES
+        return bool(sizes.max() > _UNLIKE * sizes.min())
+
+    @property
+    def is_surely_floor(self) -> bool:
+        """Sure enough to warn of it. A few rows can tie by chance, if p has few digits."""
+        return self.is_floor and (self._is_limit_of_floats or self.ties >= _SEVERAL_TIES)
+
+    @property
+    def _is_limit_of_floats(self) -> bool:
+        if _is_power_of_ten(self.log_p):
+            return -325 < self.log_p / np.log(10) < -299
+        return is_usual_floor(self.log_p)
+
+
+def _is_power_of_ten(log_p: float) -> bool:
+    digits = log_p / np.log(10)
+    return abs(digits - round(digits)) < 1e-4

@@ -1,0 +1,50 @@
+"""A z column should have the sign of the effect that stands beside it."""
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.wording import counted
+from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.study.columns import Columns
+from csmgmm_cli.sumstats.study.statistic import SIGN_MATTERS, Recipe
+from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.ledger import Tally
+
+_NOTABLE_SHARE = 0.001
+
+
+def with_signs_checked(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, usable: Bools, tally: Tally) -> Floats:
+    """Opposite signs are counted. In the GWAS Catalog's harmonised files it is z that was left unturned."""
+    if not recipe.beside:
+        return z
+    with np.errstate(invalid="ignore", over="ignore"):
+        opposed = usable & (z * recipe.beside.statistic(rows)[0] < 0)
+    if columns.format.harmonised:
+        tally.count("sign_from_effect", rows, np.flatnonzero(opposed), recipe.all_columns)
+        return np.where(opposed, -z, z)
+    tally.count("sign_conflict", rows, np.flatnonzero(opposed & (np.abs(z) > 0.1)), recipe.all_columns)
+    tally.count("sign_conflict_in_tail", rows, np.flatnonzero(opposed & (np.abs(z) > SIGN_MATTERS)), recipe.all_columns)
+    return z
+
+
+def judge_signs(columns: Columns, recipe: Recipe, record: InputRecord) -> None:
+    """Once every row is read: stop, or note what was turned."""
+    if recipe.unturned:
+        record.findings.append(f"The hazard ratio is inverted where {recipe.unturned} shows swapped alleles.")
+    if not (recipe.beside and recipe.beside.effect and recipe.effect):
+        return
+    tally, (role, effect), (own_role, own) = record.tally, recipe.beside.effect, recipe.effect
+
+    def rows(name: str) -> str:
+        return f"{counted(tally.counts[name], 'row')} ({tally.examples[name][0]})"
+
+    if tally.counts["sign_conflict_in_tail"] or tally.counts["sign_conflict"] > _NOTABLE_SHARE * tally.used:
+        raise columns.error(
+            f"{own} and {effect} have opposite signs in {rows('sign_conflict')}, as when alleles were swapped and one "
+            f"of them was not. To trust {effect}, add {columns.option(role.replace('sign', 'beta'), effect)}; to trust "
+            f"{own}, name it as {own_role}."
+        )
+    if tally.counts["sign_from_effect"]:
+        record.findings.append(
+            f"{own} was not turned with the alleles, so the sign is that of {effect} in {rows('sign_from_effect')}."
+        )

@@ -1,0 +1,63 @@
+"""A key or a sign is found, or offered, whatever its column is called."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.helpers import read_table, record, save, text_file, warning_codes
+from tests.sumstats.study.test_cross_checks import ROWS, consistent, harmonized, pasted
+
+PLAIN = {
+    "EA": "effect_allele",
+    "OA": "other_allele",
+    "BETA": "beta",
+    "SE": "se",
+    "P": "pval",
+    "CHR": "chr",
+    "BP": "pos",
+}
+
+
+@pytest.mark.parametrize("pattern", ["{}.exposure", "{}.outcome", "gwas_{}", "{}_EUR"])
+def test_names_with_one_prefix_or_suffix_are_known(cli, pattern):
+    frame, z = consistent()
+    frame = frame.drop("Z").rename({old: pattern.format(new) for old, new in PLAIN.items()})
+    np.testing.assert_allclose(harmonized(cli, frame), z)
+    assert record()["inputs"][0]["columns"]["effect_allele"] == pattern.format("effect_allele")
+    assert warning_codes() == set()
+
+
+@pytest.mark.parametrize("name", ["U", "score", "whatever"])
+def test_a_signed_column_that_follows_p_is_offered_with_its_alleles(cli, name):
+    frame, z = consistent()
+    frame = frame.select("SNP", "EA", "OA", "P", pl.Series(name, z * np.random.default_rng(0).uniform(20, 30, ROWS)))
+    message = cli("harmonize", save(frame, "it.tsv")).err
+    np.testing.assert_allclose(harmonized(cli, frame, *pasted(message)), z, atol=1e-6)
+
+
+def test_ids_that_count_rows_do_not_join_two_files(cli):
+    first, z = consistent()
+    first = first.select("CHR", "BP", "Z")
+    files = [save(each.with_row_index("ID", 1), name) for each, name in ((first, "a.tsv"), (first[7:], "b.tsv"))]
+    cli("harmonize", *files, "-o", "run")
+    table = read_table("run.tsv")
+    np.testing.assert_allclose(table.select("z_a", "z_b"), np.column_stack([z[7:], z[7:]]))
+    files = [save(read_table(name).drop("CHR", "BP"), name) for name in files]
+    assert "only counts the rows of a.tsv" in cli("harmonize", *files, code=1).err
+
+
+def test_decimal_commas_in_some_columns_are_named(cli):
+    study = text_file("it.txt", "SNP BETA SE", "a 0,5 0.1", "b -0,25 0.1", "c 0,125 0.2")
+    message = cli("harmonize", study, code=1).err
+    assert "BETA" in message and "comma" in message
+
+
+@pytest.mark.skipif(not shutil.which("zstd"), reason="zstd is not installed")
+def test_a_long_window_is_not_called_damage(cli):
+    with Path("it.zst").open("wb") as packed:
+        subprocess.run(["zstd", "--long=31"], input=b"SNP\tZ\na\t1\n", stdout=packed, check=True)
+    assert "zstd -dc --long=31 it.zst" in cli("harmonize", "it.zst", code=1).err
