@@ -15,7 +15,7 @@ from benchmarks.loci.genome import VARIANTS, Genome, statistics
 from csmgmm_cli import analyze, analyze_loci
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.model.settings import TestName
-from csmgmm_cli.output.loci import merge_loci
+from csmgmm_cli.output.merged_hits import merge_loci
 
 Q = 0.1
 NEAR, TAGGED = 500_000, 0.1

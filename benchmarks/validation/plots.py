@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.validation.trial import SCALED, Q
-from csmgmm_cli.output.figures import canvas
+from csmgmm_cli.output.report.figures import canvas
 
 _STYLES = {
     "csmgmm": (canvas.BLUE, "o"),

@@ -3,11 +3,14 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
+from csmgmm_cli.base.parallel import in_batches
+
 T = TypeVar("T")
+R = TypeVar("R")
 Listener = Callable[[float, str], None]
 
 _QUIET_SECONDS = 0.1
@@ -45,3 +48,9 @@ def counting(items: Iterable[T], total: int, what: str) -> Iterator[T]:
         if total > 1:
             report(done / total, f"{done:,} of {total:,} {what}", final=done == total)
         yield item
+
+
+def for_each_group(work: Callable[[T], R], groups: Sequence[T], done: str) -> list[R]:
+    """Work on the groups side by side, and show how many are `done`."""
+    results = in_batches(work, groups)
+    return list(counting(results, len(groups), f"groups {done}"))

@@ -89,7 +89,7 @@ def _test(test: TestName, source: Input, model: Model, output: Output, process: 
     if chosen.unit == "locus" and output.locus_kb != Output.locus_kb:
         raise UsageError("--locus-kb merges the hits among variants, and does not apply to --unit locus")
     if chosen.unit == "variant" and where.table is None and (output.genes or chosen.regions):
-        raise UsageError("--genes and --regions are for a variant run's STEM.loci.tsv, which needs --out")
+        raise UsageError("--genes and --regions apply to the table of merged loci, which needs --out")
     _execute(RunOptions(test, reading, where, chosen), process, work)
 
 
@@ -123,13 +123,13 @@ def estimate_rho_command(
         Literal["robust", "sample", "mixture", "ldsc"],
         typer.Option(
             metavar="robust|sample|mixture|ldsc",
-            help="By medians, Pearson's on all rows, within the mixture, or by LD score regression.",
+            help="From medians, from Pearson's correlation, from the fitted mixture, or by LD score regression.",
         ),
     ] = "robust",
     ld_scores: Annotated[Path | None, typer.Option(metavar="FOLDER", help="LDSC's *.l2.ldscore.gz files.")] = None,
     strict: o.Strict = False,
 ) -> None:
-    """Print the null correlation of the studies: a number for two, a matrix for more."""
+    """Estimate the correlation that sample overlap causes, and print it for --rho."""
     reading = source.options()
     if len(reading.statistic_columns) == 1:
         raise UsageError("estimate-rho needs at least 2 studies")
@@ -212,7 +212,7 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="FAMILY:..", help="The same, for rows with an effect in every study."),
     ] = None,
-    rho: Annotated[float, typer.Option(metavar="R", help="The null correlation of every pair of studies.")] = 0.0,
+    rho: Annotated[float, typer.Option(metavar="R", help="The correlation from sample overlap, for every pair.")] = 0.0,
     sign_agreement: Annotated[
         float,
         typer.Option(metavar="F", help="The share of rows whose effects are given one sign; the rest are random."),

@@ -81,33 +81,26 @@ class Terminal:
     def summarise(self, record: RunRecord) -> None:
         if self.quiet or record.rows is None:
             return
-        from csmgmm_cli.output.summary import (
-            caution_lines,
-            fit_line,
-            headline,
-            how_it_was_read,
-            loci_that_hold,
-            mixture_rows,
-        )  # imports NumPy
+        from csmgmm_cli.output import summary  # imports NumPy
 
         for source in record.inputs:
             dropped = ", ".join(f"{count:,} {reason}" for reason, count in source.tally.by_reason.items())
             self.say(
                 f"{source.path}: {counted(source.tally.read, 'row')}" + (f"; dropped {dropped}" if dropped else "")
             )
-            self.say(f"  {how_it_was_read(source)}")
+            self.say(f"  {summary.how_it_was_read(source)}")
             for finding in source.findings:
                 self.say(f"  Note: {finding}")
-        if record.answer and len(record.answer.groups) == 1:
-            fit = record.answer.groups[0].fit
-            self.say(f"Fit: {fit_line(fit)}")
+        if record.answer and len(record.answer.results) == 1:
+            fit = record.answer.fits[0]
+            self.say(f"Fit: {summary.fit_line(fit)}")
             if _on_terminal():
-                _print_mixture(*mixture_rows(fit, record.studies))
+                _print_mixture(*summary.mixture_rows(fit, record.studies))
         for note in record.notes:
             self.say(f"Note: {note}")
-        for line in (*loci_that_hold(record), *caution_lines(record)):
+        for line in summary.locus_lines(record):
             self.say(line)
-        tell("", headline(record), "bold")
+        tell("", summary.headline(record), "bold")
 
 
 def _print_mixture(headings: list[str], rows: list[list[str]]) -> None:

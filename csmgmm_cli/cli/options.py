@@ -19,33 +19,32 @@ Files = Annotated[
     list[str],
     typer.Argument(
         metavar="FILE...",
-        help="One file a study, or one table that holds them all. A quoted pattern is one study in parts; "
-        "- is standard input.",
+        help="One file for each study, or one table that holds them all. A quoted pattern such as 'chr*.gz' is one "
+        "study in several files, and - is standard input.",
     ),
 ]
 
 Z = Annotated[
     str | None,
-    _option("Input", "--z", "A,B,..", "The z columns of a single table. z_* and z1..zK need no option."),
+    _option("Input", "--z", "A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ..."),
 ]
 P = Annotated[str | None, _option("Input", "--p", "A,B,..", "The two-sided p-value columns of a single table.")]
-Names = Annotated[
-    str | None, _option("Input", "--names", "A,B,..", "Names to use instead of the files' or the columns'.")
-]
+Names = Annotated[str | None, _option("Input", "--names", "A,B,..", "What to call the studies in the output.")]
 Col = Annotated[
     list[str] | None,
     _option(
         "Input",
         "--col",
         "[N:]ROLE=COLUMN",
-        f"Name a column of file N, or of every file; no name turns the role off. Repeatable. "
+        "Say which column is which, as in --col 2:beta=Effect for the second file. Without N: it applies to every "
+        "file, and without COLUMN it ignores that column. Repeatable. "
         f"Roles: {', '.join(ROLES)}.",
     ),
 ]
-On = Annotated[str | None, _option("Input", "--on", "COLUMN,..", "Join on these columns, such as a gene, or on id.")]
+On = Annotated[str | None, _option("Input", "--on", "COLUMN,..", "Match rows on these columns, such as gene or id.")]
 By = Annotated[
     str | None,
-    _option("Input", "--by", "COLUMN", "Treat each value of this column as an analysis of its own."),
+    _option("Input", "--by", "COLUMN", "Run a separate analysis for each value of this column, such as tissue."),
 ]
 Test = Annotated[
     list[str] | None,
@@ -53,14 +52,15 @@ Test = Annotated[
 ]
 Chain = Annotated[
     list[str] | None,
-    _option("Input", "--chain", "N:FILE", "Lift file N to another genome build through a UCSC chain. Repeatable."),
+    _option("Input", "--chain", "N:FILE", "Liftover: move file N to the build of the others. Repeatable."),
 ]
 ZSource = Annotated[
     ZFrom,
-    _option("Input", "--z-from", "auto|statistic|p", "Take |z| from the statistic or from p. auto takes p for a t."),
+    _option("Input", "--z-from", "auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p."),
 ]
 Palindromes = Annotated[
-    Palindromic, _option("Input", "--palindromic", "auto|keep|drop", "What to do with A/T and C/G SNPs.")
+    Palindromic,
+    _option("Input", "--palindromic", "auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs."),
 ]
 MinMaf = Annotated[
     float | None,
@@ -75,12 +75,12 @@ Exclude = Annotated[
         "Input",
         "--exclude",
         "REGION",
-        "Leave out CHR:START-END, a chromosome, MHC or a BED file's regions. Repeatable.",
+        "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable.",
     ),
 ]
 
 Unit = Annotated[
-    UnitName, _option("Model", "--unit", "variant|locus", "Control the FDR among variants, or among loci.")
+    UnitName, _option("Model", "--unit", "variant|locus", "Test each variant, or test each locus for colocalisation.")
 ]
 Regions = Annotated[
     str | None,
@@ -88,12 +88,12 @@ Regions = Annotated[
         "Model",
         "--regions",
         "FILE|COLUMN",
-        "The locus model's regions: a BED of LD blocks, or each value of a column such as gene.",
+        "The regions to test for colocalisation: a BED file of LD blocks, or a column such as gene.",
         show_default="around peaks",
     ),
 ]
 OneRegion = Annotated[
-    bool, _option("Model", "--one-region", None, "Take all rows as one region, as coloc does. It needs no positions.")
+    bool, _option("Model", "--one-region", None, "Test all rows as one locus, as coloc does. Positions are not needed.")
 ]
 Model = Annotated[
     ModelName | None,
@@ -112,7 +112,7 @@ Rho = Annotated[
         "Model",
         "--rho",
         "R|auto|FILE",
-        "The null correlation between studies, as from sample overlap.",
+        "The correlation of the studies' z that is due to sample overlap.",
         show_default="0; auto for the loci of two studies with signs",
     ),
 ]
@@ -122,7 +122,7 @@ NullScale = Annotated[
         "Model",
         "--null-scale",
         "auto|S,..",
-        "Divide each study's z by its null's standard deviation.",
+        "Correct for inflation: divide each study's z by this standard deviation of its null z.",
         show_default="1; auto for adaptive and loci",
     ),
 ]
@@ -136,25 +136,30 @@ Components = Annotated[
         "Model",
         "--components",
         "M",
-        "Magnitudes for each partly null pattern.",
+        "Mixture components for each pattern in which only some studies have an effect.",
         show_default="2 up to three studies, else 1",
     ),
 ]
 AltComponents = Annotated[
-    int | None, _option("Model", "--alt-components", "M", "Magnitudes for the alternative.", show_default="1")
+    int | None,
+    _option("Model", "--alt-components", "M", "Mixture components for effects in all studies.", show_default="1"),
 ]
 ZCap = Annotated[
     float | None,
-    _option("Model", "--z-cap", "C", "Clip |z| here before fitting and scoring.", show_default="8.1"),
+    _option("Model", "--z-cap", "C", "Treat a larger |z| as this one, as the R package does.", show_default="8.1"),
 ]
 Tol = Annotated[
     float | None,
     _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01"),
 ]
 MaxIter = Annotated[int, _option("Model", "--max-iter", "N", "The most EM steps.")]
-Exact = Annotated[bool, _option("Model", "--exact", None, "Fit on every row, without compression.")]
+Exact = Annotated[
+    bool, _option("Model", "--exact", None, "Fit on every row, without binning similar ones. It is slower.")
+]
 Init = Annotated[Path | None, _option("Model", "--init", "RUN.json", "Start from the fit of an earlier run.")]
-FromFit = Annotated[Path | None, _option("Model", "--from-fit", "RUN.json", "Score with the fit of an earlier run.")]
+FromFit = Annotated[
+    Path | None, _option("Model", "--from-fit", "RUN.json", "Use the fit of an earlier run, without fitting again.")
+]
 
 Out = Annotated[
     str | None,
@@ -162,18 +167,18 @@ Out = Annotated[
         "Output",
         "--out -o",
         "PATH",
-        "The table: .tsv, .tsv.gz, .csv or .parquet. Other files share its stem.",
+        "The table: .tsv, .tsv.gz, .csv or .parquet. The hits and the log are written beside it.",
         show_default="standard output",
     ),
 ]
 HitsOnly = Annotated[bool, _option("Output", "--hits-only", None, "Limit the table to significant rows.")]
 Posteriors = Annotated[bool, _option("Output", "--posteriors", None, "Add each study's probability of an effect.")]
-LocusKb = Annotated[float, _option("Output", "--locus-kb", "KB", "Hits at most this far apart share a locus.")]
+LocusKb = Annotated[float, _option("Output", "--locus-kb", "KB", "Merge hits at most this far apart into a locus.")]
 Genes = Annotated[
     str | None,
     _option("Output", "--genes", "FILE", "Name each locus's nearest gene, from a GTF, GFF3, BED or gene list."),
 ]
-Report = Annotated[bool, _option("Output", "--report", None, "Write STEM.html, one page that opens offline.")]
+Report = Annotated[bool, _option("Output", "--report", None, "Write an HTML report beside the table.")]
 Plots = Annotated[
     PlotFormat | None, _option("Output", "--plots", "png|pdf|svg", "Write the figures as files of this format.")
 ]
@@ -192,7 +197,8 @@ SkipUnchanged = Annotated[
     ),
 ]
 TmpDir = Annotated[
-    Path | None, _option("Running", "--tmp-dir", "FOLDER", "Where large inputs spill.", show_default="TMPDIR")
+    Path | None,
+    _option("Running", "--tmp-dir", "FOLDER", "For the temporary files of large runs.", show_default="TMPDIR"),
 ]
 Threads = Annotated[
     int | None,
@@ -200,7 +206,7 @@ Threads = Annotated[
         "Running",
         "--threads",
         "N",
-        "The most threads in any pool.",
+        "The most CPU cores to use.",
         min=1,
         max=1024,
         show_default="the allowed CPUs",

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
-from csmgmm_cli.model.fitted_model import is_correlated
-from csmgmm_cli.model.inference import MIN_ROWS, Result, Task, infer
+from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank
 from csmgmm_cli.model.loci.locus_data import LocusData, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.model.settings import ModelName, NullScale, RhoMethod, Settings, TestName
+from csmgmm_cli.model.noise import resolve_noise
+from csmgmm_cli.model.result import Result
+from csmgmm_cli.model.settings import ModelName, ModelOptions, RhoMethod, Settings, TestName
 
 __all__ = ["LocusResult", "Result", "analyze", "analyze_loci", "estimate_rho"]
 
@@ -33,17 +35,29 @@ def analyze(
     max_iter: int = Settings.max_iter,
     exact: bool = False,
     null_scale: ArrayLike | Literal["auto"] | None = None,
-) -> Result:
+) -> Result[Fit]:
     """Test each row of z (variants by studies) for an effect in all studies.
 
     The keywords are the command line's options. Raises ValueError for bad data or options.
     """
-    scale = _null_scale(null_scale)
-    settings = Settings(test, model, fdr, at_least, components, alt_components, z_cap, tol, max_iter, exact, scale)
-    statistics = _checked(z)
+    options = ModelOptions(
+        model=model,
+        fdr=fdr,
+        null_scale=_as_option(null_scale),
+        at_least=at_least,
+        components=components,
+        alt_components=alt_components,
+        z_cap=z_cap,
+        tol=tol,
+        max_iter=max_iter,
+        exact=exact,
+    )
+    settings, statistics = options.settings(test), _checked(z)
     studies = statistics.shape[1]
     settings.hypothesis(studies)
-    return infer([Task(statistics)], settings, _correlation(rho, studies), _names(studies))[0]
+    signed = [True] * studies
+    noise = resolve_noise(_correlation(rho, studies), options.null_scales, settings, signed)
+    return conclude(rank([Task(statistics)], settings, noise), settings, _names(studies), signed)[0]
 
 
 def analyze_loci(
@@ -69,11 +83,11 @@ def analyze_loci(
     row a label, such as its gene, and the results are then in the labels' sorted order; or `one_region` takes all
     rows as one. `sample_size` has the shape of z. `rho` is estimated for two studies unless it is given.
     """
-    scale = _null_scale(null_scale)
-    settings = Settings(
-        test, fdr=fdr, at_least=at_least, tol=tol, max_iter=max_iter, exact=exact, null_scale=scale, unit="locus"
+    scale = _as_option(null_scale)
+    options = ModelOptions(
+        "locus", fdr=fdr, null_scale=scale, at_least=at_least, tol=tol, max_iter=max_iter, exact=exact
     )
-    statistics = _checked(z)
+    settings, statistics = options.settings(test), _checked(z)
     rows, studies = statistics.shape
     if one_region and regions is not None:
         raise UsageError("give regions or one_region, not both")
@@ -82,10 +96,8 @@ def analyze_loci(
     kind: RegionKind = "one" if one_region else "peaks" if regions is None else "genes"
     if kind == "peaks" and (chromosome is None or position is None):
         raise InputError("regions around peaks need chromosome and position; give those, or one_region=True")
-    correlation = None if rho is None else _correlation(rho, studies)
-    settings.hypothesis(
-        studies, correlation is not None and (isinstance(correlation, str) or is_correlated(correlation))
-    )
+    noise = resolve_noise(_correlation(rho, studies), options.null_scales, settings, [True] * studies)
+    settings.hypothesis(studies, noise.may_be_correlated)
     data = LocusData(
         z=statistics,
         names=_names(studies),
@@ -96,7 +108,7 @@ def analyze_loci(
         region=None if regions is None else _numbered(regions),
         root_n=None if sample_size is None else _root_n(sample_size, statistics.shape),
     )
-    return infer_loci(data, settings, correlation)
+    return infer_loci(data, settings, noise)
 
 
 def _positions(position: ArrayLike) -> Ints:
@@ -121,7 +133,9 @@ def _names(studies: int) -> list[str]:
     return [f"study {number + 1}" for number in range(studies)]
 
 
-def _correlation(rho: ArrayLike, studies: int) -> Floats | Literal["auto"]:
+def _correlation(rho: ArrayLike | None, studies: int) -> Floats | Literal["auto"] | None:
+    if rho is None:
+        return None
     if isinstance(rho, str) and rho != "auto":
         raise UsageError(f"rho must be a number, a matrix or 'auto', not {rho!r}")
     return "auto" if isinstance(rho, str) else correlation_matrix(rho, studies)
@@ -132,10 +146,8 @@ def estimate_rho(z: ArrayLike, method: RhoMethod = "robust") -> Floats:
     return nearest_valid(pairwise_correlation(_checked(z), method))
 
 
-def _null_scale(given: ArrayLike | None) -> NullScale | None:
-    if isinstance(given, str) and given == "auto":
-        return "auto"
-    return None if given is None else tuple(np.ravel(given).astype(float).tolist())
+def _as_option(null_scale: ArrayLike | None) -> str | None:
+    return None if null_scale is None else ",".join(map(str, np.ravel(null_scale).tolist()))
 
 
 def _checked(z: ArrayLike) -> Floats:

@@ -13,7 +13,7 @@ from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
 from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
 from csmgmm_cli.model.fitted_model import BaseFit, Fit
-from csmgmm_cli.model.incongruity import LFDR_LIMIT, count_incongruous
+from csmgmm_cli.model.incongruity import LFDR_LIMIT
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.model.settings import MAX_CORRELATED_ADAPTIVE_STUDIES, MAX_CORRELATED_STUDIES
 
@@ -27,13 +27,6 @@ _ROBUST_RHO_SD = 1.65  # times 1/√J, under independence
 _NOTABLE_INFLATION = 0.05
 _MEDIAN_SIZE, _MEDIAN_SIZE_SD = 0.6745, 0.79  # of |N(0, 1)|; the second times 1/√J
 _SAMPLED_ROWS = 200_000
-
-
-@dataclass(frozen=True)
-class Findings:
-    incongruous: int
-    warnings: list[Caveat]
-    notes: dict[str, str]  # by subject: groups with one subject share a note
 
 
 @dataclass(frozen=True)
@@ -54,8 +47,8 @@ class Kept:
 
 def examine(
     fit: Fit, kept: Kept, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool
-) -> Findings:
-    """`significant` is of the kept rows."""
+) -> tuple[list[Caveat], dict[str, str]]:
+    """The warnings, and the notes by their subject. `significant` is of the kept rows."""
     warnings = list(_one_sided_hits(fit, kept.z[significant], names))
     notes, sample = {}, kept.sample
     if isinstance(fit, PublishedFit):
@@ -63,7 +56,7 @@ def examine(
         at_cap = [name for name, mean in zip(names, fit.alternative_means(), strict=True) if mean > 0.8 * fit.z_cap]
         if at_cap:
             notes[f"near the cap: {at_cap}"] = (
-                f"The alternative magnitude of {listing(at_cap)} is near the cap of {fit.z_cap:g}, where this "
+                f"The fitted mean |z| of shared effects in {listing(at_cap)} is near the cap of {fit.z_cap:g}, so this "
                 "model misses moderate shared effects. Consider --model adaptive for variants, or --unit locus "
                 "for loci."
             )
@@ -80,7 +73,7 @@ def examine(
     if not fit.correlated:
         most = MAX_CORRELATED_STUDIES if isinstance(fit, PublishedFit) else MAX_CORRELATED_ADAPTIVE_STUDIES
         warnings += correlated_studies(sample, names, signed, most)
-    return Findings(count_incongruous(kept.z, kept.lfdr, fit.hypothesis.same_sign), warnings, notes)
+    return warnings, notes
 
 
 def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
@@ -127,7 +120,7 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
     for study in np.flatnonzero(suspect):
         message = f"p is above 0.05 in {names[study]} for {counts[study]:,} of {counted(len(hits), 'hit')}"
         if magnitudes is not None:
-            message += f", and its alternative magnitude is {magnitudes[study]:.2f}"
+            message += f", and its fitted mean |z| of shared effects is only {magnitudes[study]:.2f}"
         remedy = "Consider --model adaptive, or --unit locus." if published else "Check max_p, or lower --fdr."
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 

@@ -2,48 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.base.parallel import in_batches
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat, UsageError
-from csmgmm_cli.base.progress import counting
+from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
-from csmgmm_cli.model.adaptive.null_scale import null_scales
+from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
 from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
 from csmgmm_cli.model.diagnostics import Kept, examine, unsupported_hits
 from csmgmm_cli.model.fitted_model import Fit, is_correlated
+from csmgmm_cli.model.incongruity import count_incongruous
+from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
 from csmgmm_cli.model.qvalues import qvalues
+from csmgmm_cli.model.result import Result
 from csmgmm_cli.model.settings import MAX_ADAPTIVE_RHO, Hypothesis, Settings
 
 MIN_ROWS = 10
-T = TypeVar("T")
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The analysis of one group of rows. The arrays are in the order of its z."""
-
-    fit: Fit
-    lfdr: Floats
-    qvalue: Floats
-    significant: Bools
-    incongruous: int
-    warnings: list[Caveat]
-    notes_by_subject: dict[str, str]
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self.notes_by_subject.values())
-
-    @property
-    def discoveries(self) -> int:
-        return int(self.significant.sum())
 
 
 def _by_number(rows: Ints) -> list[str]:
@@ -72,14 +52,12 @@ class Ranked:
     repairs: list[Caveat]
 
 
-def infer(tasks: list[Task], settings: Settings, rho: Floats | Literal["auto"], names: list[str]) -> list[Result]:
-    return conclude(rank(tasks, settings, rho), settings, names, signed=[True] * len(names))
-
-
-def rank(tasks: list[Task], settings: Settings, rho: Floats | Literal["auto"]) -> list[Ranked]:
-    given = [_correlation(task, rho) for task in tasks]
+def rank(tasks: list[Task], settings: Settings, noise: Noise) -> list[Ranked]:
+    """Fit each group, and give each of its rows an lfdr."""
+    given = [_correlation(task, noise) for task in tasks]
     valid = [nearest_valid(matrix) for matrix in given]
-    starts = _for_each_group(lambda at: _start(tasks[at], settings, valid[at]), len(tasks), "prepared")
+    numbers = range(len(tasks))
+    starts = for_each_group(lambda at: _start(tasks[at], settings, noise, valid[at]), numbers, "prepared")
     fits = _fit(tasks, starts, settings)
 
     def score(at: int) -> Ranked:
@@ -87,27 +65,29 @@ def rank(tasks: list[Task], settings: Settings, rho: Floats | Literal["auto"]) -
         repairs = [] if valid[at] is given[at] else [repaired_caveat(given[at], valid[at])]
         return Ranked(fits[at], lfdr, Kept.of(task.z, lfdr), task.refit, task.name_rows, repairs)
 
-    return _for_each_group(score, len(tasks), "scored")
+    return for_each_group(score, numbers, "scored")
 
 
-def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed: list[bool]) -> list[Result]:
-    """`signed` says for each study whether the signs of its z mean anything."""
+def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed: list[bool]) -> list[Result[Fit]]:
+    """Find the hits and check them. `signed` says for each study whether the signs of its z mean anything."""
 
-    def decide(at: int) -> Result:
-        group = groups[at]
-        qvalue = qvalues(group.lfdr)
+    def decide(group: Ranked) -> Result[Fit]:
+        fit, kept, qvalue = group.fit, group.kept, qvalues(group.lfdr)
         significant = qvalue <= settings.fdr
-        kept, fit = group.kept, group.fit
-        findings = examine(fit, kept, significant[kept.rows], names, signed=signed, fitted=group.fitted)
-        unsupported = unsupported_hits(fit, kept, significant[kept.rows], names, group.name_rows)
-        warnings = [*findings.warnings, *unsupported, *group.repairs]
-        return Result(fit, group.lfdr, qvalue, significant, findings.incongruous, warnings, findings.notes)
+        warnings, notes = examine(fit, kept, significant[kept.rows], names, signed=signed, fitted=group.fitted)
+        warnings += unsupported_hits(fit, kept, significant[kept.rows], names, group.name_rows)
+        return Result(
+            fit=fit,
+            rows=kept.total,
+            lfdr=group.lfdr,
+            qvalue=qvalue,
+            significant=significant,
+            incongruous=count_incongruous(kept.z, kept.lfdr, fit.hypothesis.same_sign),
+            warnings=warnings + group.repairs,
+            notes_by_subject=notes,
+        )
 
-    return _for_each_group(decide, len(groups), "checked")
-
-
-def _for_each_group(work: Callable[[int], T], count: int, done: str) -> list[T]:
-    return list(counting(in_batches(work, range(count)), count, f"groups {done}"))
+    return for_each_group(decide, groups, "checked")
 
 
 def repaired_caveat(given: Floats, valid: Floats) -> Caveat:
@@ -143,13 +123,13 @@ def check_earlier(earlier: Fit, settings: Settings, hypothesis: Hypothesis, corr
             raise UsageError(f"the saved fit {difference}; use the options of its run, or fit afresh")
 
 
-def _correlation(task: Task, rho: Floats | Literal["auto"]) -> Floats:
+def _correlation(task: Task, noise: Noise) -> Floats:
     if task.earlier and not task.refit:
         return task.earlier.correlation
-    return pairwise_correlation(task.z) if isinstance(rho, str) else rho
+    return pairwise_correlation(task.z) if noise.estimate_rho else noise.correlation
 
 
-def _start(task: Task, settings: Settings, correlation: Floats) -> Fit:
+def _start(task: Task, settings: Settings, noise: Noise, correlation: Floats) -> Fit:
     hypothesis = check_correlation(settings, correlation)
     earlier = task.earlier
     if earlier:
@@ -157,9 +137,9 @@ def _start(task: Task, settings: Settings, correlation: Floats) -> Fit:
         earlier = replace(earlier, hypothesis=hypothesis, correlation=correlation, iterations=0)
         if not task.refit:
             return earlier
-    scales = null_scales(task.z, settings)
+    scales = np.array(list(ordered_map(null_scale, task.z.T))) if noise.estimate_scales else noise.scales
     if isinstance(earlier, PublishedFit):
-        return replace(earlier, z_cap=settings.z_cap or earlier.z_cap, null_scales=scales)
+        return replace(earlier, z_cap=settings.z_cap, null_scales=scales)
     if settings.model == "csmgmm":
         return replace(starting_fit(settings, hypothesis, correlation), null_scales=scales)
     if isinstance(earlier, AdaptiveFit):
@@ -169,9 +149,10 @@ def _start(task: Task, settings: Settings, correlation: Floats) -> Fit:
 
 
 def _fit(tasks: list[Task], starts: list[Fit], settings: Settings) -> list[Fit]:
+    numbers = range(len(tasks))
     published = [start for start in starts if isinstance(start, PublishedFit)]
     if published and tasks[0].refit:
-        groups = _for_each_group(lambda at: published[at].points(tasks[at].z, settings.exact), len(tasks), "compressed")
+        groups = for_each_group(lambda at: published[at].points(tasks[at].z, settings.exact), numbers, "compressed")
         return list(fit_published(published, groups, settings))
 
     def fit_one(at: int) -> Fit:
@@ -180,4 +161,4 @@ def _fit(tasks: list[Task], starts: list[Fit], settings: Settings) -> list[Fit]:
             return fit_adaptive(start, z, settings)
         return replace(start, log_likelihood=start.log_likelihood_of(z, settings.exact))
 
-    return _for_each_group(fit_one, len(tasks), "fitted")
+    return for_each_group(fit_one, numbers, "fitted")

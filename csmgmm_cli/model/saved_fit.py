@@ -9,12 +9,18 @@ from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import Layout, Prior
 from csmgmm_cli.model.correlation import correlation_matrix
 from csmgmm_cli.model.fitted_model import BaseFit, Fit, is_correlated
+from csmgmm_cli.model.loci.configurations import Configurations
 from csmgmm_cli.model.loci.effect_sizes import MEANS
-from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.model.result import Result
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Hypothesis
+
+
+def result_to_record(result: Result[BaseFit]) -> dict[str, Any]:
+    counts = {"rows": result.rows, "discoveries": result.discoveries, "incongruous": result.incongruous}
+    return {**counts, "lfdr_threshold": result.threshold, **fit_to_record(result.fit)}
 
 
 def fit_to_record(fit: BaseFit) -> dict[str, Any]:
@@ -66,21 +72,21 @@ def fit_from_record(record: dict[str, Any]) -> Fit | LocusFit:
 
 
 def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
-    question, signed, size = common["hypothesis"], bool(record["signed"]), record["typical_size"]
-    if question.studies > MAX_LOCUS_STUDIES or not (size is None or size > 0):
+    hypothesis, signed, size = common["hypothesis"], bool(record["signed"]), record["typical_size"]
+    if hypothesis.studies > MAX_LOCUS_STUDIES or not (size is None or size > 0):
         raise ValueError("it has too many studies, or a typical size that is not positive")
     # Version 0.1.0 saved none of these settings, so the defaults here are the values that it used.
     near = int(record.get("near", 100_000 if record["neighbours"] else 0))
     peaks_apart, z_error = int(record.get("peaks_apart", 500_000)), float(record.get("z_error", 0))
     if not (0 <= near < 2**32 and 100_000 <= peaks_apart < 2**32 and 0 <= z_error <= 1):
         raise ValueError("near, peaks_apart or z_error is out of range")
-    hypotheses = RegionHypotheses(question, signed, is_correlated(common["correlation"]), near)
+    configurations = Configurations(hypothesis, signed, is_correlated(common["correlation"]), near)
     by_label = {each["signals"]: each["weight"] for each in record["hypotheses"]}
-    weights = _weights([by_label[label] for label in hypotheses.labels], (len(hypotheses.labels),))
-    magnitudes = _weights(record["magnitude_weights"], (question.studies, len(MEANS)))
+    weights = _weights([by_label[label] for label in configurations.labels], (len(configurations.labels),))
+    magnitudes = _weights(record["magnitude_weights"], (hypothesis.studies, len(MEANS)))
     return LocusFit(
         signed=signed,
-        hypotheses=hypotheses,
+        configurations=configurations,
         weights=np.maximum(weights, 1e-300),
         magnitude_weights=magnitudes,
         is_of_genes=bool(record.get("of_genes", size is None)),

@@ -2,9 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import is_number
@@ -25,8 +25,7 @@ NULL_SCALE_RANGE = (0.1, 100.0)
 # Past this the conditional spread of z is narrower than the adaptive model's grid.
 MAX_ADAPTIVE_RHO = 0.9
 DEFAULT_Z_CAP = 8.1
-DEFAULT_TOL = {"csmgmm": 1e-5, "adaptive": 1e-3}
-LOCUS_TOL = 0.01
+_DEFAULT_TOL = {"csmgmm": 1e-5, "adaptive": 1e-3, "loci": 0.01}
 
 
 @dataclass(frozen=True)
@@ -44,73 +43,31 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Settings:
-    """The model options. None stands for the default of the chosen model and number of studies."""
+    """The options as a model sees them. Only what depends on the number of studies may still be None."""
 
     test: TestName = "pleiotropy"
+    unit: Unit = "variant"
     model: ModelName = "csmgmm"
     fdr: float = 0.1
     at_least: int | None = None
     components: int | None = None
     alt_components: int | None = None
-    z_cap: float | None = None
-    tol: float | None = None
+    z_cap: float = DEFAULT_Z_CAP
+    tol: float = _DEFAULT_TOL["csmgmm"]
     max_iter: int = 10_000
     exact: bool = False
-    null_scale: NullScale | None = None
-    unit: Unit = "variant"
-
-    def __post_init__(self) -> None:
-        low, high = NULL_SCALE_RANGE
-        for scale in self.null_scale if isinstance(self.null_scale, tuple) else ():
-            _require(low <= scale <= high, f"--null-scale must be from {low:g} to {high:g}, not {scale:g}")
-        _require(self.test in ("mediation", "pleiotropy", "replicate"), f"unknown test {self.test!r}")
-        _require(self.model in DEFAULT_TOL, f"--model must be csmgmm or adaptive, not {self.model!r}")
-        _require(0 < self.fdr < 1, f"--fdr must lie between 0 and 1, not {self.fdr}")
-        _require(self.max_iter >= 1, f"--max-iter must be at least 1, not {self.max_iter}")
-        _require(self.tol is None or 0 < self.tol < math.inf, f"--tol must be positive, not {self.tol}")
-        _require(
-            self.z_cap is None or 0 < self.z_cap <= 1e6,
-            f"--z-cap must be positive and at most 1e6, not {self.z_cap}",
-        )
-        counts = {"--components": self.components, "--alt-components": self.alt_components}
-        for flag, count in counts.items():
-            _require(
-                count is None or 1 <= count <= MAX_COMPONENTS,
-                f"{flag} must be from 1 to {MAX_COMPONENTS}, not {count}",
-            )
-        if self.model == "adaptive":
-            for flag, value in (counts | {"--z-cap": self.z_cap}).items():
-                _require(value is None, f"{flag} does not apply to --model adaptive, whose grid is fixed")
-        _require(
-            self.test != "replicate" or self.alt_components in (None, 1),
-            "replicate allows only --alt-components 1",
-        )
-        _require(self.test != "mediation" or self.at_least is None, "--at-least does not apply to mediation")
-
-    @property
-    def stopping_tolerance(self) -> float:
-        return self.tol or DEFAULT_TOL[self.model]
-
-    @property
-    def fits_null_scale(self) -> bool:
-        return self.null_scale == "auto" or (
-            self.null_scale is None and (self.model == "adaptive" or self.unit == "locus")
-        )
 
     def hypothesis(self, studies: int, correlated: bool = False) -> Hypothesis:
         """The alternative for this many studies, or an error if the model cannot take them."""
         _require(studies >= 2, f"{self.test} needs at least 2 studies, not {studies}")
         _require(self.test != "mediation" or studies == 2, f"mediation takes 2 studies, not {studies}")
-        _require(studies <= MAX_STUDIES, f"the limit is {MAX_STUDIES} studies, not {studies}")
+        most = MAX_LOCUS_STUDIES if self.unit == "locus" else MAX_STUDIES
+        _require(studies <= most, f"--unit {self.unit} takes at most {most} studies, not {studies}")
         if self.unit == "locus":
-            _require(studies <= MAX_LOCUS_STUDIES, f"--unit locus takes at most {MAX_LOCUS_STUDIES} studies")
             _require(studies == 2 or not correlated, "--unit locus takes --rho for only 2 studies")
         elif correlated:
             most = MAX_CORRELATED_ADAPTIVE_STUDIES if self.model == "adaptive" else MAX_CORRELATED_STUDIES
             _require(studies <= most, f"--model {self.model} takes --rho for at most {most} studies")
-        if isinstance(self.null_scale, tuple):
-            count = len(self.null_scale)
-            _require(count in (1, studies), f"--null-scale has {count} numbers for {studies} studies")
         at_least = studies if self.at_least is None else self.at_least
         _require(1 <= at_least <= studies, f"--at-least must be from 1 to {studies}, not {at_least}")
         return Hypothesis(studies, at_least, same_sign=self.test == "replicate")
@@ -138,30 +95,67 @@ class ModelOptions:
     from_fit: Path | None = None
 
     def settings(self, test: TestName) -> Settings:
-        shared = {field.name for field in fields(Settings)} & {field.name for field in fields(self)}
-        given = {name: getattr(self, name) for name in shared if getattr(self, name) is not None}
-        if self.null_scale not in (None, "auto"):
-            texts = str(self.null_scale).split(",")
-            _require(all(map(is_number, texts)), f"--null-scale takes auto or numbers, not {self.null_scale!r}")
-            given["null_scale"] = tuple(map(float, texts))
-        settings = Settings(test, **given)
-        _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
-        of_variants = {
-            "--model": self.model,
-            "--components": self.components,
-            "--alt-components": self.alt_components,
-            "--z-cap": self.z_cap,
-            "--init": self.init,
-        }
-        for flag, value in of_variants.items() if self.unit == "locus" else ():
-            _require(value is None, f"{flag} does not apply to --unit locus, which has a model of its own")
-        _require(
-            self.unit == "locus" or not self.region_column,
-            f"--regions {self.regions} is no file, and a column needs --unit locus",
+        """Check the options, and fill in their defaults."""
+        _require(test in get_args(TestName), f"unknown test {test!r}")
+        self._check_ranges()
+        self._check_combinations(test)
+        model = self.model or "csmgmm"
+        return Settings(
+            test=test,
+            unit=self.unit,
+            model=model,
+            fdr=self.fdr,
+            at_least=self.at_least,
+            components=self.components,
+            alt_components=self.alt_components,
+            z_cap=self.z_cap or DEFAULT_Z_CAP,
+            tol=self.tol or _DEFAULT_TOL["loci" if self.unit == "locus" else model],
+            max_iter=self.max_iter,
+            exact=self.exact,
         )
-        _require(self.unit == "locus" or not self.one_region, "--one-region needs --unit locus")
+
+    def _check_ranges(self) -> None:
+        low, high = NULL_SCALE_RANGE
+        for scale in self.null_scales if isinstance(self.null_scales, tuple) else ():
+            _require(low <= scale <= high, f"--null-scale must be from {low:g} to {high:g}, not {scale:g}")
+        _require(self.model in (None, *get_args(ModelName)), f"--model must be csmgmm or adaptive, not {self.model!r}")
+        _require(0 < self.fdr < 1, f"--fdr must lie between 0 and 1, not {self.fdr}")
+        _require(self.max_iter >= 1, f"--max-iter must be at least 1, not {self.max_iter}")
+        if self.tol is not None:
+            _require(0 < self.tol < math.inf, f"--tol must be positive, not {self.tol}")
+        if self.z_cap is not None:
+            _require(0 < self.z_cap <= 1e6, f"--z-cap must be positive and at most 1e6, not {self.z_cap}")
+        for flag, count in (("--components", self.components), ("--alt-components", self.alt_components)):
+            if count is not None:
+                _require(1 <= count <= MAX_COMPONENTS, f"{flag} must be from 1 to {MAX_COMPONENTS}, not {count}")
+
+    def _check_combinations(self, test: TestName) -> None:
+        of_published = {"--components": self.components, "--alt-components": self.alt_components, "--z-cap": self.z_cap}
+        if self.model == "adaptive":
+            for flag, value in of_published.items():
+                _require(value is None, f"{flag} does not apply to --model adaptive, whose grid is fixed")
+        if test == "replicate":
+            _require(self.alt_components in (None, 1), "replicate allows only --alt-components 1")
+        if test == "mediation":
+            _require(self.at_least is None, "--at-least does not apply to mediation")
+        _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
+        if self.unit == "locus":
+            for flag, given in {"--model": self.model, **of_published, "--init": self.init}.items():
+                _require(given is None, f"{flag} does not apply to --unit locus, which has a model of its own")
+        else:
+            _require(not self.region_column, f"--regions {self.regions} is no file, and a column needs --unit locus")
+            _require(not self.one_region, "--one-region needs --unit locus")
         _require(not (self.one_region and self.regions), "give --regions or --one-region, not both")
-        return settings
+
+    @property
+    def null_scales(self) -> NullScale | None:
+        if self.null_scale is None:
+            return None
+        if self.null_scale == "auto":
+            return "auto"
+        texts = self.null_scale.split(",")
+        _require(all(map(is_number, texts)), f"--null-scale takes auto or numbers, not {self.null_scale!r}")
+        return tuple(map(float, texts))
 
     @property
     def region_file(self) -> str | None:
@@ -177,11 +171,8 @@ class ModelOptions:
     def files(self) -> tuple[str, ...]:
         """Those that the options name."""
         rho_is_file = self.rho and self.rho != "auto" and "\n" not in self.rho and not is_number(self.rho)
-        return tuple(
-            str(path)
-            for path in (self.init, self.from_fit, self.rho if rho_is_file else None, self.region_file)
-            if path
-        )
+        paths = (self.init, self.from_fit, self.rho if rho_is_file else None, self.region_file)
+        return tuple(str(path) for path in paths if path)
 
 
 def _require(condition: bool, message: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -16,8 +16,8 @@ from csmgmm_cli.sumstats.options import ReadOptions
 
 if TYPE_CHECKING:  # --help must not wait for NumPy or Polars
     from csmgmm_cli.model.fitted_model import BaseFit
-    from csmgmm_cli.model.loci.locus_fit import LocusFit
-    from csmgmm_cli.output.scored import Group
+    from csmgmm_cli.model.result import Result
+    from csmgmm_cli.sumstats.table.groups import Group
     from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 SCHEMA_VERSION = 1
@@ -76,38 +76,52 @@ class Answer:
     """What a test found."""
 
     test: TestName
+    unit: Unit
     fdr: float
     fitted: bool  # not under --from-fit
-    rows_untested: int
-    guarantee: str | None  # against incongruous variants
-    groups: Sequence[Group[BaseFit]]
-    unit: Unit = "variant"
-    regions: int | None = None  # under --unit locus
+    rows: int  # tested or not
+    results: Mapping[Group, Result[BaseFit]]
     loci: int | None = None
+    # On loci:
+    regions: int | None = None
     cautions: dict[str, int] = field(default_factory=dict)  # the regions with each
     hits_with_a_caution: int = 0
-    # In a run on variants: how many of its loci hold under the locus model, and that model's fits.
-    loci_that_hold: int | None = None
-    locus_groups: Sequence[Group[LocusFit]] = ()
+    # On variants:
+    guarantee: str | None = None  # against incongruous variants
+    loci_that_hold: int | None = None  # the merged loci that colocalise under the locus model
+    locus_results: Mapping[Group, Result[BaseFit]] = field(default_factory=dict)
+
+    @property
+    def fits(self) -> list[BaseFit]:
+        return [result.fit for result in self.results.values()]
+
+    @property
+    def rows_tested(self) -> int:
+        return sum(result.rows for result in self.results.values())
 
     @property
     def discoveries(self) -> int:
-        return sum(group.discoveries for group in self.groups)
+        return sum(result.discoveries for result in self.results.values())
 
     @property
     def incongruous(self) -> int:
-        return sum(group.incongruous for group in self.groups)
+        return sum(result.incongruous for result in self.results.values())
 
     @property
     def grouped(self) -> bool:
-        return self.groups[0].label is not None
+        return any(group.label is not None for group in self.results)
 
     def as_json(self) -> dict[str, Any]:
+        from csmgmm_cli.model.saved_fit import result_to_record  # imports NumPy
+
+        def records(results: Mapping[Group, Result[BaseFit]]) -> list[dict[str, Any]]:
+            return [{"group": group.label, **result_to_record(result)} for group, result in results.items()]
+
         return {
             "test": self.test,
             "fdr": self.fdr,
             "fitted": self.fitted,
-            "rows_untested": self.rows_untested,
+            "rows_untested": self.rows - self.rows_tested,
             "discoveries": self.discoveries,
             "unit": self.unit,
             "regions": self.regions,
@@ -116,8 +130,8 @@ class Answer:
             "cautions": self.cautions,
             "incongruous": self.incongruous,
             "guarantee": self.guarantee,
-            "fits": [group.as_json() for group in self.groups],
-            "locus_fits": [group.as_json() for group in self.locus_groups],
+            "fits": records(self.results),
+            "locus_fits": records(self.locus_results),
         }
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.model.fitted_model import BaseFit
+from csmgmm_cli.model.result import Result
 from csmgmm_cli.output.record import RunRecord
-from csmgmm_cli.output.scored import Group
-from csmgmm_cli.output.summary import caution_lines, fit_line, headline, loci_that_hold, mixture_rows
+from csmgmm_cli.output.summary import fit_line, headline, locus_lines, mixture_rows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
@@ -21,13 +21,13 @@ def _lines(record: RunRecord) -> Iterator[str]:
         yield from _input_lines(number, source)
     if record.joined_on and len(record.inputs) > 1:
         yield from ("", f"Joined on: {record.joined_on}")
-    for group in (*record.answer.groups, *record.answer.locus_groups) if record.answer else ():
-        yield from _fit_lines(group, record.studies)
+    if record.answer:
+        for group, result in (*record.answer.results.items(), *record.answer.locus_results.items()):
+            yield from _fit_lines(group.label, result, record.studies)
     yield ""
     if record.rows is not None:
         yield headline(record)
-        yield from loci_that_hold(record)
-        yield from caution_lines(record)
+        yield from locus_lines(record)
     if record.answer and record.answer.guarantee:
         yield f"Guarantee: {record.answer.guarantee}"
         yield f"Incongruous rows: {record.answer.incongruous:,}"
@@ -62,10 +62,10 @@ def _input_lines(number: int, source: InputRecord) -> Iterator[str]:
         yield "  alleles: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in source.alignment.items())
 
 
-def _fit_lines(group: Group[BaseFit], studies: list[str]) -> Iterator[str]:
-    whose = "" if group.label is None else f" of group {group.label}"
-    yield from ("", f"Fit{whose}: {fit_line(group.fit)}")
-    discoveries = counted(group.discoveries, "discovery", "discoveries")
-    yield f"  studies: {', '.join(studies)}; {counted(group.rows, 'row')}, {discoveries}"
-    headings, rows = mixture_rows(group.fit, studies)
+def _fit_lines(group: str | None, result: Result[BaseFit], studies: list[str]) -> Iterator[str]:
+    whose = "" if group is None else f" of group {group}"
+    yield from ("", f"Fit{whose}: {fit_line(result.fit)}")
+    discoveries = counted(result.discoveries, "discovery", "discoveries")
+    yield f"  studies: {', '.join(studies)}; {counted(result.rows, 'row')}, {discoveries}"
+    headings, rows = mixture_rows(result.fit, studies)
     yield from ("  " + "  ".join(f"{cell:<8}" for cell in row).rstrip() for row in (headings, *rows))

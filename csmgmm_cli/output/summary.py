@@ -1,11 +1,14 @@
 """The lines about a run that the log, the terminal and the report share."""
 
+from collections.abc import Iterator
+
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.fitted_model import BaseFit, pattern_text
 from csmgmm_cli.model.loci.cautions import NOT_TESTED
-from csmgmm_cli.model.loci.hypotheses import Configuration
+from csmgmm_cli.model.loci.configurations import Configuration
 from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.table.input_record import InputRecord
@@ -14,8 +17,8 @@ from csmgmm_cli.sumstats.table.input_record import InputRecord
 def mixture_rows(fit: BaseFit, names: list[str]) -> tuple[list[str], list[list[str]]]:
     """A fit's mixture as the headings and cells of a table."""
     if isinstance(fit, LocusFit):
-        weights = zip(fit.hypotheses.configurations, fit.weights, strict=True)
-        priors = [[f"{weight:.5f}", _in_words(each, names, fit.hypotheses.near)] for each, weight in weights]
+        weights = zip(fit.configurations.members, fit.weights, strict=True)
+        priors = [[f"{weight:.5f}", _in_words(each, names, fit.configurations.near)] for each, weight in weights]
         return ["prior", "a region has"], priors
     rows = []
     if isinstance(fit, PublishedFit):
@@ -62,7 +65,7 @@ def headline(record: RunRecord) -> str:
     rows, answer = counted(record.rows or 0, "row"), record.answer
     if answer is None:
         return f"{rows} written"
-    groups = f" in {counted(len(answer.groups), 'group')}" if answer.grouped else ""
+    groups = f" in {counted(len(answer.results), 'group')}" if answer.grouped else ""
     if answer.regions is not None:
         found = counted(answer.discoveries, "locus", "loci")
         return f"{rows} in {counted(answer.regions, 'region')}{groups}; {found} at FDR {answer.fdr:g}"
@@ -71,27 +74,28 @@ def headline(record: RunRecord) -> str:
     return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"
 
 
-def loci_that_hold(record: RunRecord) -> list[str]:
-    """For a run on variants, whose FDR says little of its loci."""
+def locus_lines(record: RunRecord) -> Iterator[str]:
+    """What the headline leaves unsaid about the loci."""
     answer = record.answer
-    if answer is None or not answer.loci or answer.loci_that_hold is None:
-        return []
-    verb = "holds as a locus" if answer.loci_that_hold == 1 else "hold as loci"
-    return [
-        f"{answer.loci_that_hold:,} of the {counted(answer.loci, 'locus', 'loci')} listed {verb}, with one variant "
-        "behind the studies. To report loci, use --unit locus."
-    ]
-
-
-def caution_lines(record: RunRecord) -> list[str]:
-    answer = record.answer
-    if answer is None or not answer.cautions:
-        return []
-    counts = [
-        f"{count:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, count in answer.cautions.items()
-    ]
-    among_hits = counted(answer.hits_with_a_caution, "significant region has", "significant regions have")
-    return [f"Regions with a caution: {', '.join(counts)}. {among_hits} one."]
+    if answer is None:
+        return
+    if answer.loci and answer.loci_that_hold is not None:
+        verb = "colocalises" if answer.loci_that_hold == 1 else "colocalise"
+        yield (
+            f"{answer.loci_that_hold:,} of the {counted(answer.loci, 'locus', 'loci')} {verb} (FDR {answer.fdr:g}). "
+            "The FDR of this run is for variants; to report loci, use --unit locus."
+        )
+    if answer.cautions:
+        counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]
+        hits = counted(answer.hits_with_a_caution, "significant locus is", "significant loci are")
+        yield f"Regions with a caution: {', '.join(counts)}. {hits} among them."
+    result = next(iter(answer.results.values()))
+    if answer.regions == 1 and isinstance(result, LocusResult) and result.tested[0]:
+        shared, distinct = 1 - result.lfdr[0], result.posterior_distinct[0]
+        if result.fit.hypothesis.same_sign:
+            yield f"Probability of one shared variant of one sign: {shared:.3f}; of distinct ones: {distinct:.3f}."
+        else:
+            yield f"Probability of one shared variant (PP.H4): {shared:.3f}; of distinct ones (PP.H3): {distinct:.3f}."
 
 
 def how_it_was_read(source: InputRecord) -> str:

@@ -33,6 +33,10 @@ def _printable(column: pl.Series) -> pl.Series:
     return pl.Series(column.name, [None if value is None else str(value) for value in column.to_list()], pl.String)
 
 
+def write_frame(file: BinaryIO, suffix: str | None, frame: pl.DataFrame) -> list[str]:
+    return write_table(file, suffix, [frame], lambda whole: whole)
+
+
 def write_table(
     file: BinaryIO, suffix: str | None, parts: Iterable[T], build: Callable[[T], pl.DataFrame]
 ) -> list[str]:

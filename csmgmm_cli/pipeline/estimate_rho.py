@@ -10,7 +10,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
 from csmgmm_cli.model.inference import MIN_ROWS, repaired_caveat
 from csmgmm_cli.model.ld_score_regression import intercepts
@@ -46,16 +46,12 @@ def estimate_rho(run: Run, method: RhoMethod | Literal["ldsc"], ld_scores: Path 
         run.reporter.say(line)
 
 
-def _files(dataset: Dataset) -> str:
-    return listing([record.label for record in dataset.inputs])
-
-
 def _testable(dataset: Dataset) -> Floats:
     z = dataset.statistics()
     z = z[~np.isnan(z[:, 0])] if np.isnan(z[:, 0]).any() else z
     if len(z) < MIN_ROWS:
         raise InputError(
-            f"{_files(dataset)}: an estimate needs at least {MIN_ROWS} rows, not {len(z)}. Give every tested row."
+            f"{dataset.files}: an estimate needs at least {MIN_ROWS} rows, not {len(z)}. Give every tested row."
         )
     return z
 
@@ -63,15 +59,13 @@ def _testable(dataset: Dataset) -> Floats:
 def _by_ld_scores(dataset: Dataset, scores: pl.DataFrame) -> tuple[Floats, int, list[str]]:
     """The correlations, the rows that have a score, and lines that give LDSC's intercepts and their errors."""
     if not dataset.has("id"):
-        raise InputError(
-            f"{_files(dataset)}: LD scores are matched on rsIDs, and there are no ids. Use --col id=COLUMN."
-        )
+        raise InputError(f"{dataset.files}: LD scores are matched on rsIDs, and there are no ids. Use --col id=COLUMN.")
     rows = pl.concat(batch.load(["id", *dataset.z_columns]) for _, batch in dataset.batches()).drop_nans()
     rows = scores.join(rows.unique("id", keep="none"), on="id", maintain_order="left")
     modest = rows.filter(pl.all_horizontal(pl.col(dataset.z_columns).abs() < 5))
     if modest.height < _FEWEST_SCORED or modest["score"].n_unique() < 2:
         raise InputError(
-            f"{_files(dataset)}: {counted(rows.height, 'row has', 'rows have')} an LD score, and the regression needs "
+            f"{dataset.files}: {counted(rows.height, 'row has', 'rows have')} an LD score, and the regression needs "
             f"{_FEWEST_SCORED:,} with modest z and scores that vary. Give whole files, with the rsIDs of the "
             "scores as their ids."
         )
@@ -88,7 +82,5 @@ def _by_ld_scores(dataset: Dataset, scores: pl.DataFrame) -> tuple[Floats, int, 
     correlation = values / np.sqrt(np.outer(variances, variances)) if variances.min() > 0 else np.ones_like(values)
     np.fill_diagonal(correlation, 1)
     if np.abs(correlation - np.eye(len(names))).max() >= 1 - 1e-6:
-        raise InputError(
-            f"{_files(dataset)}: the intercepts give no correlation under 1. Check that the studies differ."
-        )
+        raise InputError(f"{dataset.files}: the intercepts give no correlation under 1. Check that the studies differ.")
     return correlation, rows.height, details

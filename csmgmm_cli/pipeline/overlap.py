@@ -8,8 +8,8 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.output.loci import number_loci
-from csmgmm_cli.output.tables import write_table
+from csmgmm_cli.output.merged_hits import number_loci
+from csmgmm_cli.output.tables import write_frame
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare, gene_column
 from csmgmm_cli.sumstats.load import open_tables
@@ -32,9 +32,7 @@ def overlap(run: Run) -> None:
     run.record.studies, run.record.joined_on, run.record.rows = names, ", ".join(compared.matched_on), variants.height
     run.record.notes += _counts(variants, of_regions=all(table.is_of_regions for table in tables))
     with run.table() as (file, suffix):
-        run.record.notes += write_table(
-            file, suffix, [variants], lambda frame: _present(frame, names, compared, reading.on)
-        )
+        run.record.notes += write_frame(file, suffix, _present(variants, names, compared, reading.on))
     if output.table:
         kind = output.plots or "png"
         run.staging.write(output.beside(f".manhattan.{kind}"), _draw(variants, names, compared, kind))
@@ -95,9 +93,9 @@ def _present(variants: pl.DataFrame, names: list[str], compared: Compared, on: t
 
 
 def _draw(variants: pl.DataFrame, names: list[str], compared: Compared, kind: str) -> bytes:
-    from csmgmm_cli.output.figures.canvas import house_style, render
-    from csmgmm_cli.output.figures.genome import GenomeAxis
-    from csmgmm_cli.output.figures.overlap import overlaid_manhattan
+    from csmgmm_cli.output.report.figures.canvas import house_style, render
+    from csmgmm_cli.output.report.figures.genome import GenomeAxis
+    from csmgmm_cli.output.report.figures.overlap import overlaid_manhattan
 
     genome = GenomeAxis.covering(compared.chromosomes, pl.concat(compared.ends)) if compared.ends else None
     x: Floats = np.arange(1, variants.height + 1) / max(variants.height, 1)

@@ -243,7 +243,7 @@ def test_warnings_protect_conclusions(cli):
         ("pleiotropy z.tsv --model adaptive --components 2", 2, "does not apply"),
         ("pleiotropy z.tsv --model adaptive --rho 0.95", 2, "up to 0.9"),
         ("pleiotropy one.tsv one.tsv one.tsv one.tsv one.tsv --model adaptive --rho 0.1", 2, "at most 4 studies"),
-        ("pleiotropy" + " one.tsv" * 9, 2, "limit is 8"),
+        ("pleiotropy" + " one.tsv" * 9, 2, "at most 8"),
         ("mediation one.tsv one.tsv one.tsv", 2, "takes 2 studies"),
         ("replicate z.tsv --alt-components 2", 2, "only --alt-components 1"),
         ("pleiotropy z.tsv --max-iter 1 --strict", 3, "--strict"),

@@ -8,10 +8,11 @@ from scipy import stats
 
 from csmgmm_cli import analyze_loci
 from csmgmm_cli.model.loci import effect_sizes
-from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
+from csmgmm_cli.model.loci.configurations import Configurations
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.regions import around_peaks
+from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.saved_fit import fit_from_record, fit_to_record
 from csmgmm_cli.model.settings import Hypothesis, Settings
 from tests.helpers import simulate
@@ -44,7 +45,7 @@ def scored_with(fit, z, region, position):
     data = LocusData(
         z, list("abcd")[:studies], [True] * studies, "genes", chromosome, position, region.astype(np.int32)
     )
-    return infer_loci(data, settings, None, fit)
+    return infer_loci(data, settings, Noise(fit.correlation, fit.null_scales), fit)
 
 
 @pytest.mark.parametrize(
@@ -102,8 +103,7 @@ def test_the_ratio_with_rho_is_close_to_the_integral_over_both_effects(rho):
 
 def test_the_hypotheses_are_the_partitions_of_the_active_studies():
     counts = [
-        len(RegionHypotheses(Hypothesis(k, k, False), signed=False, correlated=False, near=0).configurations)
-        for k in (2, 3, 4)
+        len(Configurations(Hypothesis(k, k, False), signed=False, correlated=False, near=0).members) for k in (2, 3, 4)
     ]
     assert counts == [5, 15, 52]
 
@@ -206,7 +206,7 @@ def test_the_default_priors_give_way_to_the_data_and_no_weight_vanishes():
     for regions in (8, 30, 100, 1000):
         z, chromosome, position, _ = genome(regions, shares=(0.5, 0), effects="uniform:6,9")
         fit = analyze_loci(z, chromosome, position).fit
-        shares.append(fit.weights[fit.hypotheses.alternative].sum())
+        shares.append(fit.weights[fit.configurations.alternative].sum())
     assert shares == sorted(shares, reverse=True) and shares[0] == pytest.approx(0.04 / 1.5)
     quiet = (np.abs(z).reshape(1000, -1).max(axis=1) < 4.2).mean()
     assert 1e-4 < shares[-1] < 0.003 and fit.weights[0] == pytest.approx(quiet, abs=0.05)

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from csmgmm_cli.output import illustrate
-from csmgmm_cli.output.figures import view
 from csmgmm_cli.output.options import FIGURES
+from csmgmm_cli.output.report import illustrate
+from csmgmm_cli.output.report.figures import view
 from tests.helpers import (
     EXAMPLES,
     SMALL_PAIR,

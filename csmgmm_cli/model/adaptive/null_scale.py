@@ -8,22 +8,14 @@ import numpy as np
 import scipy
 
 from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.model.adaptive.prior import BEYOND_CAP, CAP, GRID
-from csmgmm_cli.model.settings import Settings
 
 MAX_SCALE = 4.0
 _BIN = 0.1
 _EDGES = np.append(np.arange(0, CAP + _BIN / 2, _BIN), np.inf)
 _MEANS = np.concatenate([[0.0], GRID, [BEYOND_CAP]])
 _CANDIDATES = 13
-
-
-def null_scales(z: Floats, settings: Settings) -> Floats:
-    """For rows (J, K): fitted, as given, or 1."""
-    if settings.fits_null_scale:
-        return np.array(list(ordered_map(null_scale, z.T)))
-    return np.ones(z.shape[1]) * np.array(settings.null_scale or 1)
 
 
 def null_scale(z: Floats) -> float:

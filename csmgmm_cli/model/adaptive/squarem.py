@@ -21,7 +21,7 @@ def fit_adaptive(start: AdaptiveFit, z: Floats, settings: Settings) -> AdaptiveF
     them, and a step from there, which is kept only if the leap lost nothing.
     """
     expect, baseline = start.expectation(z, settings.exact)
-    tolerance = settings.stopping_tolerance * max(len(z) / _ROWS_PER_TOLERANCE, 1)
+    tolerance = settings.tol * max(len(z) / _ROWS_PER_TOLERANCE, 1)
     steps = 0
 
     def step(prior: Prior) -> tuple[Prior, float]:

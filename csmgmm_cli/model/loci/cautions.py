@@ -5,8 +5,8 @@ import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.base.floors import Z_AT_P_ZERO, is_usual_floor
+from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.echoes import echoes
-from csmgmm_cli.model.loci.listing import Listing
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
 from csmgmm_cli.model.loci.regions import Spans
 
@@ -29,37 +29,39 @@ _GAP = 250_000
 _BEYOND_LD = 5_000_000
 
 
-def find_cautions(data: LocusData, listing: Listing, spans: Spans, lost: LostRows, at_least: int) -> dict[str, Bools]:
+def find_cautions(
+    data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows, at_least: int
+) -> dict[str, Bools]:
     """By code, the regions that have it."""
     side_by_side = data.kind in ("peaks", "blocks")  # genes overlap, and each has statistics of its own
-    few = listing.sizes < FEWEST_VARIANTS
+    few = candidates.sizes < FEWEST_VARIANTS
     return {
         "few_variants": few,
-        "floored_p": _floored(data, listing),
-        "echo": echoes(listing, at_least, all(data.signed), few) if side_by_side else np.zeros_like(few),
-        "peak_missing": _peak_missing(data, listing, spans, lost),
-        "cut_edge": _cut_edge(data, listing, spans, lost),
+        "floored_p": _floored(data, candidates),
+        "echo": echoes(candidates, at_least, all(data.signed), few) if side_by_side else np.zeros_like(few),
+        "peak_missing": _peak_missing(data, candidates, spans, lost),
+        "cut_edge": _cut_edge(data, candidates, spans, lost),
     }
 
 
-def _floored(data: LocusData, listing: Listing) -> Bools:
+def _floored(data: LocusData, candidates: Candidates) -> Bools:
     """Regions in which several variants tie at a study's largest |z|, unless perfect LD explains it."""
-    found, sizes = np.zeros(len(listing.sizes), bool), np.abs(data.z[listing.rows])
+    found, sizes = np.zeros(len(candidates.sizes), bool), np.abs(data.z[candidates.rows])
     for size in sizes.T:
         largest = float(size.max())
         tied = np.flatnonzero(size == largest)
         usual = largest == Z_AT_P_ZERO or is_usual_floor(float(scipy.special.log_ndtr(-largest) + np.log(2)))
-        far_apart = np.ptp(listing.place[tied]) > _BEYOND_LD
+        far_apart = np.ptp(candidates.place[tied]) > _BEYOND_LD
         # In perfect LD they would be alike in the other studies too.
         unlike = len(tied) >= _MANY_TIES and np.ptp(sizes[tied], axis=0).max() > _UNLIKE
         if largest > _LOWEST_FLOOR and (usual or far_apart or (unlike and data.kind != "genes")):
-            found |= np.bincount(listing.region[tied], minlength=len(found)) > 1
+            found |= np.bincount(candidates.region[tied], minlength=len(found)) > 1
     return found
 
 
-def _peak_missing(data: LocusData, listing: Listing, spans: Spans, lost: LostRows) -> Bools:
+def _peak_missing(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows) -> Bools:
     """Regions in which a study lost a row with a larger |z| than any that it kept."""
-    kept = listing.largest(np.abs(data.z[listing.rows]))
+    kept = candidates.largest(np.abs(data.z[candidates.rows]))
     found = np.zeros(len(kept), bool)
     firsts, lasts = spans.places(margin=_BESIDE)
     for study in range(kept.shape[1]):
@@ -71,18 +73,18 @@ def _peak_missing(data: LocusData, listing: Listing, spans: Spans, lost: LostRow
     return found
 
 
-def _cut_edge(data: LocusData, listing: Listing, spans: Spans, lost: LostRows) -> Bools:
+def _cut_edge(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows) -> Bools:
     """Regions in which a study peaks at the end of the data, or near excluded rows of its own that had a signal."""
-    gap_before = gap_after = np.ones(len(listing.sizes), bool)
+    gap_before = gap_after = np.ones(len(candidates.sizes), bool)
     if data.kind in ("peaks", "blocks"):  # these are in genome order, and most border on the next
         firsts, lasts = spans.places(margin=0)
         gaps = firsts[1:] - lasts[:-1] > _GAP
         gap_before, gap_after = np.append(True, gaps), np.append(gaps, True)
     margin = np.minimum(_AT_THE_END, _SHARE_AT_THE_END * (spans.end - spans.start))
-    found = np.zeros(len(listing.sizes), bool)
-    for study, column in enumerate(listing.z.T):
-        peaks = listing.best(np.abs(column))
-        place, position = listing.place[peaks], data.position[listing.rows[peaks]]
+    found = np.zeros(len(candidates.sizes), bool)
+    for study, column in enumerate(candidates.z.T):
+        peaks = candidates.best(np.abs(column))
+        place, position = candidates.place[peaks], data.position[candidates.rows[peaks]]
         at_the_end = gap_before & (np.abs(position - spans.start) < margin)
         at_the_end |= gap_after & (np.abs(spans.end - position) < margin)
         excluded = (lost.study == study) & lost.excluded

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.model.loci.candidates import Candidates
+from csmgmm_cli.model.loci.configurations import Signal
 from csmgmm_cli.model.loci.evidence import SignalEvidence
-from csmgmm_cli.model.loci.hypotheses import Signal
-from csmgmm_cli.model.loci.listing import Listing
 
 COVERAGE = 0.95
 
@@ -28,22 +28,24 @@ class CredibleSets:
 
 
 def credible_sets(
-    listing: Listing, evidence: dict[Signal, SignalEvidence], shares: dict[Signal, Floats]
+    candidates: Candidates, evidence: dict[Signal, SignalEvidence], shares: dict[Signal, Floats]
 ) -> CredibleSets:
     """`shares` has, for each kind of shared signal, its probability in each region given that there is one."""
-    probability = np.add.reduce([evidence[signal].listed * share[listing.region] for signal, share in shares.items()])
+    probability = np.add.reduce(
+        [evidence[signal].listed * share[candidates.region] for signal, share in shares.items()]
+    )
     quiet_mass = np.add.reduce([evidence[signal].quiet * share for signal, share in shares.items()])
-    each_quiet = quiet_mass / np.maximum(listing.quiet, 1)
+    each_quiet = quiet_mass / np.maximum(candidates.quiet, 1)
 
-    order = np.lexsort([-probability, listing.region])
-    region, rows, probability = listing.region, listing.rows[order], probability[order]
+    order = np.lexsort([-probability, candidates.region])
+    region, rows, probability = candidates.region, candidates.rows[order], probability[order]
     # The mass that ranks before each listed row: that of the likelier listed ones, and of any quiet ones.
     running = np.cumsum(probability) - probability
     after_quiet = probability < each_quiet[region]
-    before = running - running[listing.starts][region] + after_quiet * quiet_mass[region]
+    before = running - running[candidates.starts][region] + after_quiet * quiet_mass[region]
     member = before < COVERAGE
-    member[listing.starts] = True
+    member[candidates.starts] = True
     ahead_of_quiet = np.bincount(region, probability * ~after_quiet)
-    quiet_needed = np.ceil((COVERAGE - ahead_of_quiet) / np.maximum(each_quiet, 1e-300)).clip(0, listing.quiet)
+    quiet_needed = np.ceil((COVERAGE - ahead_of_quiet) / np.maximum(each_quiet, 1e-300)).clip(0, candidates.quiet)
     sizes = np.bincount(region[member]) + quiet_needed.astype(int)
     return CredibleSets(sizes, quiet_mass, region[member], rows[member], probability[member])

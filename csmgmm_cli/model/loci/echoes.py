@@ -7,7 +7,7 @@ distinct signals may also meet, and look like one that is shared.
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
-from csmgmm_cli.model.loci.listing import Listing
+from csmgmm_cli.model.loci.candidates import Candidates
 
 CLOSE, REACH = 1_500_000, 3_000_000  # base pairs
 _NOISE = 1.0
@@ -15,15 +15,15 @@ _OFF_THE_LINE = 1.5
 _MAY_BE_SHARED = 2.0  # a study with a smaller |z| has no part in a hit
 
 
-def echoes(listing: Listing, at_least: int, signed: bool, too_small: Bools) -> Bools:
+def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools) -> Bools:
     """Each region's strongest row is compared with the stronger rows around it, which are those of other regions.
 
     A region that is `too_small` to be tested cannot take the place of another.
     """
-    z, leads = listing.z if signed else np.abs(listing.z), listing.strongest
-    strength, by_place = (z**2).sum(axis=1), np.argsort(listing.place, kind="stable")
-    by_place = by_place[~too_small[listing.region[by_place]]]
-    firsts, lasts = np.searchsorted(listing.place[by_place], listing.place[leads] + [[-REACH], [REACH + 1]])
+    z, leads = candidates.z if signed else np.abs(candidates.z), candidates.strongest
+    strength, by_place = (z**2).sum(axis=1), np.argsort(candidates.place, kind="stable")
+    by_place = by_place[~too_small[candidates.region[by_place]]]
+    firsts, lasts = np.searchsorted(candidates.place[by_place], candidates.place[leads] + [[-REACH], [REACH + 1]])
     present = np.abs(z[leads]) > _MAY_BE_SHARED
     found = np.zeros(len(leads), bool)
     for region in np.flatnonzero(present.sum(axis=1) >= at_least):
@@ -32,7 +32,7 @@ def echoes(listing: Listing, at_least: int, signed: bool, too_small: Bools) -> B
         stronger = around[(strength[around] > strength[lead]) | earlier_twin]
         own, others = z[lead, present[region]], z[stronger][:, present[region]]
         sources = _covers(others, own)
-        close = np.abs(listing.place[stronger[sources]] - listing.place[lead]) <= CLOSE
+        close = np.abs(candidates.place[stronger[sources]] - candidates.place[lead]) <= CLOSE
         found[region] = close.any() or _is_proportional(others[sources], own).any()
     return found
 

@@ -9,9 +9,9 @@ from functools import reduce
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.model.loci.candidates import QUIET, Candidates
+from csmgmm_cli.model.loci.configurations import Signal
 from csmgmm_cli.model.loci.effect_sizes import log_density, log_normal, ratios_below
-from csmgmm_cli.model.loci.hypotheses import Signal
-from csmgmm_cli.model.loci.listing import QUIET, Listing
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 
 
@@ -24,39 +24,39 @@ class SignalEvidence:
     quiet: Floats  # (R,): the probability that any quiet row is
 
 
-def tempering(listing: Listing, z_error: float) -> Floats:
+def tempering(candidates: Candidates, z_error: float) -> Floats:
     """(n, K): what each z is divided by.
 
     Imputation and sample size differ between variants, which adds to a z an error in proportion to the signal. Taken
     at their word, 40 and 38 would differ beyond all doubt.
     """
-    return np.sqrt(1 + (z_error * listing.largest(np.abs(listing.z))) ** 2)[listing.region]
+    return np.sqrt(1 + (z_error * candidates.largest(np.abs(candidates.z))) ** 2)[candidates.region]
 
 
-def signal_evidence(listing: Listing, fit: LocusFit) -> dict[Signal, SignalEvidence]:
-    ratios = _VariantRatios(listing, fit)
+def signal_evidence(candidates: Candidates, fit: LocusFit) -> dict[Signal, SignalEvidence]:
+    ratios = _VariantRatios(candidates, fit)
     quiet_ratios = fit.magnitude_weights @ ratios_below(QUIET)
     return {
-        signal: _over_regions(listing, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
-        for signal in fit.hypotheses.signals
+        signal: _over_regions(candidates, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
+        for signal in fit.configurations.signals
     }
 
 
-def _over_regions(listing: Listing, log_ratios: Floats, quiet_ratio: float) -> SignalEvidence:
+def _over_regions(candidates: Candidates, log_ratios: Floats, quiet_ratio: float) -> SignalEvidence:
     with np.errstate(divide="ignore"):
-        log_quiet = np.log(listing.quiet * quiet_ratio)
-    peak = np.maximum(listing.largest(log_ratios), log_quiet)
-    listed, quiet = np.exp(log_ratios - peak[listing.region]), np.exp(log_quiet - peak)
-    total = np.add.reduceat(listed, listing.starts) + quiet
-    return SignalEvidence(peak + np.log(total / listing.sizes), listed / total[listing.region], quiet / total)
+        log_quiet = np.log(candidates.quiet * quiet_ratio)
+    peak = np.maximum(candidates.largest(log_ratios), log_quiet)
+    listed, quiet = np.exp(log_ratios - peak[candidates.region]), np.exp(log_quiet - peak)
+    total = np.add.reduceat(listed, candidates.starts) + quiet
+    return SignalEvidence(peak + np.log(total / candidates.sizes), listed / total[candidates.region], quiet / total)
 
 
 class _VariantRatios:
     """Each listed row's log likelihood ratio, if it is the causal variant of a signal."""
 
-    def __init__(self, listing: Listing, fit: LocusFit) -> None:
-        divisors = tempering(listing, fit.z_error)
-        self.z, self.weights = (listing.z / divisors).T, fit.magnitude_weights
+    def __init__(self, candidates: Candidates, fit: LocusFit) -> None:
+        divisors = tempering(candidates, fit.z_error)
+        self.z, self.weights = (candidates.z / divisors).T, fit.magnitude_weights
         # Each study's ratio on its own: for a positive effect, for a negative one, and for either.
         self.positive = [log_density(z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
         self.negative = [log_density(-z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
@@ -64,7 +64,7 @@ class _VariantRatios:
         self.correlated = fit.correlated
         if self.correlated:
             self.rho = fit.rho / divisors.prod(axis=1)  # the added errors are independent
-            self.stronger_study = listing.largest(np.abs(listing.z)).argmax(axis=1)[listing.region]
+            self.stronger_study = candidates.largest(np.abs(candidates.z)).argmax(axis=1)[candidates.region]
 
     def of(self, signal: Signal) -> Floats:
         independent = self._if_independent(signal)
@@ -100,14 +100,14 @@ def _log_mean(logs: tuple[Floats, ...] | list[Floats]) -> Floats:
 
 
 def log_ratios_of_regions(
-    listing: Listing, fit: LocusFit, evidence: dict[Signal, SignalEvidence], spans: Ints
+    candidates: Candidates, fit: LocusFit, evidence: dict[Signal, SignalEvidence], spans: Ints
 ) -> Floats:
     """(R, H). Signals fall independently, so their ratios multiply; `spans` are the regions' lengths."""
-    hypotheses = fit.hypotheses
-    logs = np.column_stack([evidence[signal].log_ratio for signal in hypotheses.signals]) @ hypotheses.holds.T
-    if hypotheses.near:
-        closeness = _Closeness(listing, evidence, spans, hypotheses.near)
-        for at, configuration in enumerate(hypotheses.configurations):
+    configurations = fit.configurations
+    logs = np.column_stack([evidence[signal].log_ratio for signal in configurations.signals]) @ configurations.holds.T
+    if configurations.near:
+        closeness = _Closeness(candidates, evidence, spans, configurations.near)
+        for at, configuration in enumerate(configurations.members):
             if configuration.near:
                 logs[:, at] += np.log(np.maximum(closeness.of(configuration.signals), 1e-300))
     return logs
@@ -116,27 +116,27 @@ def log_ratios_of_regions(
 class _Closeness:
     """How much likelier some signals are to lie near each other, given the data, than by chance."""
 
-    def __init__(self, listing: Listing, evidence: dict[Signal, SignalEvidence], spans: Ints, near: int) -> None:
-        self.listing, self.evidence = listing, evidence
+    def __init__(self, candidates: Candidates, evidence: dict[Signal, SignalEvidence], spans: Ints, near: int) -> None:
+        self.candidates, self.evidence = candidates, evidence
         # The regions are laid end to end, further apart than `near`, so that one search serves them all.
-        gaps = np.diff(listing.place, prepend=0)
-        gaps[listing.starts] = near + 1
+        gaps = np.diff(candidates.place, prepend=0)
+        gaps[candidates.starts] = near + 1
         along = np.cumsum(np.minimum(gaps, near + 1))
         self.first, self.last = np.searchsorted(along, [along - near, along + near + 1])
         # The chance that two variants are near, if they are spread evenly.
-        self.by_chance = (1 - (1 - near / np.maximum(spans, near)) ** 2)[listing.region]
+        self.by_chance = (1 - (1 - near / np.maximum(spans, near)) ** 2)[candidates.region]
         self._around: dict[Signal, Floats] = {}
 
     def of(self, signals: tuple[Signal, ...]) -> Floats:
         """The others must lie near the first. A quiet row has no place, and so is as near as chance would have it."""
         first = self.evidence[signals[0]]
         together = reduce(np.multiply, map(self._around_each_row, signals[1:]), first.listed)
-        return np.add.reduceat(together, self.listing.starts) + first.quiet
+        return np.add.reduceat(together, self.candidates.starts) + first.quiet
 
     def _around_each_row(self, signal: Signal) -> Floats:
         if signal not in self._around:
             own = self.evidence[signal]
             running = np.append(0, np.cumsum(own.listed))
             nearby = running[self.last] - running[self.first]
-            self._around[signal] = nearby / self.by_chance + own.quiet[self.listing.region]
+            self._around[signal] = nearby / self.by_chance + own.quiet[self.candidates.region]
         return self._around[signal]

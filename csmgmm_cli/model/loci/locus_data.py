@@ -46,3 +46,9 @@ class LocusData:
     region: Ints | None = None  # (J,): each row's block or gene, or −1
     root_n: Floats | None = None  # (J, K): from `root_of_sample_size`
     lost: LostRows = LostRows.none()  # noqa: RUF009
+
+    @property
+    def rows_in_regions(self) -> int:
+        if self.kind == "one":
+            return len(self.z)
+        return int(np.count_nonzero(self.position if self.region is None else self.region >= 0))

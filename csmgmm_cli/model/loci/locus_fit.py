@@ -7,8 +7,8 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.model.fitted_model import BaseFit
+from csmgmm_cli.model.loci.configurations import Configurations
 from csmgmm_cli.model.loci.effect_sizes import MEANS, SPREADS
-from csmgmm_cli.model.loci.hypotheses import RegionHypotheses
 
 PSEUDO_REGIONS = 30  # the default priors count as this many regions
 TOO_FEW_TO_LEARN = 10
@@ -21,7 +21,7 @@ class LocusFit(BaseFit):
 
     model: ClassVar[str] = "loci"
     signed: bool
-    hypotheses: RegionHypotheses
+    configurations: Configurations
     weights: Floats  # (H,): each hypothesis's prior
     magnitude_weights: Floats  # (K, M)
     is_of_genes: bool
@@ -37,7 +37,7 @@ class LocusFit(BaseFit):
     def log_posterior(self, log_ratios: Floats, sizes: Ints) -> tuple[Floats, Floats]:
         """Each region's (R, H), and its log likelihood ratio against no signal (R,)."""
         relative = sizes / self.typical_size if self.typical_size else np.ones(len(sizes))
-        priors = self.weights * relative[:, None] ** self.hypotheses.holds.sum(axis=1)
+        priors = self.weights * relative[:, None] ** self.configurations.holds.sum(axis=1)
         logs = log_ratios + np.log(priors / priors.sum(axis=1, keepdims=True))
         peak = logs.max(axis=1)
         logs -= peak[:, None]
@@ -45,17 +45,17 @@ class LocusFit(BaseFit):
         return logs - log_total[:, None], peak + log_total
 
     def parameters(self) -> dict[str, Any]:
-        weights = zip(self.hypotheses.labels, self.weights.tolist(), strict=True)
+        weights = zip(self.configurations.labels, self.weights.tolist(), strict=True)
         return {
             "signed": self.signed,
-            "neighbours": self.hypotheses.near > 0,
+            "neighbours": self.configurations.near > 0,
             "typical_size": self.typical_size,
             "magnitudes": MEANS.tolist(),
             "spreads": SPREADS.tolist(),
             "magnitude_weights": self.magnitude_weights.tolist(),
             "hypotheses": [{"signals": label, "weight": weight} for label, weight in weights],
             "of_genes": self.is_of_genes,
-            "near": self.hypotheses.near,
+            "near": self.configurations.near,
             "peaks_apart": self.peaks_apart,
             "z_error": self.z_error,
             "learned_from": self.learned_from,
@@ -69,7 +69,7 @@ def trust_in(regions: int) -> float:
 
 def learn_priors(fit: LocusFit, log_ratios: Floats, tol: float, max_iter: int) -> LocusFit:
     """Iterate until a step raises the penalised log-likelihood by less than `tol`."""
-    trust, pseudo = trust_in(len(log_ratios)), PSEUDO_REGIONS * fit.hypotheses.default_weights
+    trust, pseudo = trust_in(len(log_ratios)), PSEUDO_REGIONS * fit.configurations.default_weights
     if not trust:
         return fit
     likelihoods = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))

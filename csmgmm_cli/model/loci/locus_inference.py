@@ -1,103 +1,108 @@
 """From z and positions to each region's lfdr, lead and credible set."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.model.diagnostics import fit_warnings
 from csmgmm_cli.model.fitted_model import is_correlated
+from csmgmm_cli.model.loci.background import Background
+from csmgmm_cli.model.loci.candidates import QUIET, Candidates, find_candidates
 from csmgmm_cli.model.loci.cautions import NOT_TESTED, find_cautions
+from csmgmm_cli.model.loci.configurations import Configurations, Signal
 from csmgmm_cli.model.loci.credible_sets import credible_sets
 from csmgmm_cli.model.loci.effect_sizes import DEFAULT_WEIGHTS, learn_weights
 from csmgmm_cli.model.loci.evidence import log_ratios_of_regions, signal_evidence, tempering
-from csmgmm_cli.model.loci.hypotheses import RegionHypotheses, Signal
-from csmgmm_cli.model.loci.listing import QUIET, Listing, list_rows
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_fit import Z_ERROR, LocusFit, learn_priors, trust_in
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.model.loci.noise import Background, Noise, estimate_noise
 from csmgmm_cli.model.loci.regions import PEAKS_APART, Spans, number_regions
-from csmgmm_cli.model.loci.remarks import floored_regions, remarks
-from csmgmm_cli.model.settings import LOCUS_TOL, Settings
+from csmgmm_cli.model.loci.remarks import on_floored_regions, on_sample_overlap, on_the_priors
+from csmgmm_cli.model.noise import Noise
+from csmgmm_cli.model.qvalues import qvalues
+from csmgmm_cli.model.settings import Settings
 
 # Distinct causal variants cluster. Those within this many base pairs have a prior of their own.
 NEAR, NEAR_FOR_GENES = 400_000, 100_000
 _VAGUE = 1e-3
 
 
-def infer_loci(
-    data: LocusData, settings: Settings, rho: Floats | Literal["auto"] | None, saved: LocusFit | None = None
-) -> LocusResult:
-    """There must be a row in some region. `rho` is None if it was not given."""
+def infer_loci(data: LocusData, settings: Settings, noise: Noise, saved: LocusFit | None = None) -> LocusResult:
+    """There must be a row in some region."""
     region, lost = number_regions(data, saved.peaks_apart if saved else PEAKS_APART)
     count = int(region.max()) + 1
     background = Background(data, region, count)
+    notes: dict[str, str] = {}
     if saved:
-        noise = Noise(saved.null_scales, saved.correlation)
+        noise = Noise(saved.correlation, saved.null_scales, rho_given=noise.rho_given)
     else:
-        noise = estimate_noise(background, settings, _default_rho(data) if rho is None else rho)
+        noise, notes = background.estimate(noise)
 
-    listing = list_rows(data, region, noise.scales, whole=np.full(count, settings.exact))
-    spans = Spans.of(data, region, data.chromosome[listing.rows[listing.strongest]])
-    cautions = find_cautions(data, listing, spans, lost, settings.hypothesis(len(data.names)).at_least)
+    candidates = find_candidates(data, region, noise.scales, whole=np.full(count, settings.exact))
+    spans = Spans.of(data, region, data.chromosome[candidates.rows[candidates.strongest]])
+    cautions = find_cautions(data, candidates, spans, lost, settings.hypothesis(len(data.names)).at_least)
     tested = ~np.logical_or.reduce([cautions[code] for code in NOT_TESTED])
 
-    fit = saved or _with_default_priors(data, settings, noise, listing, tested)
-    evidence = signal_evidence(listing, fit)
-    log_ratios = log_ratios_of_regions(listing, fit, evidence, spans.end - spans.start)
+    fit = saved or _with_default_priors(data, settings, noise, candidates, tested)
+    evidence = signal_evidence(candidates, fit)
+    log_ratios = log_ratios_of_regions(candidates, fit, evidence, spans.end - spans.start)
     if not saved:
-        fit = learn_priors(fit, log_ratios[tested], settings.tol or LOCUS_TOL, settings.max_iter)
-    log_posterior, log_likelihoods = fit.log_posterior(log_ratios, listing.sizes)
+        fit = learn_priors(fit, log_ratios[tested], settings.tol, settings.max_iter)
+    log_posterior, log_likelihoods = fit.log_posterior(log_ratios, candidates.sizes)
     fit = replace(fit, log_likelihood=float(log_likelihoods[tested].sum()))
 
-    shares = _shares(fit, log_posterior, fit.hypotheses.shared)
-    warnings, notes = remarks(fit, noise, background, data, rho_given=isinstance(rho, np.ndarray), saved=bool(saved))
-    result = LocusResult(
+    posterior = np.exp(log_posterior)
+    lfdr = np.where(tested, np.minimum(posterior @ ~fit.configurations.alternative, 1), 1)
+    # Nine sure loci would carry any tenth into the list. So one that is more likely false keeps its own lfdr.
+    qvalue = np.where(lfdr > 0.5, lfdr, qvalues(lfdr))
+    significant = qvalue <= settings.fdr
+
+    shares = _shares(fit, log_posterior, fit.configurations.shared)
+    sets = credible_sets(candidates, evidence, shares)
+    # A significant region's set is written out, so it may not lean on rows that were only counted.
+    if (vague := significant & (sets.quiet_mass > _VAGUE)).any():
+        more = find_candidates(data, region, noise.scales, whole=vague)
+        sets = credible_sets(more, signal_evidence(more, fit), shares)
+    if (data.chromosome[sets.leads] != spans.chromosome).any():
+        spans = Spans.of(data, region, data.chromosome[sets.leads])
+
+    overlap_warnings, overlap_notes = on_sample_overlap(noise, background, data)
+    return LocusResult(
         fit=fit,
+        rows=int(candidates.sizes.sum()),
+        lfdr=lfdr,
+        qvalue=qvalue,
+        significant=significant,
+        warnings=[*fit_warnings(fit, data.names), *overlap_warnings, *on_floored_regions(cautions["floored_p"])],
+        notes_by_subject=on_the_priors(fit, saved is not None) | notes | overlap_notes,
         region=region,
-        variants=listing.sizes,
-        hypotheses=np.exp(log_posterior),
+        variants=candidates.sizes,
+        hypotheses=posterior,
         fdr=settings.fdr,
         start=spans.start,
         end=spans.end,
-        sets=credible_sets(listing, evidence, shares),
+        sets=sets,
         signs_agree=_signs_agree(fit, log_posterior),
         cautions=cautions,
         tested=tested,
-        warnings=warnings + floored_regions(cautions["floored_p"]),
-        notes_by_subject=notes,
     )
-    # A significant region's set is written out, so it may not lean on rows that were only counted.
-    if (vague := result.significant & (result.sets.quiet_mass > _VAGUE)).any():
-        listing = list_rows(data, region, noise.scales, whole=vague)
-        result = replace(result, sets=credible_sets(listing, signal_evidence(listing, fit), shares))
-    if (data.chromosome[result.lead] != spans.chromosome).any():
-        spans = Spans.of(data, region, data.chromosome[result.lead])
-        result = replace(result, start=spans.start, end=spans.end)
-    return result
-
-
-def _default_rho(data: LocusData) -> Floats | Literal["auto"]:
-    """Ignoring shared samples would make most loci false, so ρ is estimated wherever it can be."""
-    studies = len(data.names)
-    return "auto" if studies == 2 and all(data.signed) else np.eye(studies)
 
 
 def _with_default_priors(
-    data: LocusData, settings: Settings, noise: Noise, listing: Listing, tested: Bools
+    data: LocusData, settings: Settings, noise: Noise, candidates: Candidates, tested: Bools
 ) -> LocusFit:
     alternative, signed = settings.hypothesis(data.z.shape[1]), all(data.signed)
     near = NEAR_FOR_GENES if data.kind == "genes" else NEAR
-    hypotheses = RegionHypotheses(alternative, signed, is_correlated(noise.correlation), near)
+    configurations = Configurations(alternative, signed, is_correlated(noise.correlation), near)
     return LocusFit(
         hypothesis=alternative,
         correlation=noise.correlation,
         null_scales=noise.scales,
         signed=signed,
-        hypotheses=hypotheses,
-        weights=hypotheses.default_weights,
-        magnitude_weights=_magnitude_weights(listing, tested),
+        configurations=configurations,
+        weights=configurations.default_weights,
+        magnitude_weights=_magnitude_weights(candidates, tested),
         is_of_genes=data.kind == "genes",
         peaks_apart=PEAKS_APART,
         z_error=Z_ERROR,
@@ -105,27 +110,27 @@ def _with_default_priors(
     )
 
 
-def _magnitude_weights(listing: Listing, tested: Bools) -> Floats:
+def _magnitude_weights(candidates: Candidates, tested: Bools) -> Floats:
     trust, weights = trust_in(int(tested.sum())), []
     number_among_tested = np.cumsum(tested) - 1
-    for own, divisor in zip(listing.z.T, tempering(listing, Z_ERROR).T, strict=True):
-        rows = (np.abs(own) >= QUIET) & tested[listing.region]
-        z, region = (own / divisor)[rows], number_among_tested[listing.region[rows]]
-        weights.append(learn_weights(z, region, listing.sizes[tested], QUIET, trust) if trust else DEFAULT_WEIGHTS)
+    for own, divisor in zip(candidates.z.T, tempering(candidates, Z_ERROR).T, strict=True):
+        rows = (np.abs(own) >= QUIET) & tested[candidates.region]
+        z, region = (own / divisor)[rows], number_among_tested[candidates.region[rows]]
+        weights.append(learn_weights(z, region, candidates.sizes[tested], QUIET, trust) if trust else DEFAULT_WEIGHTS)
     return np.array(weights)
 
 
 def _shares(fit: LocusFit, log_posterior: Floats, chosen: Bools) -> dict[Signal, Floats]:
     """For each chosen signal, its probability in each region, given that the region has one of them."""
-    holds = fit.hypotheses.holds[:, chosen]
+    holds = fit.configurations.holds[:, chosen]
     logs = np.where(holds.any(axis=1), log_posterior, -np.inf)
     masses = np.exp(logs - logs.max(axis=1, keepdims=True)) @ holds
-    signals = [signal for signal, wanted in zip(fit.hypotheses.signals, chosen, strict=True) if wanted]
+    signals = [signal for signal, wanted in zip(fit.configurations.signals, chosen, strict=True) if wanted]
     return dict(zip(signals, (masses / masses.sum(axis=1, keepdims=True)).T, strict=True))
 
 
 def _signs_agree(fit: LocusFit, log_posterior: Floats) -> Bools:
-    with_signs = np.array([signal.signs != "any" for signal in fit.hypotheses.signals])
+    with_signs = np.array([signal.signs != "any" for signal in fit.configurations.signals])
     if not with_signs.any():
         return np.ones(len(log_posterior), bool)
     shares = _shares(fit, log_posterior, with_signs)

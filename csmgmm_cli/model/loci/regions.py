@@ -100,10 +100,8 @@ class Spans:
     def of(cls, data: LocusData, region: Ints, chromosome: Ints) -> "Spans":
         """`region` is of each row, and `chromosome` of each region."""
         # The last entries take the rows that do not count.
-        start, end = (
-            np.full(len(chromosome) + 1, np.iinfo(np.uint32).max, np.uint32),
-            np.zeros(len(chromosome) + 1, np.uint32),
-        )
+        start = np.full(len(chromosome) + 1, np.iinfo(np.uint32).max, np.uint32)
+        end = np.zeros_like(start)
         for part in slices(len(region), CHUNK_ROWS):
             position = data.position[part]
             counts = (position > 0) & (data.chromosome[part] == chromosome.take(region[part]))

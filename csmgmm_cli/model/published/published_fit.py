@@ -21,7 +21,7 @@ from csmgmm_cli.model.published.mixture import (
     signed_density,
     starting_mixture,
 )
-from csmgmm_cli.model.settings import DEFAULT_Z_CAP, Hypothesis, ModelName, Settings
+from csmgmm_cli.model.settings import Hypothesis, ModelName, Settings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,7 +115,7 @@ def starting_fit(settings: Settings, hypothesis: Hypothesis, correlation: Floats
         correlation=correlation,
         null_scales=np.ones(hypothesis.studies),
         mixture=starting_mixture(hypothesis, settings.components, settings.alt_components),
-        z_cap=settings.z_cap or DEFAULT_Z_CAP,
+        z_cap=settings.z_cap,
     )
 
 
@@ -130,7 +130,7 @@ def fit_published(starts: list[PublishedFit], groups: list[Points], settings: Se
             [groups[at] for at in batch],
             expect,
             first.mixture.alternative(first.hypothesis),
-            settings.stopping_tolerance,
+            settings.tol,
             settings.max_iter,
         )
         return [

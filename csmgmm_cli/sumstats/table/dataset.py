@@ -9,6 +9,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
@@ -48,6 +49,11 @@ class Dataset:
     @property
     def rows(self) -> int:
         return self.spool.rows.total()
+
+    @property
+    def files(self) -> str:
+        """For a message about all of them."""
+        return listing([record.label for record in self.inputs])
 
     @property
     def z_columns(self) -> list[str]:

@@ -1,7 +1,6 @@
 """The null scales and the null correlation, from the regions that have no signal."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.correlation import correlation_matrix, pairwise_correlation, robust_rho
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.regions import CHUNK_ROWS
-from csmgmm_cli.model.settings import Settings
+from csmgmm_cli.model.noise import Noise
 
 ENOUGH_REGIONS = 50
 _SIGNAL, _SIGNAL_AT_A_GENE = 5.0, 4.0  # the second is lower, since most genes have an eQTL and many are weak
@@ -43,6 +42,26 @@ class Background:
         # A genome with a large z everywhere is inflated, and was not picked for its signals.
         return self.z[:, studies] if self.is_whole_genome else None
 
+    def estimate(self, noise: Noise) -> tuple[Noise, dict[str, str]]:
+        """The noise with its estimates, where there is enough to make them; and notes on it, by subject."""
+        assumed, advice = [], ""
+        if noise.estimate_rho:
+            if (pairs := self.of([0, 1])) is not None:
+                noise = replace(noise, correlation=_clear_correlation(pairs))
+            else:
+                assumed, advice = ["rho is 0"], " If the studies share samples, give --rho."
+        if noise.estimate_scales:
+            samples = [self.of([study]) for study in range(len(self.names))]
+            scales = ordered_map(lambda z: 1.0 if z is None else null_scale(z[:, 0]), samples)
+            noise = replace(noise, scales=np.array(list(scales)))
+            if lacking := [name for name, z in zip(self.names, samples, strict=True) if z is None]:
+                assumed.append(f"the null scale is 1 in {listing(lacking)}")
+        note = (
+            "Too few regions are free of signal to estimate sample overlap or inflation, so "
+            f"{' and '.join(assumed)}.{advice}"
+        )
+        return noise, {"noise": note} if assumed else {}
+
 
 def _regions_with_signal(z: Floats, region: Ints, count: int, limit: float) -> Bools:
     """(K, R)."""
@@ -51,34 +70,6 @@ def _regions_with_signal(z: Floats, region: Ints, count: int, limit: float) -> B
         for study, column in enumerate(z[part].T):
             found[study, region[part][np.abs(column) > limit]] = True
     return found[:, :-1]
-
-
-@dataclass(frozen=True)
-class Noise:
-    scales: Floats
-    correlation: Floats
-    rho_estimated: bool = False
-    assumed: tuple[str, ...] = ()  # what there was too little to estimate, in words
-
-
-def estimate_noise(background: Background, settings: Settings, rho: Floats | Literal["auto"]) -> Noise:
-    studies = background.z.shape[1]
-    correlation: Floats = np.eye(studies)
-    scales, rho_estimated, assumed = np.ones(studies), False, []
-    if not isinstance(rho, str):
-        correlation = rho
-    elif (pairs := background.of([0, 1])) is not None:
-        correlation, rho_estimated = _clear_correlation(pairs), True
-    else:
-        assumed.append("rho is 0")
-    if settings.fits_null_scale:
-        samples = [background.of([study]) for study in range(studies)]
-        scales = np.array(list(ordered_map(lambda z: 1.0 if z is None else null_scale(z[:, 0]), samples)))
-        if lacking := [name for name, z in zip(background.names, samples, strict=True) if z is None]:
-            assumed.append(f"the null scale is 1 in {listing(lacking)}")
-    else:
-        scales *= np.array(settings.null_scale)
-    return Noise(scales, correlation, rho_estimated, tuple(assumed))
 
 
 def _clear_correlation(z: Floats) -> Floats:

@@ -1,44 +1,28 @@
 """The tables of --unit locus: a row for each region, and the significant regions' credible sets."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.loci.cautions import CAUTIONS
-from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.output.scored import Group
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.groups import Group
 
 # Columns marked # are not shown. They lead back to the results, and give the chromosome's code.
-_HIDDEN = ("#member", "#region", "#row", "#code")
+_HIDDEN = ("#group", "#region", "#row", "#code")
 _OF_CREDIBLE_SETS = ("id", "base_pair_location", "probability")
 
 
-@dataclass(frozen=True)
-class ScoredLoci:
-    """One group's result."""
-
-    group: Group[LocusFit]
-    result: LocusResult
-    rows: Ints | slice  # of the dataset; a slice is all of them
-
-    def in_dataset(self, places: Ints) -> Ints:
-        return places if isinstance(self.rows, slice) else self.rows[places]
-
-    def in_group(self, rows: Ints) -> Ints:
-        return rows if isinstance(self.rows, slice) else np.searchsorted(self.rows, rows)
-
-
 class LocusTables:
-    def __init__(self, dataset: Dataset, scored: list[ScoredLoci], genes: Genes | None, posteriors: bool) -> None:
-        self.dataset, self.scored = dataset, scored
-        regions = pl.concat(self._numbers(at, posteriors) for at in range(len(scored)))
-        members = pl.concat(self._members(at) for at in range(len(scored)))
+    def __init__(
+        self, dataset: Dataset, results: dict[Group, LocusResult], genes: Genes | None, posteriors: bool
+    ) -> None:
+        self.dataset, self.results, self.groups = dataset, results, list(results)
+        regions = pl.concat(self._numbers(at, posteriors) for at in range(len(results)))
+        members = pl.concat(self._members(at) for at in range(len(results)))
         taken = dataset.take(np.concatenate([regions["#row"], members["#row"]]))
         leads, self._member_rows = taken[: regions.height], members.hstack(self._variants(taken[regions.height :]))
 
@@ -49,7 +33,7 @@ class LocusTables:
         columns = [chromosome, *regions[extent], *lead]
         if dataset.region_column:  # genes had `direction` first, and scripts cut columns by number
             columns.append(regions[last.pop(0)])
-        elif len(dataset.names) > 2 or not scored[0].result.fit.signed:
+        elif len(dataset.names) > 2 or not results[self.groups[0]].fit.signed:
             last.remove("direction")
         columns += regions.drop(*extent, "direction", "caution").get_columns()
         columns += genes.nearest(chromosome, lead["lead_position"]).get_columns() if genes else []
@@ -57,7 +41,7 @@ class LocusTables:
 
         keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
         self.key_columns = [key.name for key in keys]  # of --by and --regions
-        self.regions = pl.DataFrame([*keys, *columns]).sort("#member", "#code", "start", "#region", nulls_last=True)
+        self.regions = pl.DataFrame([*keys, *columns]).sort("#group", "#code", "start", "#region", nulls_last=True)
 
     @property
     def region_key(self) -> str | None:
@@ -80,25 +64,26 @@ class LocusTables:
         return self.best_first().drop(_HIDDEN)
 
     def credible(self) -> pl.DataFrame:
-        own = self.regions.select("#member", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
-        sets = own.join(self._member_rows, on=["#member", "#region"], maintain_order="left_right")
+        own = self.regions.select("#group", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
+        sets = own.join(self._member_rows, on=["#group", "#region"], maintain_order="left_right")
         return sets.select(pl.exclude(*_HIDDEN, "probability"), "probability")
 
     def caution_counts(self) -> dict[str, int]:
-        counts = {code: sum(int(each.result.cautions[code].sum()) for each in self.scored) for code in CAUTIONS}
+        counts = {code: sum(int(each.cautions[code].sum()) for each in self.results.values()) for code in CAUTIONS}
         return {code: count for code, count in counts.items() if count}
 
     def _numbers(self, at: int, posteriors: bool) -> pl.DataFrame:
-        scored, result = self.scored[at], self.scored[at].result
+        group = self.groups[at]
+        result = self.results[group]
 
         def if_tested(probabilities: Floats) -> Floats:
             return np.where(result.tested, probabilities, np.nan)
 
         direction = pl.Series(np.where(result.signs_agree, "+", "-"))
         columns = {
-            "#member": np.full(len(result.lfdr), at),
+            "#group": np.full(len(result.lfdr), at),
             "#region": np.arange(len(result.lfdr)),
-            "#row": scored.in_dataset(result.lead).astype(np.int64),
+            "#row": group.in_dataset(result.lead).astype(np.int64),
             "start": pl.Series(result.start).replace(0, None),
             "end": pl.Series(result.end).replace(0, None),
             "variants": result.variants,
@@ -119,13 +104,15 @@ class LocusTables:
         return pl.DataFrame(columns, nan_to_null=True)
 
     def _members(self, at: int) -> pl.DataFrame:
-        scored, sets = self.scored[at], self.scored[at].result.sets
-        kept = scored.result.significant[sets.region]
+        """The members of the significant regions' credible sets."""
+        group = self.groups[at]
+        sets = self.results[group].sets
+        kept = self.results[group].significant[sets.region]
         return pl.DataFrame(
             {
-                "#member": np.full(kept.sum(), at),
+                "#group": np.full(kept.sum(), at),
                 "#region": sets.region[kept].astype(np.int64),
-                "#row": scored.in_dataset(sets.rows[kept]).astype(np.int64),
+                "#row": group.in_dataset(sets.rows[kept]).astype(np.int64),
                 "probability": sets.probability[kept],
             }
         )

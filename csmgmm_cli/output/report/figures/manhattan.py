@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import ConnectionPatch
 
 from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.output.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure, short
-from csmgmm_cli.output.figures.genome import height, label_rows
-from csmgmm_cli.output.figures.view import View
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure, short
+from csmgmm_cli.output.report.figures.genome import height, label_rows
+from csmgmm_cli.output.report.figures.view import View
 
 HEIGHT_LABEL = "−log₁₀ lfdr"
 NAMED = 10
@@ -24,14 +24,14 @@ def manhattan(view: View) -> Figure:
     x, y, shade = view.background
     for at, grey in enumerate(GREYS[::-1] if view.genome else GREYS):
         dots(axes, x[shade == at], y[shade == at], grey, 2.2, label=None if at else "Not significant (thinned)")
-    heights, fdr = height(view.hits["lfdr"].to_numpy()), view.scored.settings.fdr
+    heights, fdr = height(view.hits["lfdr"].to_numpy()), view.tables.fdr
     label = f"Significant at FDR {fdr:g} ({view.hits.height:,})"
     dots(axes, view.hits["x"].to_numpy(), heights, BLUE, 3, label=label)
     if view.genome:
         view.genome.label(axes)
     else:
-        label_rows(axes, view.scored.dataset.rows, "Row of the result table (there are no positions)")
-    threshold = view.group.threshold if view.group.label is None else None
+        label_rows(axes, view.tables.dataset.rows, "Row of the result table (there are no positions)")
+    threshold = view.result.threshold if view.group.label is None else None
     finish(figure, above, axes, view.leads, max(heights.max(initial=0), y.max(initial=0)), threshold)
     return figure
 

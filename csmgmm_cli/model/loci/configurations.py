@@ -50,7 +50,7 @@ class Configuration:
         return odds * _ODDS_NEAR_OR_FAR if len(self.signals) > 1 else odds
 
 
-class RegionHypotheses:
+class Configurations:
     """All H configurations of some studies. With `near` at 0, none is told apart by distance."""
 
     def __init__(self, alternative: Hypothesis, signed: bool, correlated: bool, near: int) -> None:
@@ -69,10 +69,10 @@ class RegionHypotheses:
             for signals in product(*(signals_of(part, alone=len(parts) == 1) for part in parts))
         ]
         close = [Configuration(each.signals, near=True) for each in anywhere if near and len(each.signals) > 1]
-        self.near, self.configurations = near, anywhere + close
+        self.near, self.members = near, anywhere + close
         self.signals = sorted({signal for each in anywhere for signal in each.signals})
         # The arrays say which of the T signals each configuration holds (H, T), and which studies have one (H, K).
-        self.holds: Bools = np.array([[s in each.signals for s in self.signals] for each in self.configurations])
+        self.holds: Bools = np.array([[s in each.signals for s in self.signals] for each in self.members])
         self.active: Bools = self.holds @ [[k in s.studies for k in range(alternative.studies)] for s in self.signals]
         self.shared: Bools = np.array([is_shared(signal) for signal in self.signals])  # (T,)
         self.alternative: Bools = self.holds @ self.shared
@@ -80,14 +80,14 @@ class RegionHypotheses:
 
     @property
     def default_weights(self) -> Floats:
-        odds = np.array([each.default_odds for each in self.configurations])
+        odds = np.array([each.default_odds for each in self.members])
         return odds / odds.sum()
 
     @property
     def labels(self) -> list[str]:
         """As saved. `1+2 equal, 3` means that studies 1 and 2 share a variant, with one sign, and 3 has its own."""
         within = f" within {self.near // 1000} kb of "
-        return [(within if each.near else ", ").join(map(str, each.signals)) or "none" for each in self.configurations]
+        return [(within if each.near else ", ").join(map(str, each.signals)) or "none" for each in self.members]
 
 
 def _simplest_first(parts: list[tuple[int, ...]]) -> tuple[int, int, list[tuple[int, ...]]]:

@@ -1,24 +1,24 @@
 """The fits in the JSON of an earlier run, for --init and --from-fit."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.inference import check_earlier
 from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.published.mixture import starting_mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
+from csmgmm_cli.model.result import AnyFit
 from csmgmm_cli.model.saved_fit import fit_from_record
-from csmgmm_cli.model.settings import Hypothesis, Settings, Unit
+from csmgmm_cli.model.settings import Hypothesis, ModelOptions, Settings, TestName, Unit
 from csmgmm_cli.output.record import SCHEMA_VERSION
-from csmgmm_cli.output.scored import AnyFit
 
 
 @dataclass(frozen=True)
@@ -62,23 +62,21 @@ class SavedRun:
     def first(self) -> Fit | LocusFit:
         return next(iter(self.locus_fits.values())) if self.unit == "locus" else next(iter(self.fits.values()))
 
-    def complete(self, settings: Settings, model_given: bool) -> Settings:
-        """The model and --at-least that were not given are those of the saved fit."""
-        hypothesis = self.first.hypothesis
-        partial = settings.at_least is None and not hypothesis.needs_all and settings.test != "mediation"
-        return replace(
-            settings,
-            model=self.first.model if isinstance(self.first, Fit) and not model_given else settings.model,
-            at_least=hypothesis.at_least if partial else settings.at_least,
-        )
+    def complete(self, options: ModelOptions, test: TestName) -> ModelOptions:
+        """The model, the cap and --at-least that were not given are those of the saved fit."""
+        fit = self.first
+        if isinstance(fit, Fit) and not options.model:
+            options = replace(options, model=fit.model)
+        if isinstance(fit, PublishedFit) and options.model == fit.model and not options.z_cap:
+            options = replace(options, z_cap=fit.z_cap)
+        if options.at_least is None and not fit.hypothesis.needs_all and test != "mediation":
+            options = replace(options, at_least=fit.hypothesis.at_least)
+        return options
 
     def check(
-        self,
-        names: list[str],
-        settings: Settings,
-        hypothesis: Hypothesis,
-        rho: Floats | Literal["auto"] | None,
+        self, names: list[str], options: ModelOptions, settings: Settings, hypothesis: Hypothesis, noise: Noise
     ) -> None:
+        """Refuse a saved fit of another question, or options that it would overrule."""
         fit = self.first
         if isinstance(fit, Fit):
             check_earlier(fit, settings, hypothesis, fit.correlated)
@@ -89,32 +87,31 @@ class SavedRun:
                 f"{self.path}: its studies are {listing(self.names, 8)}, in that order, but here they are "
                 f"{listing(names, 8)}. Give the studies in the saved order."
             )
-        conflicts = {}
-        if isinstance(fit, PublishedFit):
-            asked = starting_mixture(hypothesis, settings.components, settings.alt_components)
-            for flag, given, alternative in (
-                ("--components", settings.components, False),
-                ("--alt-components", settings.alt_components, True),
-            ):
-                counts = {
-                    int((mixture.alternative(hypothesis) == alternative).sum()) for mixture in (asked, fit.mixture)
-                }
-                conflicts[flag] = given is not None and len(counts) > 1
-            conflicts["--z-cap"] = not self.refit and settings.z_cap not in (None, fit.z_cap)
-        if not self.refit and rho is not None:
-            conflicts["--rho"] = (
-                fit.correlated is False if isinstance(rho, str) else not np.allclose(rho, fit.correlation)
-            )
-        if not self.refit and settings.null_scale is not None:
-            scales = settings.null_scale
-            conflicts["--null-scale"] = (
-                isinstance(fit, PublishedFit) and bool((fit.null_scales == 1).all())
-                if scales == "auto"
-                else not np.allclose(scales, fit.null_scales)
-            )
-        for flag, conflict in conflicts.items():
-            if conflict:
+        for flag, differs in self._differences(options, noise):
+            if differs:
                 raise UsageError(f"{flag} differs from the fit in {self.path}; leave it out, or fit afresh")
+
+    def _differences(self, options: ModelOptions, noise: Noise) -> Iterator[tuple[str, bool]]:
+        """For each option that was given and that the saved fit settles: whether the two differ."""
+        fit = self.first
+        if isinstance(fit, PublishedFit):
+            asked = starting_mixture(fit.hypothesis, options.components, options.alt_components)
+            alternative, saved = asked.alternative(fit.hypothesis), fit.mixture.alternative(fit.hypothesis)
+            if options.components:
+                yield "--components", (~alternative).sum() != (~saved).sum()
+            if options.alt_components:
+                yield "--alt-components", alternative.sum() != saved.sum()
+            yield "--z-cap", not self.refit and options.z_cap != fit.z_cap
+        if self.refit:
+            return
+        if options.rho and noise.estimate_rho:
+            yield "--rho", not fit.correlated
+        elif options.rho:
+            yield "--rho", not np.allclose(noise.correlation, fit.correlation)
+        if options.null_scale and noise.estimate_scales:
+            yield "--null-scale", isinstance(fit, PublishedFit) and bool((fit.null_scales == 1).all())
+        elif options.null_scale:
+            yield "--null-scale", not np.allclose(noise.scales, fit.null_scales)
 
     def covers(self, group: str | None, fits: dict[str | None, AnyFit]) -> bool:
         return group in fits or None in fits

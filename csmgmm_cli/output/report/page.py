@@ -9,9 +9,9 @@ import polars as pl
 
 from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.model.fitted_model import BaseFit
-from csmgmm_cli.output.methods import CITATION, methods_paragraph
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.summary import fit_line, how_it_was_read, loci_that_hold, mixture_rows
+from csmgmm_cli.output.report.methods import CITATION, methods_paragraph
+from csmgmm_cli.output.summary import fit_line, how_it_was_read, locus_lines, mixture_rows
 from csmgmm_cli.sumstats.table.ledger import REASONS
 
 SCREEN_DPI = 170
@@ -97,7 +97,7 @@ def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
         "Regions": None if answer.regions is None else f"{answer.regions:,}",
         "Discoveries" if of_variants else "Loci": f"{answer.discoveries:,} at FDR {answer.fdr:g}",
         "Merged into loci": f"{answer.loci:,}" if of_variants and answer.loci is not None else None,
-        "As loci": " ".join(loci_that_hold(record)),
+        "Colocalisation": " ".join(locus_lines(record)),
         "Incongruous rows": f"{answer.incongruous:,}" if of_variants else None,
         "Guarantee": answer.guarantee,
         "Run": f"csmgmm {record.version}, {record.started}",
@@ -105,9 +105,10 @@ def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
     }
     yield table([], (fact for fact in facts.items() if fact[1]))
     if answer.grouped:
-        groups = sorted(answer.groups, key=lambda group: -group.discoveries)[:TOP_ROWS]
-        yield aside(f"The {len(groups)} of {counted(len(answer.groups), 'group')} with most discoveries:")
-        yield table(["group", "rows", "discoveries"], ([g.label, g.rows, g.discoveries] for g in groups))
+        rows = [(group.label, result.rows, result.discoveries) for group, result in answer.results.items()]
+        best = sorted(rows, key=lambda row: -row[-1])[:TOP_ROWS]
+        yield aside(f"The {len(best)} of {counted(len(rows), 'group')} with most discoveries:")
+        yield table(["group", "rows", "discoveries"], best)
 
 
 def fit_table(fit: BaseFit, names: list[str]) -> Iterator[str]:

@@ -1,33 +1,37 @@
 """Under --by, one message stands for all the groups that drew it."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.model.inference import MIN_ROWS
+from csmgmm_cli.model.result import Result
+from csmgmm_cli.sumstats.table.groups import Group
 
 
-def groups_not_tested(small: dict[str, int]) -> list[Caveat]:
+def groups_not_tested(small: dict[Group, int]) -> list[Caveat]:
     """`small` has the rows of each group that had too few."""
     untested = counted(sum(small.values()), "row was", "rows were")
-    message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {listing(list(small))}."
+    labels = listing([str(group.label) for group in small])
+    message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {labels}."
     return [Caveat("groups_not_tested", message)] if small else []
 
 
-def merged_warnings(warnings: dict[str | None, list[Caveat]]) -> list[Caveat]:
+def merged_warnings(results: Mapping[Group, Result[BaseFit]]) -> list[Caveat]:
     by_code = defaultdict(list)
-    for label, own in warnings.items():
-        for warning in own:
-            by_code[warning.code].append((label, warning.message))
+    for group, result in results.items():
+        for warning in result.warnings:
+            by_code[warning.code].append((group.label, warning.message))
     return [Caveat(code, message) for code, found in by_code.items() for message in _across_groups(found)]
 
 
-def merged_notes(notes: dict[str | None, dict[str, str]]) -> list[str]:
-    """Each group's notes are by subject."""
+def merged_notes(results: Mapping[Group, Result[BaseFit]]) -> list[str]:
     by_subject = defaultdict(list)
-    for label, own in notes.items():
-        for subject, note in own.items():
-            by_subject[subject].append((label, note))
+    for group, result in results.items():
+        for subject, note in result.notes_by_subject.items():
+            by_subject[subject].append((group.label, note))
     return [message for found in by_subject.values() for message in _across_groups(found)]
 
 

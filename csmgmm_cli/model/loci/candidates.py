@@ -1,4 +1,4 @@
-"""The rows that may carry a signal are listed one by one. The others, which are most, are only counted."""
+"""The rows that may carry a signal are listed one by one. The quiet ones, which are most, are only counted."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ _SIGNAL, _PART_OF_A_SIGNAL = 5.0, 3.5  # a region's largest |z|, and a row's
 
 
 @dataclass(frozen=True)
-class Listing:
+class Candidates:
     """n rows of R regions, by region and then by place. Every region has at least one."""
 
     sizes: Ints  # (R,): all rows, listed or not
@@ -48,7 +48,7 @@ class Listing:
         return self.best((self.z**2).sum(axis=1))
 
 
-def list_rows(data: LocusData, region: Ints, scales: Floats, whole: Bools) -> Listing:
+def find_candidates(data: LocusData, region: Ints, scales: Floats, whole: Bools) -> Candidates:
     """`region` is of every row. In the regions marked `whole`, quiet rows are listed too."""
     count = len(whole)
 
@@ -71,10 +71,10 @@ def list_rows(data: LocusData, region: Ints, scales: Floats, whole: Bools) -> Li
     order = np.argsort(place, kind="stable")
     order = order[np.argsort(region[rows[order]], kind="stable")]
     rows = rows[order]
-    listing = Listing(sizes, rows, region[rows], place[order], data.z[rows] / scales)
+    candidates = Candidates(sizes, rows, region[rows], place[order], data.z[rows] / scales)
     if data.root_n is not None:
-        _even_out_sample_sizes(listing, data.root_n[rows].astype(float))
-    return listing
+        _even_out_sample_sizes(candidates, data.root_n[rows].astype(float))
+    return candidates
 
 
 def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> Ints:
@@ -86,16 +86,16 @@ def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> I
     return rows[np.unique(region[rows], return_index=True)[1]]
 
 
-def _even_out_sample_sizes(listing: Listing, root_n: Floats) -> None:
+def _even_out_sample_sizes(candidates: Candidates, root_n: Floats) -> None:
     """A variant measured in part of a sample has a smaller z than its neighbours, even if it is the causal one.
 
     So within a signal, z is scaled to the region's largest sample. The study's z there are then scaled back together,
     until the largest is what it was: this may move a peak, but never makes one.
     """
-    size = np.abs(listing.z)
-    peak = listing.largest(size)[listing.region]
-    full = np.fmax.reduceat(root_n, listing.starts)[listing.region]
+    size = np.abs(candidates.z)
+    peak = candidates.largest(size)[candidates.region]
+    full = np.fmax.reduceat(root_n, candidates.starts)[candidates.region]
     in_a_signal = (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL)
     raised = np.where(in_a_signal & (root_n < full), size * full / root_n, size)
-    new_peak = listing.largest(raised)[listing.region]
-    np.copysign(raised * peak / np.maximum(new_peak, 1e-300), listing.z, out=listing.z, where=peak >= _SIGNAL)
+    new_peak = candidates.largest(raised)[candidates.region]
+    np.copysign(raised * peak / np.maximum(new_peak, 1e-300), candidates.z, out=candidates.z, where=peak >= _SIGNAL)

@@ -8,11 +8,13 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.fitted_model import Fit
-from csmgmm_cli.output.figures.genome import GenomeAxis, height
-from csmgmm_cli.output.loci import BEST_FIRST
-from csmgmm_cli.output.results import ResultWriter
-from csmgmm_cli.output.scored import Group, Scored
+from csmgmm_cli.model.result import Result
+from csmgmm_cli.output.merged_hits import BEST_FIRST
+from csmgmm_cli.output.report.figures.genome import GenomeAxis, height
+from csmgmm_cli.output.variant_tables import VariantTables
 from csmgmm_cli.sumstats.study.variants import outermost
+from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.spool import Batch
 
 Z_LIMIT = 15.0
@@ -23,14 +25,18 @@ _SCATTER_CELLS = 400
 
 @dataclass(frozen=True)
 class View:
-    scored: Scored
-    group: Group[Fit]  # the one whose fit is drawn: under --by, that with most hits
+    tables: VariantTables
+    group: Group  # the one whose fit is drawn: under --by, that with most hits
     genome: GenomeAxis | None
     background: Floats  # (3, n): x, height, and 0 or 1 for alternate chromosomes
     hits: pl.DataFrame  # of every group, best first, with `x`
     leads: pl.DataFrame  # the loci's lead variants, best first; without positions, the hits
     clouds: dict[tuple[int, int], Floats]  # (2, n) for each pair of studies that is drawn
     histograms: Ints  # (K, bins)
+
+    @property
+    def result(self) -> Result[Fit]:
+        return self.tables.results[self.group]
 
     @property
     def group_hits(self) -> pl.DataFrame:
@@ -53,11 +59,11 @@ def thinned(points: Floats, low: tuple[float, float], high: tuple[float, float],
     return points[:, chosen[chosen >= 0]]
 
 
-def build_view(writer: ResultWriter, loci: pl.DataFrame | None) -> View:
-    scored, dataset = writer.scored, writer.dataset
-    group = max(scored.groups, key=lambda group: (group.discoveries, group.rows))
-    genome = _genome(scored)
-    top = max(float(height(np.array(np.nanmin(scored.lfdr)))), 1.0)
+def build_view(tables: VariantTables, loci: pl.DataFrame | None) -> View:
+    dataset, results = tables.dataset, tables.results
+    group = max(results, key=lambda group: (results[group].discoveries, results[group].rows))
+    genome = _genome(dataset)
+    top = max(float(height(np.array(np.nanmin(tables.lfdr)))), 1.0)
     pairs = study_pairs(len(dataset.names))
     shade = np.cumsum(np.isfinite(genome.lows)) % 2 if genome else np.zeros(1)
 
@@ -70,7 +76,7 @@ def build_view(writer: ResultWriter, loci: pl.DataFrame | None) -> View:
     def summarise(job: tuple[slice, Batch]) -> tuple[Floats, list[Floats], Ints]:
         rows = job[0]
         frame = job[1].load([*dataset.z_columns, "chromosome", "position"] if genome else dataset.z_columns)
-        null = scored.qvalue[rows] > scored.settings.fdr
+        null = tables.qvalue[rows] > tables.fdr
         if genome:
             shown = null & (frame["position"].to_numpy() > 0)
             codes = frame["chromosome"].to_numpy()[shown]
@@ -78,19 +84,20 @@ def build_view(writer: ResultWriter, loci: pl.DataFrame | None) -> View:
         else:
             shown, codes = null, np.zeros(null.sum(), int)
             x = (rows.start + 1 + np.flatnonzero(null)) / dataset.rows
-        background = thin_background(np.array([x, height(scored.lfdr[rows][shown]), shade[codes]]))
-        member = ~np.isnan(scored.lfdr[rows]) if scored.codes is None else scored.codes[rows] == group.code
+        background = thin_background(np.array([x, height(tables.lfdr[rows][shown]), shade[codes]]))
+        member = np.zeros(len(null), bool)
+        member[group.within(rows)] = True
         z = [frame[column].to_numpy() for column in dataset.z_columns]
         clouds = [thin_cloud(np.array([z[a][member & null], z[b][member & null]])) for a, b in pairs]
         return background, clouds, np.array([_histogram(column[member]) for column in z])
 
     backgrounds, clouds, histograms = zip(*ordered_map(summarise, dataset.batches()), strict=True)
-    hits = writer.variants().with_columns(x=(np.flatnonzero(scored.qvalue <= scored.settings.fdr) + 1) / dataset.rows)
+    hits = tables.variants().with_columns(x=(np.flatnonzero(tables.qvalue <= tables.fdr) + 1) / dataset.rows)
     leads = loci if genome and loci is not None else hits
     if genome:
         hits, leads = (_placed(frame, genome) for frame in (hits, leads))
     return View(
-        scored,
+        tables,
         group,
         genome,
         thin_background(np.concatenate(backgrounds, axis=1)),
@@ -114,8 +121,7 @@ def _placed(variants: pl.DataFrame, genome: GenomeAxis) -> pl.DataFrame:
     return variants.with_columns(x=x)
 
 
-def _genome(scored: Scored) -> GenomeAxis | None:
-    dataset = scored.dataset
+def _genome(dataset: Dataset) -> GenomeAxis | None:
     if not dataset.has("position"):
         return None
 

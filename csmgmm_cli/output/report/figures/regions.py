@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from csmgmm_cli.output.figures.canvas import BLACK, BLUE, GREYS, ORANGE, dots, new_figure, short
-from csmgmm_cli.output.figures.genome import GenomeAxis, height, label_rows
-from csmgmm_cli.output.figures.manhattan import finish, with_named_peaks
-from csmgmm_cli.output.locus_results import LocusTables
+from csmgmm_cli.output.locus_tables import LocusTables
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, ORANGE, dots, new_figure, short
+from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
+from csmgmm_cli.output.report.figures.manhattan import finish, with_named_peaks
 
 SHOWN_LOCI = 6
 _ACROSS = 3
@@ -50,7 +50,7 @@ def along_genome(tables: LocusTables, fdr: float) -> Figure:
         genome.label(axes)
     else:
         label_rows(axes, regions.height, "Row of the result table (there are no positions)")
-    threshold = tables.scored[0].group.threshold if len(tables.scored) == 1 else None
+    threshold = tables.results[tables.groups[0]].threshold if len(tables.groups) == 1 else None
     finish(figure, above, axes, hits, height(regions["lfdr"].drop_nulls().to_numpy()).max(initial=0), threshold)
     return figure
 
@@ -98,17 +98,18 @@ def regional(tables: LocusTables, regions: pl.DataFrame) -> Figure | None:
 
 
 def _draw_region(column: list[Axes], tables: LocusTables, region: dict[str, Any]) -> None:
-    scored, dataset = tables.scored[region["#member"]], tables.dataset
-    rows = np.flatnonzero(scored.result.region == region["#region"])
-    variants = dataset.take(scored.in_dataset(rows)).with_columns(row=rows)
+    group, dataset = tables.groups[region["#group"]], tables.dataset
+    result = tables.results[group]
+    rows = np.flatnonzero(result.region == region["#region"])
+    variants = dataset.take(group.in_dataset(rows)).with_columns(row=rows)
     placed = region["lead_position"] is not None
     if placed:
         variants = variants.filter(pl.col("position") > 0, chromosome=region["#code"])
     x = variants["position"].to_numpy() / 1e6 if placed else np.arange(1.0, variants.height + 1)
     sizes = np.abs(variants[dataset.z_columns].to_numpy())
     if region["significant"]:
-        marked, colour = np.isin(variants["row"], scored.result.credible_set(region["#region"])[0]), BLUE
-        leads = x[variants["row"].to_numpy() == scored.result.lead[region["#region"]]]
+        marked, colour = np.isin(variants["row"], result.credible_set(region["#region"])[0]), BLUE
+        leads = x[variants["row"].to_numpy() == result.lead[region["#region"]]]
     else:  # each study's strongest variant is marked in every panel, to show whether it is the others' too
         marked, colour, leads = np.isin(np.arange(len(x)), sizes.argmax(axis=0)), ORANGE, x[:0]
     for axes, size in zip(column, sizes.T, strict=True):
@@ -118,8 +119,8 @@ def _draw_region(column: list[Axes], tables: LocusTables, region: dict[str, Any]
         dots(axes, x[marked], size[marked], colour, 3.8)
         axes.set_ylim(bottom=0)
         axes.tick_params(labelsize=6.5)
-    group = "" if scored.group.label is None else f", {short(scored.group.label, 12)}"
-    column[0].set_title(f"{short(region['label'], 20)}{group}\n{_verdict(region)}", fontsize=7.5)
+    whose = "" if group.label is None else f", {short(group.label, 12)}"
+    column[0].set_title(f"{short(region['label'], 20)}{whose}\n{_verdict(region)}", fontsize=7.5)
     column[-1].set_xlabel(
         f"Chromosome {short(region['chromosome'], 12)} (Mb)" if placed else "Variant, in the order of the input",
         fontsize=7,

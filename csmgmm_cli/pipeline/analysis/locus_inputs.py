@@ -1,27 +1,15 @@
 """From a dataset to what the locus model is given for each --by group."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
-from csmgmm_cli.pipeline.grouping import GroupedRows
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.lost_peaks import LARGE
-
-
-@dataclass(frozen=True)
-class LocusGroup:
-    label: str | None
-    code: int
-    rows: Ints | slice  # of the dataset; a slice is all of them
-    in_regions: int  # how many of its rows lie in a region
-    data: LocusData
 
 
 def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> RegionKind:
@@ -32,8 +20,9 @@ def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> Re
     return "blocks" if blocks else "peaks"
 
 
-def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks | None) -> Iterator[LocusGroup]:
-    dataset = rows.dataset
+def locus_inputs(
+    dataset: Dataset, groups: list[Group], z: Floats, kind: RegionKind, blocks: Blocks | None
+) -> dict[Group, LocusData]:
     if dataset.has("position"):
         chromosome, position = dataset.places()
         chromosome[position == 0] = 0  # it means nothing there
@@ -45,7 +34,6 @@ def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks 
     elif blocks:
         region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
     root_n = _root_sample_sizes(dataset)
-    # A study without the --by column has lost its rows from every group.
     peaks = [_dropped_peaks(dataset, kind)]
     for study in range(len(dataset.names)) if dataset.has("position") else ():
         if blocks and region is not None:  # to a block, the rows outside all blocks are excluded
@@ -53,23 +41,24 @@ def locus_groups(rows: GroupedRows, z: Floats, kind: RegionKind, blocks: Blocks 
         if study in dataset.repeated:  # a row that one gene or group has may be missing from another
             peaks.append(_large_rows(study, z, chromosome, position, position > 0, excluded=False))
     lost = pl.concat(peaks, how="diagonal_relaxed").sort("chromosome", "position").partition_by("group", as_dict=True)
-    lost_by_all = lost.get((None,), dataset.lost_peaks.clear())
+    # A study without the --by column has lost its rows from every group.
+    lost_by_all = lost.pop((None,), dataset.lost_peaks.clear())
 
-    for code, own in rows.members.items():
-        label = rows.labels[code]
-        own_lost = pl.concat([lost_by_all, lost[label,]]) if label is not None and (label,) in lost else lost_by_all
-        data = LocusData(
-            z=z[own],
+    def of(group: Group) -> LocusData:
+        own_lost = pl.concat([lost_by_all, lost[group.label,]]) if (group.label,) in lost else lost_by_all
+        return LocusData(
+            z=z[group.rows],
             names=dataset.names,
             signed=dataset.signed,
             kind=kind,
-            chromosome=chromosome[own],
-            position=position[own],
-            region=None if region is None else region[own],
-            root_n=None if root_n is None else root_n[own],
+            chromosome=chromosome[group.rows],
+            position=position[group.rows],
+            region=None if region is None else region[group.rows],
+            root_n=None if root_n is None else root_n[group.rows],
             lost=LostRows(**{column.name: column.to_numpy() for column in own_lost.drop("group").get_columns()}),
         )
-        yield LocusGroup(label, code, own, _rows_in_regions(data), data)
+
+    return {group: of(group) for group in groups}
 
 
 def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:
@@ -86,12 +75,6 @@ def _large_rows(study: int, z: Floats, chromosome: Ints, position: Ints, among: 
     rows = np.flatnonzero((np.abs(z[:, study]) > LARGE) & among)
     large = pl.DataFrame({"chromosome": chromosome[rows], "position": position[rows], "size": np.abs(z[rows, study])})
     return large.unique().with_columns(study=study, excluded=excluded, region=OUTSIDE)
-
-
-def _rows_in_regions(data: LocusData) -> int:
-    if data.kind == "one":
-        return len(data.z)
-    return int(np.count_nonzero(data.position if data.region is None else data.region != OUTSIDE))
 
 
 def _root_sample_sizes(dataset: Dataset) -> Floats | None:

@@ -1,4 +1,4 @@
-"""The result table, the hits and the loci of a scored dataset."""
+"""The tables of a run on variants: every row, the hits, and the hits merged into loci."""
 
 from typing import BinaryIO
 
@@ -7,19 +7,23 @@ import polars as pl
 import scipy
 
 from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.output.loci import BEST_FIRST, merge_loci
+from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.result import Result
+from csmgmm_cli.output.merged_hits import BEST_FIRST, merge_loci
 from csmgmm_cli.output.options import OutputOptions
-from csmgmm_cli.output.scored import Scored
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.sumstats.table.codes import decode
+from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.spool import Batch
 
 
-class ResultWriter:
+class VariantTables:
     """`write` makes the one pass over the rows, and keeps the hits for the other methods."""
 
-    def __init__(self, scored: Scored, options: OutputOptions) -> None:
-        self.scored, self.dataset, self.options = scored, scored.dataset, options
+    def __init__(self, dataset: Dataset, results: dict[Group, Result[Fit]], fdr: float, options: OutputOptions) -> None:
+        self.dataset, self.results, self.fdr, self.options = dataset, results, fdr, options
+        self.lfdr, self.qvalue = _in_row_order(results, dataset.rows)
         self.renamed: dict[str, str] = {}  # the input's own columns that had the name of a result
         self._found: dict[int, tuple[pl.DataFrame, pl.DataFrame]] = {}
 
@@ -33,12 +37,9 @@ class ResultWriter:
             hit = results["significant"].fill_null(False)
             own = self.dataset.present(frame)
             hits = self._beside(own.filter(hit), results.filter(hit))
-            self._found[rows.start + rows.stop] = (
-                hits,
-                self._variants(frame.filter(hit), results.filter(hit)).with_columns(
-                    row=rows.start + hit.arg_true().cast(pl.Int64)
-                ),
-            )
+            variants = self._variants(frame.filter(hit), results.filter(hit))
+            variants = variants.with_columns(row=rows.start + hit.arg_true().cast(pl.Int64))
+            self._found[rows.start + rows.stop] = hits, variants
             table = self._beside(convert(own) if convert else own, results)
             return table.filter(hit) if self.options.hits_only else table
 
@@ -58,10 +59,7 @@ class ResultWriter:
 
     def present_loci(self, loci: pl.DataFrame) -> pl.DataFrame:
         dataset = self.dataset
-        columns = {
-            "locus": loci["locus"],
-            "chromosome": decode(pl.Series(dataset.chromosomes), loci["chromosome"]),
-        }
+        columns = {"locus": loci["locus"], "chromosome": decode(pl.Series(dataset.chromosomes), loci["chromosome"])}
         columns |= {"start": loci["start"], "end": loci["end"], "hits": loci["hits"]}
         columns |= {"lead_id": loci["label"], "lead_position": loci["position"]}
         if dataset.joined_on:
@@ -82,17 +80,17 @@ class ResultWriter:
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()
-        lfdr, qvalue = self.scored.lfdr[rows], self.scored.qvalue[rows]
-        numbers: dict[str, Floats] = {
-            "max_p": 2 * scipy.special.ndtr(-np.abs(z).min(axis=1)),
-            "lfdr": lfdr,
-            "qvalue": qvalue,
-        }
-        results = _with_nulls(numbers).with_columns(significant=pl.col("qvalue") <= self.scored.settings.fdr)
+        max_p = 2 * scipy.special.ndtr(-np.abs(z).min(axis=1))
+        numbers = {"max_p": max_p, "lfdr": self.lfdr[rows], "qvalue": self.qvalue[rows]}
+        results = _with_nulls(numbers).with_columns(significant=pl.col("qvalue") <= self.fdr)
         if self.options.posteriors:
-            posteriors = self.scored.posteriors(rows, z).T
+            posteriors = np.full(z.shape, np.nan)
+            for group, result in self.results.items():
+                members = group.within(rows)
+                if len(own := z[members]):
+                    posteriors[members] = result.fit.posteriors(own)
             names = [f"posterior_{name}" for name in self.dataset.names]
-            results = results.hstack(_with_nulls(dict(zip(names, posteriors, strict=True))))
+            results = results.hstack(_with_nulls(dict(zip(names, posteriors.T, strict=True))))
         return results
 
     def _beside(self, own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
@@ -106,11 +104,23 @@ class ResultWriter:
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
         size = np.sort(np.abs(frame[self.dataset.z_columns].to_numpy()), axis=1)
+        at_least = next(iter(self.results.values())).fit.hypothesis.at_least
         return frame.hstack(results).with_columns(
             label=self.dataset.labels(frame),
-            strength=size[:, -self.scored.hypothesis.at_least],
+            strength=size[:, -at_least],
             distance=(size**2).sum(axis=1),
         )
+
+
+def _in_row_order(results: dict[Group, Result[Fit]], rows: int) -> tuple[Floats, Floats]:
+    """The lfdr and q-value of every row of the dataset; NaN where it was not tested."""
+    group, result = next(iter(results.items()))
+    if isinstance(group.rows, slice):
+        return result.lfdr, result.qvalue
+    lfdr, qvalue = np.full((2, rows), np.nan)
+    for group, result in results.items():
+        lfdr[group.rows], qvalue[group.rows] = result.lfdr, result.qvalue
+    return lfdr, qvalue
 
 
 def _with_nulls(columns: dict[str, Floats]) -> pl.DataFrame:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from csmgmm_cli.base.wording import counted
-from csmgmm_cli.output.figures.view import Z_LIMIT, View
-from csmgmm_cli.output.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
 from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
+from csmgmm_cli.output.report.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
 
 
 def render_report(record: RunRecord, answer: Answer, view: View, images: dict[str, bytes]) -> str:
@@ -39,23 +39,23 @@ def _manhattan_caption(view: View) -> str:
 
 def _scatter_caption(view: View) -> str:
     which = "" if view.group.label is None else "This figure and the next two show the group with most discoveries. "
-    if view.group.threshold is None:
+    if view.result.threshold is None:
         return f"{which}No row is significant, so there is no boundary."
-    caption = f"{which}The boundary is where the lfdr is {view.group.threshold:.3g}, the largest among the hits."
-    if view.scored.hypothesis.studies > 2:
+    caption = f"{which}The boundary is where the lfdr is {view.result.threshold:.3g}, the largest among the hits."
+    if view.result.fit.hypothesis.studies > 2:
         caption += " It is one slice: a row beyond it may still fall short in a study that is not on the axes."
     return caption
 
 
 def _mixture(record: RunRecord, view: View, image: bytes) -> Iterator[str]:
-    fit = view.group.fit
+    fit = view.result.fit
     caption = f"A pattern has a digit for each study, 1 for an effect, in the order {', '.join(record.studies)}."
     yield figure(image, "The weights of the mixture", caption)
     yield from fit_table(fit, record.studies)
 
 
 def _top(view: View) -> Iterator[str]:
-    dataset, leads = view.scored.dataset, view.leads.head(TOP_ROWS)
+    dataset, leads = view.tables.dataset, view.leads.head(TOP_ROWS)
     if leads.is_empty():
         yield tag("p", "None.")
         return
@@ -75,7 +75,7 @@ def _top(view: View) -> Iterator[str]:
     columns |= {heading: [f"{z:.2f}" for z in values] for heading, values in statistics.items()}
     columns |= {"lfdr": leads["lfdr"].to_list(), "q-value": leads["qvalue"].to_list()}
     if "locus_qvalue" in leads.columns and leads["locus_qvalue"].count():
-        columns["q-value as a locus"] = ["NA" if q is None else f"{q:.3g}" for q in leads["locus_qvalue"]]
-    yield table(columns, zip(*columns.values(), strict=True), unbroken=["span", "q-value as a locus", *statistics])
+        columns["colocalisation q-value"] = ["NA" if q is None else f"{q:.3g}" for q in leads["locus_qvalue"]]
+    yield table(columns, zip(*columns.values(), strict=True), unbroken=["span", "colocalisation q-value", *statistics])
     caution = " The FDR is controlled for variants, not for loci." if view.genome else ""
     yield aside(f"The best {leads.height} of {view.leads.height:,}.{caution}")

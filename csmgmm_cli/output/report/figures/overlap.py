@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from csmgmm_cli.base.arrays import Bools, Floats
-from csmgmm_cli.output.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure, short
-from csmgmm_cli.output.figures.genome import GenomeAxis, height, label_rows
-from csmgmm_cli.output.figures.manhattan import HEIGHT_LABEL
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure, short
+from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
+from csmgmm_cli.output.report.figures.manhattan import HEIGHT_LABEL
 
 _MARKERS = "o^sDvP<X"
 

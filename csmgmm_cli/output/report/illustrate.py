@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from csmgmm_cli.output.figures.canvas import house_style, render
-from csmgmm_cli.output.figures.manhattan import manhattan
-from csmgmm_cli.output.figures.mixture import density, mixture
-from csmgmm_cli.output.figures.regions import along_genome, best_to_draw, distinct_to_draw, regional
-from csmgmm_cli.output.figures.scatter import scatter
-from csmgmm_cli.output.figures.view import build_view
-from csmgmm_cli.output.locus_report import render_locus_report
-from csmgmm_cli.output.locus_results import LocusTables
+from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.options import FIGURES, LOCUS_FIGURES, OutputOptions
-from csmgmm_cli.output.page import SCREEN_DPI
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.report import render_report
-from csmgmm_cli.output.results import ResultWriter
+from csmgmm_cli.output.report.figures.canvas import house_style, render
+from csmgmm_cli.output.report.figures.manhattan import manhattan
+from csmgmm_cli.output.report.figures.mixture import density, mixture
+from csmgmm_cli.output.report.figures.regions import along_genome, best_to_draw, distinct_to_draw, regional
+from csmgmm_cli.output.report.figures.scatter import scatter
+from csmgmm_cli.output.report.figures.view import build_view
+from csmgmm_cli.output.report.locus_report import render_locus_report
+from csmgmm_cli.output.report.page import SCREEN_DPI
+from csmgmm_cli.output.report.variant_report import render_report
+from csmgmm_cli.output.variant_tables import VariantTables
 
 if TYPE_CHECKING:  # `canvas` must be the first to import Matplotlib
     from matplotlib.figure import Figure
@@ -26,11 +26,11 @@ if TYPE_CHECKING:  # `canvas` must be the first to import Matplotlib
 Drawing = Callable[[], "Figure | None"]
 
 
-def illustrate(
-    writer: ResultWriter, loci: pl.DataFrame | None, record: RunRecord, answer: Answer
+def illustrate_variants(
+    tables: VariantTables, loci: pl.DataFrame | None, record: RunRecord, answer: Answer
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's suffix and content."""
-    view = build_view(writer, loci)
+    view = build_view(tables, loci)
     drawings = {
         name: partial(draw, view) for name, draw in zip(FIGURES, (manhattan, scatter, density, mixture), strict=True)
     }

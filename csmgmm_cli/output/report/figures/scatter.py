@@ -5,26 +5,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from csmgmm_cli.output.figures.canvas import BLUE, GREYS, VERMILION, dots, new_figure, panels, short
-from csmgmm_cli.output.figures.view import Z_LIMIT, View
+from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dots, new_figure, panels, short
+from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 
 HELD_AT = 8.0
 _GRID = 160
 
 
 def z_label(view: View, study: int) -> str:
-    dataset = view.scored.dataset
+    dataset = view.tables.dataset
     return f"{'z' if dataset.signed[study] else '|z|'} of {short(dataset.names[study], 24)}"
 
 
 def title_group(figure: Figure, view: View) -> None:
     if view.group.label is not None:
-        group = f"{short(str(view.scored.dataset.group_column), 20)} = {short(view.group.label)}"
-        figure.suptitle(f"{group} (one of {len(view.scored.groups):,} groups)", fontsize=8)
+        group = f"{short(str(view.tables.dataset.group_column), 20)} = {short(view.group.label)}"
+        figure.suptitle(f"{group} (one of {len(view.tables.results):,} groups)", fontsize=8)
 
 
 def scatter(view: View) -> Figure:
-    dataset = view.scored.dataset
+    dataset = view.tables.dataset
     if len(view.clouds) == 1:
         figure = new_figure(5.0, width=4.8)
         every = [figure.add_subplot()]
@@ -57,7 +57,7 @@ def scatter(view: View) -> Figure:
         )
 
     keys = [key("Not significant (thinned)", GREYS[0], "o"), key(f"Significant ({len(hits):,})", BLUE, "o")]
-    if view.group.threshold is not None:
+    if view.result.threshold is not None:
         held = f", other studies at |z| = {HELD_AT:g}" if len(dataset.names) > 2 else ""
         keys.append(key(f"Rejection boundary{held}", VERMILION, ""))
     if largest > limit:
@@ -68,13 +68,13 @@ def scatter(view: View) -> Figure:
 
 
 def _boundary(axes: Axes, view: View, pair: tuple[int, int], lows: list[float], limit: float) -> None:
-    if view.group.threshold is None:
+    if view.result.threshold is None:
         return
     first, second = np.meshgrid(*(np.linspace(low, limit, _GRID) for low in lows))
     # The other studies side with the larger of the pair, which matters where signs must agree.
     side = np.copysign(HELD_AT, first + second).reshape(-1, 1)
-    z = np.repeat(side, view.scored.hypothesis.studies, axis=1)
+    z = np.repeat(side, view.result.fit.hypothesis.studies, axis=1)
     z[:, pair[0]], z[:, pair[1]] = first.ravel(), second.ravel()
-    excess = np.log(np.maximum(view.group.fit.lfdr(z), 1e-300) / max(view.group.threshold, 1e-300))
+    excess = np.log(np.maximum(view.result.fit.lfdr(z), 1e-300) / max(view.result.threshold, 1e-300))
     if excess.min() < 0 < excess.max():
         axes.contour(first, second, excess.reshape(first.shape), [0], colors=VERMILION, linewidths=1)

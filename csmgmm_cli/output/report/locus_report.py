@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
-from csmgmm_cli.output.locus_results import LocusTables
-from csmgmm_cli.output.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
+from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.output.report.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
 
 _ALONG = (
-    "A point is a region, at its lead variant. In those marked distinct, every study likely has a signal, but not "
-    "from one variant."
+    "Each point is a region, drawn at its lead variant. Its lfdr is the probability that it does not colocalise, or "
+    "1 − PP.H4. In the regions marked distinct, every study likely has a signal, but from different variants."
 )
 _CLOSE = (
-    "Where one variant is behind all the studies, their peaks coincide and have one shape. A significant region's "
-    "credible set holds that variant with 95% probability, if it was tested and is the region's only cause."
+    "Where the studies colocalise, their peaks coincide and have the same shape. The credible set holds the shared "
+    "variant with 95% probability, if that variant was tested and is the only causal one in the region."
 )
 _DISTINCT = (
     "Every study has a signal here, but their strongest signals come from different variants. That does not rule out "
@@ -43,10 +43,10 @@ def render_locus_report(record: RunRecord, answer: Answer, tables: LocusTables, 
 
 
 def _priors(record: RunRecord, answer: Answer) -> Iterator[str]:
-    group = max(answer.groups, key=lambda group: group.discoveries)
+    group = max(answer.results, key=lambda group: answer.results[group].discoveries)
     if group.label is not None:
         yield aside(f"This is the group with most loci, {group.label}.")
-    yield from fit_table(group.fit, record.studies)
+    yield from fit_table(answer.results[group].fit, record.studies)
 
 
 def _cautions(answer: Answer) -> Iterator[str]:
@@ -69,7 +69,7 @@ def _listed(tables: LocusTables, regions: pl.DataFrame) -> Iterator[str]:
     spans = best.select("chromosome", "start", "end").rows()
     columns["region"] = [f"{name}:{start:,}–{end:,}" if start else "" for name, start, end in spans]
     numbers = {f"z of {name}": [f"{z:.2f}" for z in best[f"z_{name}"]] for name in tables.dataset.names}
-    shown = {"lfdr": "lfdr", "q-value": "qvalue", "distinct": "posterior_distinct"}
+    shown = {"lfdr": "lfdr", "q-value": "qvalue", "distinct variants (PP.H3)": "posterior_distinct"}
     numbers |= {heading: ["NA" if p is None else f"{p:.3g}" for p in best[name]] for heading, name in shown.items()}
     columns |= {heading: list(texts) for heading, texts in numbers.items()}
     if best["significant"].all():

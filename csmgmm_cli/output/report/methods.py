@@ -29,8 +29,8 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
         _model(answer) if answer.unit == "variant" else _locus_model(record, answer),
         _correlation(record, answer),
     ]
-    if len(answer.groups) > 1:
-        sentences.append(f"Each of the {len(answer.groups):,} values of {options.reading.by} had its own threshold.")
+    if len(answer.results) > 1:
+        sentences.append(f"Each of the {len(answer.results):,} values of {options.reading.by} had its own threshold.")
     ranked, found = (
         ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
     )
@@ -43,7 +43,7 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
             f"Discoveries at most {options.output.locus_kb:g} kb apart were merged into "
             f"{counted(answer.loci, 'locus', 'loci')}; the false discovery rate refers to variants, not to loci."
         )
-    if not all(group.fit.converged for group in answer.groups):
+    if not all(fit.converged for fit in answer.fits):
         sentences.append("The EM algorithm was stopped before it converged.")
     return " ".join(filter(None, sentences))
 
@@ -71,7 +71,7 @@ def _filters(options: ReadOptions) -> str:
 
 
 def _question(record: RunRecord, answer: Answer) -> str:
-    hypothesis = answer.groups[0].fit.hypothesis
+    hypothesis = answer.fits[0].hypothesis
     where = "every study" if hypothesis.needs_all else f"at least {hypothesis.at_least} of the studies"
     effect = {
         "mediation": "mediation, a non-zero effect in both studies,",
@@ -82,9 +82,9 @@ def _question(record: RunRecord, answer: Answer) -> str:
 
 
 def _model(answer: Answer) -> str:
-    fit = answer.groups[0].fit
+    fit = answer.fits[0]
     how = "fitted by EM" if answer.fitted else "with the parameters of an earlier fit"
-    scales = "" if len(answer.groups) > 1 else f" ({', '.join(f'{scale:.2f}' for scale in fit.null_scales)})"
+    scales = "" if len(answer.results) > 1 else f" ({', '.join(f'{scale:.2f}' for scale in fit.null_scales)})"
     if isinstance(fit, AdaptiveFit):
         return (
             f"The model was csmgmm's adaptive mixture, {how}. It extends the approach of Sun, McCaw and Lin (2025), "
@@ -94,7 +94,7 @@ def _model(answer: Answer) -> str:
     assert isinstance(fit, PublishedFit)
     scaled = (
         f"divided by each study's null scale{scales} and "
-        if any((group.fit.null_scales != 1).any() for group in answer.groups)
+        if any((each.null_scales != 1).any() for each in answer.fits)
         else ""
     )
     hypothesis = fit.hypothesis
@@ -108,7 +108,7 @@ def _model(answer: Answer) -> str:
 
 
 def _locus_model(record: RunRecord, answer: Answer) -> str:
-    options, fit = record.options.model, answer.groups[0].fit
+    options, fit = record.options.model, answer.fits[0]
     assert options and isinstance(fit, LocusFit)
     if options.one_region:
         regions = "of all the variants given"
@@ -120,7 +120,7 @@ def _locus_model(record: RunRecord, answer: Answer) -> str:
         regions = f"drawn around peaks at least {fit.peaks_apart // 1000:,} kb apart"
     if not answer.fitted:
         priors = "those of an earlier fit"
-    elif any(isinstance(group.fit, LocusFit) and group.fit.learned_from for group in answer.groups):
+    elif any(isinstance(each, LocusFit) and each.learned_from for each in answer.fits):
         priors = "estimated from the regions by EM, with shrinkage to csmgmm's defaults"
     else:
         priors = "csmgmm's defaults"
@@ -136,7 +136,7 @@ def _locus_model(record: RunRecord, answer: Answer) -> str:
 
 
 def _correlation(record: RunRecord, answer: Answer) -> str:
-    fits = [group.fit for group in answer.groups]
+    fits = answer.fits
     if not any(fit.correlated for fit in fits):
         return "The studies were taken to be independent."
     options = record.options.model

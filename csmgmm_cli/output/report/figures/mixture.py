@@ -13,9 +13,9 @@ from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import CAP
 from csmgmm_cli.model.fitted_model import pattern_text
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.output.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels, short
-from csmgmm_cli.output.figures.scatter import title_group, z_label
-from csmgmm_cli.output.figures.view import DENSITY_EDGES, View
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels, short
+from csmgmm_cli.output.report.figures.scatter import title_group, z_label
+from csmgmm_cli.output.report.figures.view import DENSITY_EDGES, View
 
 _MOST_BARS = 20
 
@@ -33,14 +33,14 @@ def _log_axis(axes: Axes, which: str) -> None:
 
 
 def density(view: View) -> Figure:
-    dataset, width = view.scored.dataset, DENSITY_EDGES[1] - DENSITY_EDGES[0]
+    dataset, width = view.tables.dataset, DENSITY_EDGES[1] - DENSITY_EDGES[0]
     figure, every = panels(len(dataset.names), 2.3)
     for study, (axes, counts) in enumerate(zip(every, view.histograms, strict=True)):
         reach = max(np.abs(DENSITY_EDGES[:-1][counts > 0]).max(initial=0) + 2 * width, 5)
         signed = dataset.signed[study]
         z = np.linspace(-reach if signed else 0, reach, 400)
-        rows = view.group.rows * width * (1 if signed else 2)
-        fitted = rows * view.group.fit.marginal_density(study, z)
+        rows = view.result.rows * width * (1 if signed else 2)
+        fitted = rows * view.result.fit.marginal_density(study, z)
         _log_axis(axes, "y")
         axes.stairs(np.maximum(counts, 0.1), DENSITY_EDGES, baseline=0.1, fill=True, color=GREYS[1])
         axes.plot(z, rows * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=BLACK, linewidth=0.7, linestyle=":")
@@ -59,7 +59,7 @@ def density(view: View) -> Figure:
 
 def _parts(view: View) -> list[tuple[str, float, bool]]:
     """The label and weight of each part of the mixture, and whether it is in the alternative."""
-    fit = view.group.fit
+    fit = view.result.fit
     if isinstance(fit, PublishedFit):
         mixture = fit.mixture
         means = [", ".join(f"{mean:.1f}" if mean else "0" for mean in row) for row in mixture.means]
@@ -75,13 +75,13 @@ def _parts(view: View) -> list[tuple[str, float, bool]]:
 
 
 def mixture(view: View) -> Figure:
-    fit, parts = view.group.fit, _parts(view)
+    fit, parts = view.result.fit, _parts(view)
     kept = sorted(sorted(range(len(parts)), key=lambda at: (not parts[at][2], -parts[at][1]))[:_MOST_BARS])
     labels, weights, alternative = zip(*(parts[at] for at in kept), strict=True)
     adaptive = isinstance(fit, AdaptiveFit)
     figure = new_figure(max(1.2 + 0.2 * len(kept), 2.8))
     axes = figure.add_subplot(1, 1 + adaptive, 1)
-    floor = 10 ** np.floor(np.log10(0.5 * max(min(weights), 0.1 / view.group.rows)))
+    floor = 10 ** np.floor(np.log10(0.5 * max(min(weights), 0.1 / view.result.rows)))
     _log_axis(axes, "x")
     bars = axes.barh(
         range(len(kept)),
@@ -103,7 +103,7 @@ def mixture(view: View) -> Figure:
         Patch(color=BLUE, label=f"Alternative{equal_only}"),
     ]
     if isinstance(fit, AdaptiveFit):
-        keys += _magnitudes(figure.add_subplot(1, 2, 2), fit, view.scored.dataset.names)
+        keys += _magnitudes(figure.add_subplot(1, 2, 2), fit, view.tables.dataset.names)
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4))
     title_group(figure, view)
     return figure

@@ -1,0 +1,1 @@
+"""The analysis behind mediation, pleiotropy and replicate, on variants or on loci."""

@@ -1,0 +1,128 @@
+"""--unit locus: fit the locus model to each group, and write its tables and figures."""
+
+from collections.abc import Iterator
+
+from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.progress import for_each_group
+from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.inference import MIN_ROWS
+from csmgmm_cli.model.loci.locus_data import RegionKind
+from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.locus_inference import infer_loci
+from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.output.locus_tables import LocusTables
+from csmgmm_cli.output.record import Answer
+from csmgmm_cli.output.tables import as_text, write_frame
+from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
+from csmgmm_cli.pipeline.analysis.locus_inputs import locus_inputs, region_kind
+from csmgmm_cli.pipeline.analysis.question import Question
+from csmgmm_cli.pipeline.run import Run
+from csmgmm_cli.sumstats.annotations.genes import Genes
+from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
+from csmgmm_cli.sumstats.table.dataset import Dataset
+from csmgmm_cli.sumstats.table.groups import Group, split_into_groups
+
+_A_FEW_LOCI = 100  # regions
+# Warnings about a whole genome, and the note that stands for each when a few loci were picked from one.
+ORDINARY_FOR_A_FEW_LOCI = {
+    "filtered_input": "Almost no p-value is large. That is usual at a strong locus; but if a file was filtered by p, "
+    "give all the variants of each region.",
+    "missing_chromosomes": "Only the chromosomes that every file has were tested.",
+}
+
+
+def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None) -> None:
+    settings, output = question.settings, run.output
+    results, too_small = _fit_groups(question, dataset, blocks)
+    answer = Answer(settings.test, "locus", settings.fdr, not question.saved, dataset.rows, results)
+    answer.regions, answer.loci = sum(len(result.lfdr) for result in results.values()), answer.discoveries
+    run.record.answer, run.record.rows = answer, answer.rows_tested
+    run.record.notes += merged_notes(results)
+    run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])
+    if untested := dataset.rows - answer.rows_tested:
+        run.record.notes.append(
+            f"{counted(untested, 'row was', 'rows were')} not tested. Such a row has no statistic, lies in no region, "
+            f"or is in a group of under {MIN_ROWS} rows."
+        )
+
+    tables = LocusTables(dataset, results, genes, output.posteriors)
+    answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()
+    table = tables.table().filter("significant") if output.hits_only else tables.table()
+    with run.table() as (file, suffix):
+        run.record.notes += write_frame(file, suffix, table)
+    if not output.table:
+        return
+    run.staging.write(output.beside(".hits.tsv"), as_text(tables.hits()))
+    run.staging.write(output.beside(".credible.tsv"), as_text(tables.credible()))
+    if output.report or output.plots:
+        from csmgmm_cli.output.report.illustrate import illustrate_loci  # Matplotlib is slow to import
+
+        run.begin("drawing")
+        for suffix, data in illustrate_loci(tables, run.record, answer):
+            run.staging.write(output.beside(suffix), data)
+
+
+def _fit_groups(
+    question: Question, dataset: Dataset, blocks: Blocks | None
+) -> tuple[dict[Group, LocusResult], dict[Group, int]]:
+    """Each group's result, and the rows of each group that was too small."""
+    kind, saved = region_kind(dataset, blocks, question.options.one_region), question.saved
+    if cause := next(_what_is_lacking(dataset, kind), None):
+        raise InputError(f"{dataset.files}: {cause}")
+    if saved and (cause := next(_what_does_not_suit(dataset, kind, saved.locus_fits), None)):
+        raise InputError(f"{saved.path}: {cause}. Fit afresh.")
+
+    z = dataset.statistics()
+    inputs = locus_inputs(dataset, split_into_groups(dataset, z), z, kind, blocks)
+    too_small = {}
+    for group, data in inputs.items():
+        has_fit = saved and saved.covers(group.label, saved.locus_fits)
+        if data.rows_in_regions < (1 if has_fit else MIN_ROWS):
+            too_small[group] = len(data.z)
+    groups = [group for group in inputs if group not in too_small]
+    if not groups:
+        raise InputError(f"{dataset.files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions.")
+    noise = question.noise(dataset.names, dataset.signed)
+
+    def fit(group: Group) -> LocusResult:
+        saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
+        return infer_loci(inputs[group], question.settings, noise, saved_fit)
+
+    return dict(zip(groups, for_each_group(fit, groups, "fitted"), strict=True)), too_small
+
+
+def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> list[Caveat]:
+    """Those of the fits, and those that reading held back until the number of regions was known."""
+    held_back = [caveat for caveat in dataset.warnings if caveat.code in ORDINARY_FOR_A_FEW_LOCI]
+    if max(len(result.lfdr) for result in results.values()) < _A_FEW_LOCI:
+        run.record.notes += dict.fromkeys(ORDINARY_FOR_A_FEW_LOCI[caveat.code] for caveat in held_back)
+        held_back = []
+    of_the_fits = merged_warnings(results)
+    if any(caveat.code == "floored_p" for caveat in dataset.warnings):  # reading has said so, and of which file
+        of_the_fits = [caveat for caveat in of_the_fits if caveat.code != "floored_p"]
+    return held_back + of_the_fits
+
+
+def _what_is_lacking(dataset: Dataset, kind: RegionKind) -> Iterator[str]:
+    if kind == "peaks" and not dataset.has("position"):
+        yield (
+            "--unit locus needs positions, and none were found. Name them with --col chromosome=COLUMN "
+            "--col position=COLUMN, give a column of regions to --regions, or add --one-region."
+        )
+    if kind == "one" and not dataset.group_column and len(names := dataset.chromosomes_present()) > 1:
+        yield f"its rows lie on chromosomes {listing(names)}, so they are not one region. Leave out --one-region."
+    if kind != "genes" and dataset.traits and len(traits := dataset.trait_values(most=2)) > 1:
+        yield (
+            f"a variant has a row for each {dataset.traits[0]}, such as {listing(traits)}, so those must be the "
+            f"regions. Use --regions {dataset.traits[0]}."
+        )
+
+
+def _what_does_not_suit(dataset: Dataset, kind: RegionKind, fits: dict[str | None, LocusFit]) -> Iterator[str]:
+    for fit in fits.values():
+        if fit.signed and not all(dataset.signed):
+            yield "it was fitted to signed statistics, and these lack signs"
+        if fit.is_of_genes and kind in ("peaks", "blocks"):
+            yield "it was fitted to genes, by --regions COLUMN, and their priors do not hold for regions of the genome"
+        if not fit.is_of_genes and kind == "genes":
+            yield "it was fitted to regions of the genome, and their priors do not hold for --regions COLUMN"

@@ -1,0 +1,77 @@
+"""What a test's options and any saved fit come to, together."""
+
+from dataclasses import dataclass, replace
+
+from csmgmm_cli.base.floors import Z_AT_P_ZERO
+from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE
+from csmgmm_cli.model.adaptive.prior import CAP
+from csmgmm_cli.model.inference import check_correlation
+from csmgmm_cli.model.noise import Noise, resolve_noise
+from csmgmm_cli.model.settings import ModelOptions, Settings, TestName
+from csmgmm_cli.pipeline.analysis.saved_run import SavedRun
+from csmgmm_cli.pipeline.rho_text import GivenRho
+from csmgmm_cli.sumstats.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Question:
+    options: ModelOptions
+    settings: Settings
+    saved: SavedRun | None
+    given_rho: GivenRho | None
+
+    @classmethod
+    def of(cls, test: TestName, options: ModelOptions) -> "Question":
+        path = options.init or options.from_fit
+        saved = SavedRun.load(path, options.init is not None, options.unit) if path else None
+        options = saved.complete(options, test) if saved else options
+        given_rho = GivenRho.parse(options.rho) if options.rho and options.rho != "auto" else None
+        return cls(options, options.settings(test), saved, given_rho)
+
+    def on_loci(self) -> "Question":
+        """The same question about variants, put to the locus model."""
+        own = self.options
+        options = ModelOptions("locus", fdr=own.fdr, rho=own.rho, null_scale=own.null_scale, at_least=own.at_least)
+        return replace(self, options=options, settings=options.settings(self.settings.test))
+
+    @property
+    def correlated(self) -> bool:
+        from_fit = self.saved is not None and not self.saved.refit and self.saved.first.correlated
+        return from_fit or self.options.rho == "auto" or (self.given_rho is not None and self.given_rho.correlated)
+
+    def noise(self, names: list[str], signed: list[bool]) -> Noise:
+        if self.given_rho:
+            return resolve_noise(self.given_rho.matrix_for(names), self.options.null_scales, self.settings, signed)
+        return resolve_noise("auto" if self.options.rho else None, self.options.null_scales, self.settings, signed)
+
+    def check(self, names: list[str]) -> None:
+        """Refuse what cannot be done for these studies, before they are read."""
+        hypothesis = self.settings.hypothesis(len(names), self.correlated)
+        noise = self.noise(names, signed=[False] * len(names))
+        check_correlation(self.settings, noise.correlation)
+        if self.saved:
+            self.saved.check(names, self.options, self.settings, hypothesis, noise)
+
+    def reading(self, options: ReadOptions) -> ReadOptions:
+        required = "replicate" if self.settings.test == "replicate" else "--rho" if self.correlated else None
+        wanted = "--unit locus" if self.settings.unit == "locus" else None  # it does without them if it must
+        return replace(
+            options,
+            needs_signs=required or wanted,
+            accepts_unsigned=not required,
+            z_at_p_zero=self.z_at_p_zero(),
+            region_column=self.options.region_column,
+            for_loci=True,
+        )
+
+    def z_at_p_zero(self) -> float:
+        """A |z| that is at the model's cap, whatever null scale is fitted."""
+        if self.settings.unit == "locus":
+            return Z_AT_P_ZERO
+        given, adaptive = self.options.null_scales, self.settings.model == "adaptive"
+        saved_scale = float(self.saved.first.null_scales.max()) if self.saved else 1
+        if isinstance(given, tuple):
+            scale = max(given)
+        else:
+            scale = max(MAX_SCALE, saved_scale) if given or adaptive or saved_scale > 1 else 1
+        return CAP * max(scale, MAX_SCALE) if adaptive else self.settings.z_cap * scale

@@ -1,0 +1,46 @@
+"""The testable rows of a dataset, by their value of --by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.sumstats.table.dataset import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    label: str | None  # None without --by
+    rows: Ints | slice  # of the dataset, in order. A slice is all of them, and indexes without a copy.
+
+    def in_dataset(self, places: Ints) -> Ints:
+        """The dataset's rows at these places in the group."""
+        return places if isinstance(self.rows, slice) else self.rows[places]
+
+    def places_of(self, rows: Ints) -> Ints:
+        """The place of each of these rows of the dataset in the group, or −1."""
+        if isinstance(self.rows, slice):
+            return rows
+        places = np.searchsorted(self.rows, rows.astype(self.rows.dtype))
+        return np.where(self.rows.take(places, mode="clip") == rows, places, -1)
+
+    def within(self, batch: slice) -> Ints | slice:
+        """Its rows in a stretch of the dataset, counted from the start of that."""
+        if isinstance(self.rows, slice):
+            return self.rows
+        first, last = np.searchsorted(self.rows, np.array([batch.start, batch.stop], self.rows.dtype))
+        return self.rows[first:last] - batch.start
+
+
+def split_into_groups(dataset: Dataset, z: Floats) -> list[Group]:
+    """In the order of their labels. z is NaN in a row that cannot be tested."""
+    testable = ~np.isnan(z[:, 0])
+    if not dataset.group_column and testable.all():
+        return [Group(None, slice(None))]
+    rows = np.flatnonzero(testable).astype(np.uint32)
+    if not dataset.group_column:
+        return [Group(None, rows)]
+    labels, codes = dataset.groups()
+    rows = rows[np.argsort(codes[rows], kind="stable")]
+    parts = np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
+    return [Group(labels[codes[part[0]]], part) for part in parts if len(part)]
