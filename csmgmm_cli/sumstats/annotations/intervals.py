@@ -1,5 +1,6 @@
 """Stretches of the genome, from a BED file or any table with a chromosome, a start and an end."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.sumstats.annotations.side_table import all_rows, open_side_table, without_comments
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES, fold, words
+from csmgmm_cli.sumstats.annotations.side_table import NUMBER, all_rows, open_side_table, without_comments
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, words
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, comparable_labels
@@ -19,11 +20,10 @@ _WORDS = {
     "start": {"start", "begin", "beg", "from", "first", "left", "bp1", "pos1", "chromstart", "txstart"},
     "end": {"end", "stop", "to", "last", "right", "bp2", "pos2", "chromend", "txend"},
 }
-_OF_A_PART = {"cds", "exon", "thick", "block", "transcription"}  # as in cdsStart, beside a gene's own
+_OF_A_PART = {"cds", "exon", "thick", "block", "transcript", "transcription"}  # as in cdsStart, beside a gene's own
 _UNITS = {"kb": 1e3, "mb": 1e6}
-_NAMES = (
-    "gene_name gene_symbol symbol hgnc_symbol external_gene_name genename name2 gene name gene_id gene_stable_id id"
-)
+_NAMES = ("genename", "symbol", "name2", "gene", "name", "geneid", "genestableid", "id")  # how they end, best first
+_OF_A_STUDY = {"p", "pval", "pvalue", "z", "beta", "se"}
 _CHROMOSOME = r"(?i)^(chr)?(0?[1-9]|1\d|2[0-6]|XY?|Y|MT?)$"
 
 
@@ -37,9 +37,12 @@ class _Layout:
 
 def read_intervals(source: Source, spaces_count_from_one: bool = False) -> pl.DataFrame:
     """Each one's `chromosome`, its `start` and `end` from 1 with both included, and any `name`."""
-    with open_side_table(source, fewest_numbers=2) as table:
+    with open_side_table(source, _is_row, _is_header) as table:
         sample = without_comments(table.sample)
         layout = _by_header(table, source.label) or _by_values(table, sample, source.label)
+        is_point = _positions(sample, layout.start) == _positions(sample, layout.end)
+        if _has_statistics(table) and is_point.sum() > len(sample) / 2:
+            raise InputError(f"{source.label}: it has variants and their statistics, and a study does not go here.")
         rows = all_rows(table)
     chromosome = comparable_labels(rows.text(layout.chromosome))
     start, end = _positions(rows, layout.start), _positions(rows, layout.end)
@@ -52,14 +55,15 @@ def read_intervals(source: Source, spaces_count_from_one: bool = False) -> pl.Da
             f"{source.label}: line {rows.line[at]:,} has {found} for its chromosome, start and end. Give whole numbers "
             "of base pairs, with the start before the end."
         )
-    # A BED counts its starts from 0. The tables of LAVA, MAGMA and others, which begin with a name, count from 1.
+    # A BED and UCSC's tables count starts from 0. GRanges, and tables that begin with a name like LAVA's, count from 1.
     first = next(column for column in table.columns if not _is_row_names(table, column))
     is_bed = layout.chromosome == first and not (spaces_count_from_one and table.separator == " ")
+    is_bed = (is_bed and layout.chromosome != "seqnames") or layout.start.endswith(("txStart", "chromStart"))
     from_zero = is_bed or (start == 0).any() or (len(start) > 1 and np.mean(start[1:] == end[:-1]) > 0.5)
     return pl.DataFrame(
         {
             "chromosome": chromosome,
-            "start": np.minimum(start + from_zero, MAX_POSITION).astype(np.int64),
+            "start": np.minimum(start + from_zero, end.clip(1, MAX_POSITION)).astype(np.int64),
             "end": np.minimum(end, MAX_POSITION).astype(np.int64),
             "name": rows.text(layout.name) if layout.name else pl.Series([None] * len(rows), dtype=pl.String),
         }
@@ -68,6 +72,20 @@ def read_intervals(source: Source, spaces_count_from_one: bool = False) -> pl.Da
 
 def described(intervals: pl.DataFrame, what: str) -> str:
     return f"{counted(intervals.height, what)} on {counted(intervals['chromosome'].n_unique(), 'chromosome')}"
+
+
+def _is_row(fields: list[str]) -> bool:
+    """One that starts as a row does is one, so that a fault in the first is not taken for a header."""
+    starts_well = len(fields) > 1 and re.match(_CHROMOSOME, fields[0]) and fields[1][:1].isdigit()
+    return bool(starts_well) or sum(bool(NUMBER.fullmatch(field)) for field in fields) > 1
+
+
+def _is_header(names: list[str]) -> bool:
+    return all(known.intersection(words(" ".join(names))) for known in _WORDS.values())
+
+
+def _has_statistics(table: Table) -> bool:
+    return bool(_OF_A_STUDY.intersection(words(" ".join(table.columns))))
 
 
 def _positions(rows: Rows, column: str) -> Floats:
@@ -96,9 +114,9 @@ def _by_header(table: Table, label: str) -> _Layout | None:
         found[role] = columns[0] if columns else None
     if not (found["chromosome"] and found["start"] and found["end"]):
         return None
-    by_name = {fold(column): column for column in table.columns}
-    name = next((by_name[name] for name in _NAMES.split() if name in by_name), None)
-    others = table.columns[table.columns.index(found["end"]) + 1 :]
+    free = [column for column in table.columns if column not in (*found.values(), ROW_NAMES)]
+    name = next((column for name in _NAMES for column in free if "".join(words(column)).endswith(name)), None)
+    others = table.columns[table.columns.index(found["end"]) + 1 :] + [ROW_NAMES] * (ROW_NAMES in table.columns)
     return _Layout(found["chromosome"], found["start"], found["end"], name or _first_text(table.sample, others))
 
 
@@ -115,8 +133,10 @@ def _by_values(table: Table, sample: Rows, label: str) -> _Layout:
         if is_second and np.median(_positions(sample, columns[2])) > 1000:
             return _Layout(columns[1], columns[2], columns[3], _first_text(sample, columns[4:]) or columns[0])
     has_one_position = any({"pos", "position", "bp", "location"} & set(words(column)) for column in columns[:3])
-    if len(columns) >= 3 and is_interval(*columns[1:3]) and not (has_one_position and len(columns) > 4):
-        return _Layout(columns[0], columns[1], columns[2], next(iter(columns[3:]), None))
+    is_study = has_one_position and (len(columns) > 4 or _has_statistics(table))
+    if len(columns) >= 3 and is_interval(*columns[1:3]) and not is_study:
+        name = next((column for column in columns[3:] if not {"+", "-"} & set(sample.text(column))), None)  # no strand
+        return _Layout(columns[0], columns[1], columns[2], name)
     header = f" Its columns are {listing([name[:30] for name in table.columns], 12)}." if table.has_header else ""
     raise InputError(
         f"{label}: it has no chromosome, start and end.{header} Give a BED file, or a table with those three columns; "

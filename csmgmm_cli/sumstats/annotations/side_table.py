@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -14,14 +14,17 @@ from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 
 NOT_A_ROW = r"^(#|(track|browser)\b)"  # a comment, or a BED file's line for the genome browser
-_NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\u2019_ \u00a0\u202f]*([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+−]?[\d.,][\d.,'\u2019_ \u00a0\u202f]*([eE][-+]?\d+)?")
+_SPACED_BED = re.compile(r"(chr)?(\d\d?|[XY])[ \t]+\d\d")
+
+Test = Callable[[list[str]], bool]  # of a line's fields
 
 
 @contextmanager
-def open_side_table(source: Source, fewest_numbers: int) -> Iterator[Table]:
-    """A line is a row if it has this many numbers. Without a header, the table's columns are named by their places."""
+def open_side_table(source: Source, is_row: Test, is_header: Test = bool) -> Iterator[Table]:
+    """A comment above the rows names the columns if it `is_header`. Without names, they are named by their places."""
     with closing(source):
-        yield open_table(source, lambda lines, _: _find_rows(lines, fewest_numbers), None)
+        yield open_table(source, lambda lines, _: _find_rows(lines, is_row, is_header), None)
 
 
 def all_rows(table: Table) -> Rows:
@@ -33,36 +36,40 @@ def all_rows(table: Table) -> Rows:
 
 def without_comments(rows: Rows) -> Rows:
     kept = ~rows.frame.to_series().cast(pl.String).str.contains(NOT_A_ROW).fill_null(False)
+    kept &= ~rows.frame.select(pl.all_horizontal(pl.all().cast(pl.String).fill_null("") == "")).to_series()  # blank
     return Rows(rows.frame.filter(kept), rows.line[kept], rows.short[kept], rows.decimal_comma)
 
 
-def _find_rows(lines: list[str], fewest_numbers: int) -> Header:
+def _find_rows(lines: list[str], is_row: Test, is_header: Test) -> Header:
     content = {at: line for at, line in enumerate(lines) if line.strip(" \t,;")}
-    candidates = [line for line in content.values() if not re.match(NOT_A_ROW, line)]
-
-    def is_row(line: str, separator: str) -> bool:
-        numbers = [field for field in split_fields(line, separator) if _NUMBER.fullmatch(field)]
-        return len(numbers) >= fewest_numbers and not re.match(NOT_A_ROW, line)
+    candidates = {at: line for at, line in content.items() if not re.match(NOT_A_ROW, line)}
 
     def rows_found(separator: str) -> int:
-        return sum(separator in line and is_row(line, separator) for line in candidates)
+        return sum(separator in line and is_row(split_fields(line, separator)) for line in candidates.values())
 
     separator = max("\t;|, ", key=rows_found)
-    if separator == "," and rows_found(" ") == rows_found(",") and not any(", " in line for line in candidates):
-        commas_group_digits = all(len(line.split()) > fewest_numbers for line in candidates)  # as in 6 25,000 34,000
-        separator = " " if commas_group_digits else ","
-    rows = {at: _named_fields(line, separator) for at, line in content.items() if is_row(line, separator)}
+    if any(_SPACED_BED.match(line) and line.count("\t") < 2 for line in candidates.values()):
+        separator = " "  # which takes in tabs, as a file that was edited by hand may need
+    elif separator == "," and rows_found(" ") == rows_found(","):  # as in 6 25,000 34,000
+        separator = "," if any(", " in line for line in candidates.values()) else " "
+    rows = {at: _named_fields(line, separator) for at, line in candidates.items()}
+    rows = {at: fields for at, fields in rows.items() if is_row(fields) and not _counts_columns(fields)}
     widths = Counter(map(len, rows.values()))
     usual, widest = max(widths, key=widths.__getitem__, default=1), max(widths, default=1)
     first = min(rows, default=len(lines))
     above = max((at for at in content if at < first), default=None)
     names = [] if above is None else _named_fields(re.sub("^# *", "", content[above]), separator)
     is_title = len(names) < usual - 1 or (len(names) > widest and bool(rows) and separator == " ")
-    if above is None or is_title or re.match(r"track\b|browser\b", content[above]):
+    if above is None or is_title or not (above in candidates or (content[above][0] == "#" and is_header(names))):
         return Header(first - 1, separator, [""] * widest, widest)
     names = [ROW_NAMES, *names] if len(names) == usual - 1 else names  # R gives its row names no name
     names += [""] * (widest - len(names))
     return Header(above, separator, names, len(names))
+
+
+def _counts_columns(fields: list[str]) -> bool:
+    """As the header of pandas does, where they have no names."""
+    return len(fields) > 1 and [field for field in fields if field] == list(map(str, range(sum(map(bool, fields)))))
 
 
 def _named_fields(line: str, separator: str) -> list[str]:

@@ -28,6 +28,13 @@ SPELLINGS = {
     "LAVA": "LOC CHR START STOP\n1 6 25000001 34000000\n2 23 1200001 1500000\n",
     "MAGMA": "79501\t6\t25000001\t34000000\t+\tA\n148398\tX\t1200001\t1500000\t-\tB\n",
     "megabases": "chrom\tstart_mb\tend_mb\n6\t25\t34\nX\t1.2\t1.5\n",
+    "a comment with a unit": "# MHC 9 Mb\n6 25000000 34000000\nX 1200000 1500000\n",
+    "a comment of two words": "# from Price\n6 25000000 34000000\nX 1200000 1500000\n",
+    "spaces and tabs": "6 25000000 34000000\nX\t1200000\t1500000\n",
+    "pandas without names": ",0,1,2\n0,6,25000000,34000000\n1,X,1200000,1500000\n",
+    "a line of spaces": "6\t25000000\t34000000\n   \nX\t1200000\t1500000\n",
+    "GRanges": "seqnames,start,end\nchr6,25000001,34000000\nchrX,1200001,1500000\n",
+    "UCSC": "#bin\tchrom\ttxStart\ttxEnd\n1\tchr6\t25000000\t34000000\n2\tchrX\t1200000\t1500000\n",
     "another order": "end,name,start,chromosome\n34000000,a,25000001,6\n1500000,b,1200001,X\n",
 }
 
@@ -45,6 +52,31 @@ def test_a_study_in_place_of_a_side_file_is_refused(cli, option):
     value = "1:study.gz" if option == "--chain" else "study.gz"
     outcome = cli("pleiotropy", *SMALL_PAIR, "--unit", "locus", option, value, "-o", "run", code=None)
     assert outcome.code in (1, 2) and "study.gz" in outcome.err and not Path("run.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["chr6 25000000 NA", "chr8 7000000 13000000"], "line 1 has"),
+        (["#CHROM BEGIN END PVALUE", "1 1000 1000 0.3"], "a study does not go here"),
+        (["CHR BP N Z", "1 1000 50000 1.2"], "a study does not go here"),
+    ],
+)
+def test_a_faulty_first_row_is_no_header_and_variants_are_no_intervals(lines, cause):
+    with pytest.raises(InputError, match=cause):
+        read_intervals(Source(text_file("it", *lines, "chr9 100 100")))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["19 500 500 + APOE"],
+        ["ensembl_gene_id chromosome_name start_position end_position gene_biotype", "APOE 19 500 500 protein_coding"],
+        ["#kg.chrom kg.txStart kg.txEnd kg.proteinID kgXref.geneSymbol", "chr19 499 500 P02649 APOE"],
+    ],
+)
+def test_a_gene_has_its_name_and_at_least_one_base(lines):
+    assert read_intervals(Source(text_file("it", *lines))).rows() == [("19", 500, 500, "APOE")]
 
 
 def test_an_exclusion_says_what_it_took_and_warns_only_if_it_could_match_nothing(cli):
@@ -66,7 +98,10 @@ def test_an_exclusion_says_what_it_took_and_warns_only_if_it_could_match_nothing
         ('"","a","b"\n"a",1,0.2\n"b",0.2,1\n', ["a", "b"]),
         ("a b\nA 1 .2\nB 2e-1 1\n", ["A", "B"]),
         ("a;b\n1;0,2\n0,2;1\n", ["a", "b"]),
-        (",0,1\n0,1.0,0.2\n1,0.2,1.0\n", None),
+        (",0,1\n0,1.0,0.2\n1,0.2,1.0\n", ["0", "1"]),
+        ("study\t30780\t30760\n30780\t1\t0.2\n30760\t0.2\t1\n", ["30780", "30760"]),
+        ("study a 1\na 1 0.2\n1 0.2 1\n", ["a", "1"]),
+        (",30780,30760\n30780,1,0.2\n30760,0.2,1\n", ["30780", "30760"]),
     ],
 )
 def test_a_matrix_as_r_pandas_and_spreadsheets_write_it(text, labels):
