@@ -8,6 +8,7 @@ from csmgmm_cli.sumstats.study.column_names import COMMON
 # An `id` with the affix is that of the study, and a `test` may be anything.
 _ROLE_OF_NAME = {name: role for role, names in COMMON.items() if role not in ("id", "test") for name in names.split()}
 _EFFECTS, _P_VALUES = {"z", "t", "beta", "odds_ratio"}, {"p", "neg_log10_p"}
+_OF_ANOTHER_TEST = {"het", "heterogeneity", "hwe", "int", "interaction", "gxe"}
 
 
 def known_names(columns: list[str], named: list[str]) -> dict[str, str]:
@@ -24,7 +25,7 @@ def known_names(columns: list[str], named: list[str]) -> dict[str, str]:
         for cut in range(1, len(parts)):
             before, after = "_".join(parts[:cut]), "_".join(parts[cut:])
             for affix, name in (((before, ""), after), (("", after), before)):
-                if name in _ROLE_OF_NAME:
+                if name in _ROLE_OF_NAME and _OF_ANOTHER_TEST.isdisjoint(parts):
                     by_affix[affix][column] = name
     sets = [names for names in by_affix.values() if _has_statistics(names)]
     sets = [names for names in sets if names.keys() & set(named)] or sets

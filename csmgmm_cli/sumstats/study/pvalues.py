@@ -11,6 +11,7 @@ from csmgmm_cli.sumstats.reading.table import Rows
 
 TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
 _TOO_SMALL_FOR_FLOATS = 1e-300
+_LARGEST_ZERO = 0.005  # which two decimals print as 0.00
 
 
 def log_p(rows: Rows, column: str, role: str) -> Floats:
@@ -56,6 +57,7 @@ def sizes_allowed_by_p(rows: Rows, role: str, column: str) -> tuple[Floats, Floa
     logs, values = log_p(rows, column, role), rows.numbers(column)
     if role == "p":
         share = np.nan_to_num(half_unit(values) / values)
-        return size_of_z(np.minimum(logs + np.log1p(share), 0)), size_of_z(logs + np.log1p(-share))
+        largest = np.where(logs == -np.inf, math.log(_LARGEST_ZERO), logs + np.log1p(share))
+        return size_of_z(np.minimum(largest, 0)), size_of_z(logs + np.log1p(-share))
     error = half_unit(values) * abs(TO_NATURAL_LOG[role])
     return size_of_z(np.minimum(logs + error, 0)), size_of_z(logs - error)

@@ -10,6 +10,7 @@ from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study import lookalikes
+from csmgmm_cli.sumstats.study.affixes import known_names
 from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
 from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 
@@ -142,9 +143,9 @@ def suggested_statistics(columns: Columns) -> str:
     if best and best.keys() <= set(P_ROLES):
         ((role, column),) = best.items()
         best |= lookalikes.sign_for_p(sample, size_of_z(log_p(sample, column, role)), [c for c in free if c != column])
-    alleles = (
-        {} if columns.find("effect_allele", lenient=True) or columns.find("alt") else lookalikes.alleles(sample, free)
-    )
+    has_alleles = columns.find("effect_allele", lenient=True) or columns.find("alt")
+    follows = "effect_allele" in known_names(columns.table.columns, list(best.values())).values()  # by their affix
+    alleles = {} if has_alleles or follows else lookalikes.alleles(sample, free)
     return columns.options((best or {"z": "COLUMN"}) | alleles)
 
 

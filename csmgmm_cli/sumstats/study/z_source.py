@@ -62,7 +62,7 @@ class ZSource:
                 outside = (log_p < _LOWEST_LOG_P.take(step, mode="clip")) | (
                     log_p > _HIGHEST_LOG_P.take(step, mode="clip")
                 )
-                at = np.flatnonzero((outside | (size > 36)) & np.isfinite(log_p) & (log_p <= 0))
+                at = np.flatnonzero((outside | (size > 36)) & (log_p <= 0))
                 low, high = sizes_allowed_by_p(rows.take(at), *self.recipe.p)
             size, (least, most) = size[at], _sizes_allowed(self.recipe, rows.take(at))
         differs, even_if_rounded = self._differ(size, size, low, high), self._differ(least, most, low, high)
@@ -92,9 +92,8 @@ class ZSource:
             return
         is_floored = (pl.col("log_p") <= floor) & (pl.col("size") > pl.col("other"))
         differing = pl.concat(self._differences).filter(~is_floored)
-        unexplained = (
-            differing.filter("beyond_rounding") if self.uses_p or not self.tool_corrects_p else differing.clear()
-        )
+        may_be_corrected = pl.col("log_p").is_finite() & (self.tool_corrects_p and not self.uses_p)
+        unexplained = differing.filter("beyond_rounding", ~may_be_corrected)
         statistic, other = Recipe(recipe.effect, recipe.se), recipe.p[1] if recipe.p else self.ratio
         strong = unexplained.filter(pl.max_horizontal("size", "other") > _MAY_BE_A_HIT)
         if strong.height or unexplained.height > _NOTABLE_SHARE * record.tally.used:

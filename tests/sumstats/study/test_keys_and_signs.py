@@ -61,3 +61,14 @@ def test_a_long_window_is_not_called_damage(cli):
     with Path("it.zst").open("wb") as packed:
         subprocess.run(["zstd", "--long=31"], input=b"SNP\tZ\na\t1\n", stdout=packed, check=True)
     assert "zstd -dc --long=31 it.zst" in cli("harmonize", "it.zst", code=1).err
+
+
+def test_the_statistics_of_another_test_are_not_taken_by_their_affix(cli):
+    cli("harmonize", text_file("it.txt", "SNP P het_z het_p", "rs1 0.05 -1 0.3173"), "-o", "run")
+    assert read_table("run.tsv")["z_it"].round(2).to_list() == [1.96]
+
+
+def test_a_hint_leaves_out_the_alleles_that_follow_from_an_affix(cli):
+    names = [f"{name}.{side}" for side in ("exposure", "outcome") for name in ("beta", "se", "effect_allele")]
+    outcome = cli("harmonize", text_file("it.txt", " ".join(names), "0.1 0.1 A 0.2 0.1 G"), code=1)
+    assert "beta=beta.exposure" in outcome.err and "COLUMN" not in outcome.err

@@ -87,3 +87,11 @@ def test_a_floor_with_no_statistic_beside_it_warns_but_a_chance_tie_does_not(cli
     frame[0, "P"] = frame[1, "P"] = "1e-250"
     z_by_id(cli, frame)
     assert warning_codes() == set()
+
+
+@each_format
+def test_a_p_of_zero_beside_a_small_statistic_is_warned_of(cli, format_name):
+    frame, statistic = study(format_name, "none", seed=1)
+    p = frame[FORMATS[format_name][0].split()[-1]]
+    z_by_id(cli, frame.with_columns(p.scatter(int(np.abs(statistic).argmin()), "0")))
+    assert warning_codes() == {"z_p_disagree"}
