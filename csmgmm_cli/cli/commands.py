@@ -14,7 +14,7 @@ import typer
 from csmgmm_cli import __version__
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.cli import options as o
-from csmgmm_cli.cli.groups import Input, Model, Output, Process, split, with_groups
+from csmgmm_cli.cli.groups import Model, Output, Process, Reading, split, with_groups
 from csmgmm_cli.cli.help import PlainHelp
 from csmgmm_cli.cli.signals import Stopped, catch_signals
 from csmgmm_cli.model.settings import MAX_STUDIES, TestName, Unit
@@ -70,7 +70,7 @@ def _execute(options: RunOptions, process: Process, work: Callable[[Run], None])
         raise Stopped(signal.SIGPIPE) from None
 
 
-def _test(test: TestName, source: Input, model: Model, output: Output, process: Process) -> None:
+def _test(test: TestName, source: Reading, model: Model, output: Output, process: Process) -> None:
     reading, chosen = source.options(), model.options()
     settings = chosen.settings(test)
     if len(reading.paths) > 1:
@@ -95,21 +95,21 @@ def _test(test: TestName, source: Input, model: Model, output: Output, process: 
 
 @_command("mediation", "eqtl.tsv.gz gwas.tsv.gz --unit locus --regions gene --out results/genes")
 @with_groups("at_least")
-def mediation(source: Input, model: Model, output: Output, process: Process) -> None:
+def mediation(source: Reading, model: Model, output: Output, process: Process) -> None:
     """Test that both the exposure-mediator and the mediator-outcome effect are non-zero."""
     _test("mediation", source, model, output, process)
 
 
 @_command("pleiotropy", "lung.tsv.gz heart.tsv.gz --unit locus --report --out results/lung_heart")
 @with_groups()
-def pleiotropy(source: Input, model: Model, output: Output, process: Process) -> None:
+def pleiotropy(source: Reading, model: Model, output: Output, process: Process) -> None:
     """Test that the effect is non-zero in every study."""
     _test("pleiotropy", source, model, output, process)
 
 
 @_command("replicate", "discovery.tsv.gz biobank.tsv.gz --fdr 0.05 --out results/replicated")
 @with_groups()
-def replicate(source: Input, model: Model, output: Output, process: Process) -> None:
+def replicate(source: Reading, model: Model, output: Output, process: Process) -> None:
     """Test that the effect is non-zero, with the same sign, in every study."""
     _test("replicate", source, model, output, process)
 
@@ -117,7 +117,7 @@ def replicate(source: Input, model: Model, output: Output, process: Process) -> 
 @_command("estimate-rho", "lung.tsv.gz heart.tsv.gz")
 @with_groups()
 def estimate_rho_command(
-    source: Input,
+    source: Reading,
     process: Process,
     method: Annotated[
         Literal["robust", "sample", "mixture", "ldsc"],
@@ -146,7 +146,7 @@ def estimate_rho_command(
 
 @_command("harmonize", "lung.regenie.gz --min-maf 0.01 --out lung.parquet")
 @with_groups("z", "p", "hits_only", "posteriors", "locus_kb", "genes", "report", "plots")
-def harmonize_command(source: Input, output: Output, process: Process) -> None:
+def harmonize_command(source: Reading, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
     reading = source.options()
 
@@ -169,7 +169,7 @@ def overlap_command(
     tmp_dir: o.TmpDir = None,
 ) -> None:
     """Compare runs: which variants and loci each one found, as a table and a Manhattan plot."""
-    reading = Input(files, names=names, on=on, tmp_dir=tmp_dir).options()
+    reading = Reading(files, names=names, on=on, tmp_dir=tmp_dir).options()
     if len(files) < 2:
         raise UsageError("overlap needs the results of at least 2 runs")
 

@@ -19,7 +19,7 @@ def split(names: str | None) -> tuple[str, ...]:
 
 
 @dataclass
-class Input:
+class Reading:
     files: o.Files
     z: o.Z = None
     p: o.P = None
@@ -112,7 +112,7 @@ def with_groups(*without: str) -> Callable[[Callable[..., None]], Callable[..., 
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = inspect.signature(command).parameters
-        groups = {name: p.annotation for name, p in own.items() if p.annotation in (Input, Model, Output, Process)}
+        groups = {name: p.annotation for name, p in own.items() if p.annotation in (Reading, Model, Output, Process)}
         fields = {
             name: [p for p in inspect.signature(groups[name]).parameters.values() if p.name not in without]
             for name in groups

@@ -7,7 +7,7 @@ import polars as pl
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.study.column_names import UNSIGNED_MARK
+from csmgmm_cli.sumstats.columns.names import UNSIGNED_MARK
 from csmgmm_cli.sumstats.table.spool import Batch
 
 

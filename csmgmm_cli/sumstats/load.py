@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
+from csmgmm_cli.sumstats.columns.formats import is_known_column
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join.joiner import Joiner
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.header import fold
 from csmgmm_cli.sumstats.reading.opening import Input
-from csmgmm_cli.sumstats.study.columns import Columns
-from csmgmm_cli.sumstats.study.formats import is_known_column
 from csmgmm_cli.sumstats.study.single_table import SingleTableReader
 
 

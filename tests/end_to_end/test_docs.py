@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from csmgmm_cli.sumstats.study.formats import FORMATS
+from csmgmm_cli.sumstats.columns.formats import FORMATS
 from csmgmm_cli.sumstats.table.ledger import REASONS
 from tests.helpers import ROOT, Outcome, read_table, record
 

@@ -54,7 +54,10 @@ def test_a_run_on_variants_gains_the_verdict_of_the_same_model(cli):
 def test_the_verdict_is_missing_where_the_model_does_not_apply(cli):
     table = cli("harmonize", *PAIR).table.head(3000)
     save(table.with_columns(z_third=pl.col("z_study1").reverse()), "three.tsv")
-    assert "not tested for colocalisation" in cli("pleiotropy", "three.tsv", "--rho", "0.1", "--at-least", "2", "-o", "run").err
+    assert (
+        "not tested for colocalisation"
+        in cli("pleiotropy", "three.tsv", "--rho", "0.1", "--at-least", "2", "-o", "run").err
+    )
     assert read_table("run.loci.tsv")["locus_lfdr"].is_null().all() and record()["loci_that_hold"] is None
 
 
@@ -130,7 +133,10 @@ def test_the_report_shows_the_regions_and_names_their_genes_as_text(cli):
     assert all(f"$G{best['chromosome']}$" in Path(f"run.{name}.svg").read_text() for name in ("manhattan", "regional"))
     assert "distinct 1" in Path("run.distinct.svg").read_text()
     cli("pleiotropy", *PAIR, "--genes", "genes.txt", "--report", "-o", "run")
-    assert read_table("run.loci.tsv")["gene_distance"].max() == 0 and "colocalise (FDR 0.1)" in Path("run.html").read_text()
+    assert (
+        read_table("run.loci.tsv")["gene_distance"].max() == 0
+        and "colocalise (FDR 0.1)" in Path("run.html").read_text()
+    )
     assert not Path("run.credible.tsv").exists() and not Path("run.regional.svg").exists()
 
 

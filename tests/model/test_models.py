@@ -175,7 +175,7 @@ def test_compression_barely_changes_the_result(shares, options):
 @pytest.mark.parametrize(
     ("z", "options", "message"),
     [
-        (np.zeros((50, 9)), {}, "limit is 8 studies"),
+        (np.zeros((50, 9)), {}, "at most 8 studies"),
         (np.zeros((50, 3)), {"test": "mediation"}, "takes 2 studies"),
         (np.zeros(50), {}, "shape"),
         (np.full((50, 2), np.nan), {}, "row 0"),

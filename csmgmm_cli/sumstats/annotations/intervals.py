@@ -21,6 +21,7 @@ _WORDS = {
     "end": {"end", "stop", "to", "last", "right", "bp2", "pos2", "chromend", "txend"},
 }
 _OF_A_PART = {"cds", "exon", "thick", "block", "transcript", "transcription"}  # as in cdsStart, beside a gene's own
+_BED_COLUMNS = 12  # any line may be the first to have them
 _UNITS = {"kb": 1e3, "mb": 1e6}
 _NAMES = ("genename", "symbol", "name2", "gene", "name", "geneid", "genestableid", "id")  # how they end, best first
 _OF_A_STUDY = {"p", "pval", "pvalue", "z", "beta", "se"}
@@ -37,7 +38,7 @@ class _Layout:
 
 def read_intervals(source: Source, spaces_count_from_one: bool = False) -> pl.DataFrame:
     """Each one's `chromosome`, its `start` and `end` from 1 with both included, and any `name`."""
-    with open_side_table(source, _is_row, _is_header) as table:
+    with open_side_table(source, _is_row, _is_header, _BED_COLUMNS) as table:
         sample = without_comments(table.sample)
         layout = _by_header(table, source.label) or _by_values(table, sample, source.label)
         is_point = _positions(sample, layout.start) == _positions(sample, layout.end)
@@ -99,7 +100,7 @@ def _positions(rows: Rows, column: str) -> Floats:
 
 def _is_row_names(table: Table, column: str) -> bool:
     """R and pandas write theirs in a first column with no name."""
-    return column == ROW_NAMES and table.has_header
+    return column in (ROW_NAMES, "Unnamed: 0") and table.has_header
 
 
 def _by_header(table: Table, label: str) -> _Layout | None:

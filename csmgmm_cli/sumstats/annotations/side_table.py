@@ -21,10 +21,10 @@ Test = Callable[[list[str]], bool]  # of a line's fields
 
 
 @contextmanager
-def open_side_table(source: Source, is_row: Test, is_header: Test = bool) -> Iterator[Table]:
-    """A comment above the rows names the columns if it `is_header`. Without names, they are named by their places."""
+def open_side_table(source: Source, is_row: Test, is_header: Test = bool, width: int = 1) -> Iterator[Table]:
+    """A comment above the rows names the columns if it `is_header`. Without a header there are at least `width`."""
     with closing(source):
-        yield open_table(source, lambda lines, _: _find_rows(lines, is_row, is_header), None)
+        yield open_table(source, lambda lines, _: _find_rows(lines, is_row, is_header, width), None)
 
 
 def all_rows(table: Table) -> Rows:
@@ -40,7 +40,7 @@ def without_comments(rows: Rows) -> Rows:
     return Rows(rows.frame.filter(kept), rows.line[kept], rows.short[kept], rows.decimal_comma)
 
 
-def _find_rows(lines: list[str], is_row: Test, is_header: Test) -> Header:
+def _find_rows(lines: list[str], is_row: Test, is_header: Test, width: int) -> Header:
     content = {at: line for at, line in enumerate(lines) if line.strip(" \t,;")}
     candidates = {at: line for at, line in content.items() if not re.match(NOT_A_ROW, line)}
 
@@ -61,7 +61,7 @@ def _find_rows(lines: list[str], is_row: Test, is_header: Test) -> Header:
     names = [] if above is None else _named_fields(re.sub("^# *", "", content[above]), separator)
     is_title = len(names) < usual - 1 or (len(names) > widest and bool(rows) and separator == " ")
     if above is None or is_title or not (above in candidates or (content[above][0] == "#" and is_header(names))):
-        return Header(first - 1, separator, [""] * widest, widest)
+        return Header(first - 1, separator, [""] * max(widest, width), max(widest, width))
     names = [ROW_NAMES, *names] if len(names) == usual - 1 else names  # R gives its row names no name
     names += [""] * (widest - len(names))
     return Header(above, separator, names, len(names))

@@ -13,6 +13,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
 from csmgmm_cli.sumstats.join.keys import GROUP, REGION, plan_join
@@ -20,7 +21,6 @@ from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.study_file import Study

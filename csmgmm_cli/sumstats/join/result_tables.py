@@ -9,11 +9,11 @@ import polars as pl
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import allele_classes
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, outermost
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.dataset import Progress

@@ -8,9 +8,9 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 _ROUNDING = 1e-12  # 1 − 0.99 must count as 0.01

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from csmgmm_cli.base.problems import Caveat
+from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.study import lookalikes
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.statistic import Recipe
 from csmgmm_cli.sumstats.study.variants import Locator
 from csmgmm_cli.sumstats.table.input_record import InputRecord

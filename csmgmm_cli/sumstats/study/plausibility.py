@@ -8,11 +8,11 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.formats import is_known_column
+from csmgmm_cli.sumstats.columns.lookalikes import STATISTICS, share_agreeing, statistic_sets
+from csmgmm_cli.sumstats.columns.pvalues import log_p, size_of_z
+from csmgmm_cli.sumstats.columns.roles import P_ROLES, Columns
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
-from csmgmm_cli.sumstats.study.formats import is_known_column
-from csmgmm_cli.sumstats.study.lookalikes import STATISTICS, share_agreeing, statistic_sets
-from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 from csmgmm_cli.sumstats.study.statistic import Recipe
 
 

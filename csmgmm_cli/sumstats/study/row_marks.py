@@ -7,9 +7,9 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.table.ledger import Tally
 
 

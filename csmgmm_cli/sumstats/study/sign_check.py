@@ -4,8 +4,8 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.wording import counted
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.statistic import SIGN_MATTERS, Recipe
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import Tally

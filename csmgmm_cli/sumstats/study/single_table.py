@@ -11,12 +11,12 @@ from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
+from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.sumstats.columns.names import MERGED_Z, UNSIGNED_MARK
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study import lookalikes
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs, split_by_reason
-from csmgmm_cli.sumstats.study.column_names import MERGED_Z, UNSIGNED_MARK
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.filters import (
     check_filters_apply,
     filters_without_values,

@@ -7,12 +7,12 @@ import numpy as np
 import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.sumstats.columns.affixes import known_names
+from csmgmm_cli.sumstats.columns.pvalues import log_p, size_of_z
+from csmgmm_cli.sumstats.columns.roles import P_ROLES, Columns
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study import lookalikes
-from csmgmm_cli.sumstats.study.affixes import known_names
-from csmgmm_cli.sumstats.study.columns import P_ROLES, Columns
-from csmgmm_cli.sumstats.study.pvalues import log_p, size_of_z
 
 # An effect rounded to nothing has lost its sign. Below this |z| the sign does not matter.
 SIGN_MATTERS = 2.0
@@ -63,9 +63,6 @@ class Recipe:
         """Signs are left as text, and so is a plain p that may give z, since it can be 1e-400."""
         texts = [self.effect, self.beside and self.beside.effect, self.p if p_may_be_used else None]
         return [column for column in self.all_columns if not {("sign", column), ("p", column)} & set(texts)]
-
-    def with_size_from_p(self) -> "Recipe":
-        return replace(self, size_from_p=True)
 
     def effect_size(self, rows: Rows) -> Floats | None:
         """None if there is no effect, or only its sign."""

@@ -10,11 +10,11 @@ from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.annotations.liftover import Chain
+from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, split_by_reason
-from csmgmm_cli.sumstats.study.columns import Columns, differing_rows
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
 from csmgmm_cli.sumstats.study.plausibility import (

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
 
 _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it

@@ -6,30 +6,36 @@ is printed too coarsely. Otherwise it is the statistic, with a warning if they d
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted
+from csmgmm_cli.sumstats.columns.pvalues import half_unit, size_of_z, sizes_allowed_by_p
+from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.columns import Columns
 from csmgmm_cli.sumstats.study.floor import SmallestP
-from csmgmm_cli.sumstats.study.pvalues import half_unit, size_of_z, sizes_allowed_by_p
 from csmgmm_cli.sumstats.study.statistic import Recipe
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 _GAP, _GAP_SHARE = 0.05, 0.05  # two sizes differ if they are further apart than this, plus this share
 _MAY_BE_A_HIT, _NOTABLE_SHARE = 4.0, 0.001
+_LARGE_CORRECTION, _MOST_CORRECTED = 0.5, 0.2  # no tool corrects more than this share of rows by that much
+
+
+def _log_p_of(sizes: Floats) -> Floats:
+    return np.log([math.erfc(size / math.sqrt(2)) for size in sizes.tolist()])
+
 
 # The range of ln p that agrees with each |z|, in steps. A look-up clears most rows without a quantile function.
-_STEP = 0.01
-_LOWEST_LOG_P, _HIGHEST_LOG_P = (
-    np.log([math.erfc(size / math.sqrt(2)) for size in (np.arange(0, 37, _STEP) + shift).tolist()])
-    for shift in (_GAP, _STEP - _GAP)
-)
+_STEP, _LARGEST_TABULATED = 0.01, 36
+_SIZES = np.arange(0, _LARGEST_TABULATED + 1, _STEP)
+_LOWEST_LOG_P, _HIGHEST_LOG_P = _log_p_of(_SIZES + _GAP), _log_p_of(_SIZES + _STEP - _GAP)
 
 
 class ZSource:
@@ -38,43 +44,36 @@ class ZSource:
         self.uses_p = recipe.size_from_p
         self.keeps_p = recipe.has_statistic and recipe.p is not None and z_from != "statistic"
         self.tool_corrects_p = columns.format.p_is_the_test and recipe.p is not None
-        beside = recipe.beside
-        self.ratio = beside if beside and beside.has_statistic and not recipe.p else None  # a second opinion without p
+        # Without p, a z column is checked against beta / SE.
+        self.ratio = recipe.beside if recipe.beside and recipe.beside.has_statistic and not recipe.p else None
         self._compares = z_from == "auto" and recipe.has_statistic and bool(recipe.p or self.ratio)
         self._differences: list[pl.DataFrame] = []
 
     def observe(self, rows: Rows, z: Floats, log_p: Floats | None, usable: Bools) -> None:
-        """Note the rows of a block in which the statistic and p differ. It may be called on any thread."""
+        """Note a block's smallest p, and its rows in which the statistic and p differ. It may be on any thread."""
         size = np.abs(z)
-        if log_p is not None:
-            log_p = np.where(usable, log_p, np.nan).astype(np.float32)
-            effect = size if self.recipe.has_statistic else self.recipe.effect_size(rows)
-            self.smallest.add(log_p, effect)
-        if not self._compares:
-            return
         with np.errstate(all="ignore"):
-            if self.ratio:
-                at = np.flatnonzero(usable & (np.abs(size - np.abs(self.ratio.statistic(rows)[0])) > _GAP))
-                low, high = _sizes_allowed(self.ratio, rows.take(at))
-            else:
-                assert log_p is not None and self.recipe.p
-                step = (np.fmin(size, 37) / _STEP).astype(np.intp)
-                outside = (log_p < _LOWEST_LOG_P.take(step, mode="clip")) | (
-                    log_p > _HIGHEST_LOG_P.take(step, mode="clip")
-                )
-                at = np.flatnonzero((outside | (size > 36)) & (log_p <= 0))
-                low, high = sizes_allowed_by_p(rows.take(at), *self.recipe.p)
-            size, (least, most) = size[at], _sizes_allowed(self.recipe, rows.take(at))
-        differs, even_if_rounded = self._differ(size, size, low, high), self._differ(least, most, low, high)
+            if log_p is not None:
+                log_p = np.where(usable, log_p, np.nan).astype(np.float32)
+                self.smallest.add(log_p, size if self.recipe.has_statistic else self.recipe.effect_size(rows))
+            if self._compares and self.ratio:
+                at: Ints = np.flatnonzero(usable & (np.abs(size - np.abs(self.ratio.statistic(rows)[0])) > _GAP))
+                self._compare(rows.take(at), size[at], np.zeros(len(at), np.float32))
+            elif self._compares and log_p is not None:
+                at = _may_differ(size, log_p)
+                self._compare(rows.take(at), size[at], log_p[at])
+
+    def _compare(self, rows: Rows, size: Floats, log_p: Floats) -> None:
+        if self.recipe.p:
+            low, high = sizes_allowed_by_p(rows, *self.recipe.p)
+        else:
+            assert self.ratio
+            low, high = _sizes_allowed(self.ratio, rows)
+        differs = self._differ(size, size, low, high)
         if differs.any():
-            columns = {
-                "line": rows.line[at],
-                "size": size,
-                "other": (low + high) / 2,
-                "beyond_rounding": even_if_rounded,
-            }
-            columns["log_p"] = np.zeros(len(at), np.float32) if log_p is None else log_p[at]
-            self._differences.append(pl.DataFrame(columns).filter(differs))
+            beyond_rounding = self._differ(*_sizes_allowed(self.recipe, rows), low, high)
+            found = pl.DataFrame({"line": rows.line, "size": size, "other": (low + high) / 2, "log_p": log_p})
+            self._differences.append(found.with_columns(beyond_rounding=beyond_rounding).filter(differs))
 
     def _differ(self, least: Floats, most: Floats, low: Floats, high: Floats) -> Bools:
         """Whether a statistic from `least` to `most` is at odds with a second opinion from `low` to `high`."""
@@ -85,39 +84,46 @@ class ZSource:
 
     def decide(self, record: InputRecord) -> Iterator[Caveat]:
         """Once every row is read."""
-        recipe, floor = self.recipe, self.smallest.log_p if self.smallest.is_floor else -np.inf
-        if self.smallest.is_surely_floor and not recipe.has_statistic:
+        if self.smallest.is_surely_floor and not self.recipe.has_statistic:
             yield floored_p(record.label, self.smallest)
         if not self._differences:
             return
+        floor = self.smallest.log_p if self.smallest.is_floor else -np.inf
         is_floored = (pl.col("log_p") <= floor) & (pl.col("size") > pl.col("other"))
         differing = pl.concat(self._differences).filter(~is_floored)
-        may_be_corrected = pl.col("log_p").is_finite() & (self.tool_corrects_p and not self.uses_p)
-        unexplained = differing.filter("beyond_rounding", ~may_be_corrected)
-        statistic, other = Recipe(recipe.effect, recipe.se), recipe.p[1] if recipe.p else self.ratio
+        differing = differing.with_columns(gap=(pl.col("size") - pl.col("other")).abs())
+
+        unexplained = differing.filter("beyond_rounding")
+        far_apart = (unexplained["gap"] > _LARGE_CORRECTION).sum()
+        if self.tool_corrects_p and not self.uses_p and far_apart <= max(_MOST_CORRECTED * record.tally.used, 20):
+            unexplained = unexplained.filter(pl.col("log_p").is_infinite())  # no correction gives a p of 0
         strong = unexplained.filter(pl.max_horizontal("size", "other") > _MAY_BE_A_HIT)
         if strong.height or unexplained.height > _NOTABLE_SHARE * record.tally.used:
-            line, size, opinion = unexplained.sort((pl.col("size") - pl.col("other")).abs(), "line").row(-1)[:3]
-            where = f"line {line:,}" if len(record.parts) == 1 else "the worst row"
-            choice = "statistic" if self.uses_p else "p"
-            remedy = f"--z-from {choice}" if recipe.p else self.file.option("z", "")
-            yield Caveat(
-                "z_p_disagree",
-                f"{record.label}: {statistic} does not match {other} in {unexplained.height:,} of "
-                f"{counted(record.tally.used, 'row')}; in {where} they give a |z| of {size:.2f} and {opinion:.2f}. "
-                f"z is from {record.z_from}. To use the other, add {remedy}"
-                + (f"; to confirm this one, --z-from {'p' if self.uses_p else 'statistic'}." if recipe.p else "."),
-            )
-        elif differing.height > unexplained.height and recipe.p and not self.uses_p:
-            self.uses_p, record.z_from = True, str(recipe.with_size_from_p())
-            record.tally.counts["size_from_p"] = differing.height
-            cause = (
-                "as after a Firth or saddlepoint correction" if self.tool_corrects_p else "which is coarsely rounded"
-            )
-            record.findings.append(
-                f"In {counted(differing.height, 'row')} {other} does not match {statistic}, {cause}, so every |z| is "
-                f"computed from {other}."
-            )
+            yield self._disagreement(record, unexplained)
+        elif differing.height > unexplained.height and self.recipe.p and not self.uses_p:
+            self._turn_to_p(record, self.recipe.p[1], differing.height)
+
+    def _disagreement(self, record: InputRecord, rows: pl.DataFrame) -> Caveat:
+        recipe, worst = self.recipe, rows.sort("gap", "line").row(-1, named=True)
+        statistic, opinion = Recipe(recipe.effect, recipe.se), recipe.p[1] if recipe.p else self.ratio
+        where = f"line {worst['line']:,}" if len(record.parts) == 1 else "the worst row"
+        used, other = ("p", "statistic") if self.uses_p else ("statistic", "p")
+        remedy = f"--z-from {other}; to confirm this one, --z-from {used}" if recipe.p else self.file.option("z", "")
+        return Caveat(
+            "z_p_disagree",
+            f"{record.label}: {statistic} does not match {opinion} in {rows.height:,} of "
+            f"{counted(record.tally.used, 'row')}; in {where} they give a |z| of {worst['size']:.2f} and "
+            f"{worst['other']:.2f}. z is from {record.z_from}. To use the other, add {remedy}.",
+        )
+
+    def _turn_to_p(self, record: InputRecord, p: str, differing: int) -> None:
+        self.uses_p, record.z_from = True, str(replace(self.recipe, size_from_p=True))
+        record.tally.counts["size_from_p"] = differing
+        cause = "as after a Firth or saddlepoint correction" if self.tool_corrects_p else "which is coarsely rounded"
+        record.findings.append(
+            f"In {counted(differing, 'row')} {p} does not match {Recipe(self.recipe.effect, self.recipe.se)}, {cause}, "
+            f"so every |z| is computed from {p}."
+        )
 
     def applied(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Cleaned rows with their final z. A p that is 0 or at the floor never lowers the statistic."""
@@ -130,9 +136,15 @@ class ZSource:
         return frame.drop("log_p").with_columns(z=np.copysign(size, z))
 
 
+def _may_differ(size: Floats, log_p: Floats) -> Ints:
+    """The rows with a p that the table cannot clear."""
+    step = (np.fmin(size, _LARGEST_TABULATED) / _STEP).astype(np.intp)
+    outside = (log_p < _LOWEST_LOG_P.take(step)) | (log_p > _HIGHEST_LOG_P.take(step))
+    return np.flatnonzero((outside | (size > _LARGEST_TABULATED)) & (log_p <= 0))
+
+
 def floored_p(label: str, smallest: SmallestP) -> Caveat:
-    digits, exponent = math.modf(smallest.log_p / math.log(10) + 1e-4)
-    p = f"{10 ** (digits + 1 - 1e-4):.3g}e{int(exponent) - 1}"
+    p = f"{Decimal(smallest.log_p).exp():.2e}"  # it may be too small for a float
     return Caveat(
         "floored_p",
         f"{label}: {counted(smallest.ties, 'row has', 'rows have')} p = {p}, which seems to be the smallest that its "

@@ -135,3 +135,8 @@ def test_the_real_blocks_and_genes():
     assert "1,703 blocks on 22 chromosomes" in Blocks.read(str(SHARED / "genome" / "Berisa.EUR.hg19.bed")).note(["1"])
     genes = Genes.read(str(SHARED / "genome" / "glist-hg19.gz"))
     assert genes.nearest(pl.Series(["19"]), pl.Series([45_411_941])).row(0) == ("APOE", 0)  # rs429358
+
+
+def test_a_bed_may_gain_a_name_far_down():
+    text_file("it.bed", *(f"1 {at}000 {at}500" for at in range(1, 2000)), "2 100 200 last")
+    assert read_intervals(Source("it.bed")).row(-1) == ("2", 101, 200, "last")

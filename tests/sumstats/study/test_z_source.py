@@ -95,3 +95,9 @@ def test_a_p_of_zero_beside_a_small_statistic_is_warned_of(cli, format_name):
     p = frame[FORMATS[format_name][0].split()[-1]]
     z_by_id(cli, frame.with_columns(p.scatter(int(np.abs(statistic).argmin()), "0")))
     assert warning_codes() == {"z_p_disagree"}
+
+
+def test_a_p_that_has_nothing_to_do_with_the_statistic_is_no_correction(cli):
+    frame, z = study("corrects p", "none", seed=4)
+    np.testing.assert_allclose(z_by_id(cli, frame.with_columns(pl.col("p.value").shuffle(0))), z, rtol=1e-6)
+    assert warning_codes() == {"z_p_disagree"}

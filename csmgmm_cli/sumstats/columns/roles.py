@@ -8,12 +8,10 @@ import numpy as np
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES, fold
-from csmgmm_cli.sumstats.reading.opening import Input
-from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study import lookalikes
-from csmgmm_cli.sumstats.study.affixes import known_names
-from csmgmm_cli.sumstats.study.column_names import (
+from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.sumstats.columns.affixes import known_names
+from csmgmm_cli.sumstats.columns.formats import detect_format
+from csmgmm_cli.sumstats.columns.names import (
     ALLELE_PAIRS,
     BY_PREFERENCE,
     COMMON,
@@ -22,7 +20,9 @@ from csmgmm_cli.sumstats.study.column_names import (
     NOT_SURELY_OF_THE_EFFECT_ALLELE,
     pattern,
 )
-from csmgmm_cli.sumstats.study.formats import detect_format
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, fold
+from csmgmm_cli.sumstats.reading.opening import Input
+from csmgmm_cli.sumstats.reading.table import Rows
 
 P_ROLES = ("neg_log10_p", "p", "log10_p", "ln_p")
 _EFFECT_ROLES = ("z", "t", "beta", "odds_ratio")

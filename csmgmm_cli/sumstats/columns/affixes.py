@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
+from csmgmm_cli.sumstats.columns.names import COMMON
 from csmgmm_cli.sumstats.reading.header import fold
-from csmgmm_cli.sumstats.study.column_names import COMMON
 
 # An `id` with the affix is that of the study, and a `test` may be anything.
 _ROLE_OF_NAME = {name: role for role, names in COMMON.items() if role not in ("id", "test") for name in names.split()}

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.sumstats.columns.pvalues import size_of_z
 from csmgmm_cli.sumstats.reading.header import words
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.pvalues import size_of_z
 
 # A name belongs to the first role for which it has a word, so beta_se is an SE.
 _WORDS = {

@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass, field
 from functools import cache
 
+from csmgmm_cli.sumstats.columns.names import COMMON, MERGED_Z, UNSIGNED_MARK, pattern
 from csmgmm_cli.sumstats.reading.header import fold
-from csmgmm_cli.sumstats.study.column_names import COMMON, MERGED_Z, UNSIGNED_MARK, pattern
 
 
 @dataclass(frozen=True)
