@@ -18,7 +18,9 @@ class SmallestP:
 
     def add(self, log_p: Floats, effect_size: Floats | None) -> None:
         """`log_p` is NaN in rows that do not count. `effect_size` is that of a statistic or an effect, if any."""
-        smallest = np.min(log_p, where=np.isfinite(log_p), initial=np.inf)
+        smallest = np.fmin.reduce(log_p, initial=np.inf)
+        if smallest == -np.inf:
+            smallest = np.fmin.reduce(log_p[log_p > -np.inf], initial=np.inf)
         tied = np.flatnonzero(log_p == smallest)
         if np.isfinite(smallest):
             sizes = np.full(1, np.nan) if effect_size is None else effect_size[tied]

@@ -54,16 +54,20 @@ class ZSource:
         size = np.abs(z)
         with np.errstate(all="ignore"):
             if log_p is not None:
-                log_p = np.where(usable, log_p, np.nan).astype(np.float32)
+                log_p = log_p.astype(np.float32)
+                log_p[~usable] = np.nan
                 self.smallest.add(log_p, size if self.recipe.has_statistic else self.recipe.effect_size(rows))
             if self._compares and self.ratio:
                 at: Ints = np.flatnonzero(usable & (np.abs(size - np.abs(self.ratio.statistic(rows)[0])) > _GAP))
-                self._compare(rows.take(at), size[at], np.zeros(len(at), np.float32))
+                self._compare(rows, at, size[at], np.zeros(len(at), np.float32))
             elif self._compares and log_p is not None:
                 at = _may_differ(size, log_p)
-                self._compare(rows.take(at), size[at], log_p[at])
+                self._compare(rows, at, size[at], log_p[at])
 
-    def _compare(self, rows: Rows, size: Floats, log_p: Floats) -> None:
+    def _compare(self, block: Rows, at: Ints, size: Floats, log_p: Floats) -> None:
+        if not len(at):
+            return
+        rows = block.take(at)
         if self.recipe.p:
             low, high = sizes_allowed_by_p(rows, *self.recipe.p)
         else:

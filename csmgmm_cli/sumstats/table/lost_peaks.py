@@ -37,11 +37,14 @@ class LostPeaks:
             return
         size, reason = np.abs(dropped["z"].to_numpy()), dropped["reason"].to_numpy()
         rows = np.flatnonzero((size > LARGE) & np.isin(reason, _REASONS))
-        if len(rows):
-            absent = {"chromosome": 0, "position": 0, "region": -1, "group": None}
-            columns = {name: dropped[name][rows] if name in dropped.columns else absent[name] for name in absent}
-            columns |= {"study": study, "size": size[rows], "excluded": reason[rows] == reason_code("excluded_region")}
-            self._frames.append(pl.DataFrame(columns).select(*_SCHEMA).cast(pl.Schema(_SCHEMA)))
+        if not len(rows):
+            return
+        columns = {"study": np.full(len(rows), study), "size": size[rows]}
+        columns["excluded"] = reason[rows] == reason_code("excluded_region")
+        for name, absent in (("chromosome", 0), ("position", 0), ("region", -1)):
+            columns[name] = dropped[name].to_numpy()[rows] if name in dropped.columns else np.full(len(rows), absent)
+        frame = pl.DataFrame(columns)
+        self._frames.append(frame.hstack([dropped["group"].gather(rows)]) if "group" in dropped.columns else frame)
 
     def renumber(self, chromosomes: Ints, regions: Ints) -> None:
         """Once all is read, give the rows so far the codes that the dataset will have."""
@@ -52,4 +55,4 @@ class LostPeaks:
         self._frames = [frame.with_columns(chromosome=chromosome, region=region).cast(pl.Schema(_SCHEMA))]
 
     def frame(self) -> pl.DataFrame:
-        return pl.concat(self._frames).sort("chromosome", "position")
+        return pl.concat(self._frames, how="diagonal_relaxed").sort("chromosome", "position")
