@@ -1,5 +1,7 @@
 """Whether a file's smallest p is a floor: a value that its tool writes for everything smaller."""
 
+import threading
+
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
@@ -14,25 +16,23 @@ class SmallestP:
     """Gathers the rows with the smallest p above 0, from blocks in any order."""
 
     def __init__(self) -> None:
-        self._blocks: list[tuple[float, int, float, float]] = []
+        self.log_p, self.ties = 0.0, 0
+        self._effects: Floats = np.empty(0)  # the least and the largest of each block's tied rows
+        self._lock = threading.Lock()
 
     def add(self, log_p: Floats, effect_size: Floats | None) -> None:
         """`log_p` is NaN in rows that do not count. `effect_size` is that of a statistic or an effect, if any."""
         smallest = np.fmin.reduce(log_p, initial=np.inf)
         if smallest == -np.inf:
             smallest = np.fmin.reduce(log_p[log_p > -np.inf], initial=np.inf)
-        tied = np.flatnonzero(log_p == smallest)
-        if np.isfinite(smallest):
-            sizes = np.full(1, np.nan) if effect_size is None else effect_size[tied]
-            self._blocks.append((float(smallest), len(tied), float(sizes.min()), float(sizes.max())))
-
-    @property
-    def log_p(self) -> float:
-        return min((block[0] for block in self._blocks), default=0.0)
-
-    @property
-    def ties(self) -> int:
-        return sum(count for log_p, count, _, _ in self._blocks if log_p == self.log_p)
+        with self._lock:
+            if smallest < self.log_p:
+                self.log_p, self.ties, self._effects = float(smallest), 0, np.empty(0)
+            if smallest == self.log_p:
+                tied = np.flatnonzero(log_p == smallest)
+                sizes = np.full(1, np.nan) if effect_size is None else effect_size[tied]
+                self.ties += len(tied)
+                self._effects = np.append(self._effects, [sizes.min(), sizes.max()])
 
     @property
     def is_floor(self) -> bool:
@@ -41,10 +41,9 @@ class SmallestP:
             return False
         if self._is_limit_of_floats or (self.ties > 1 and _is_power_of_ten(self.log_p)):
             return True
-        sizes = np.array([block[2:] for block in self._blocks if block[0] == self.log_p])
-        if np.isnan(sizes).any():
+        if np.isnan(self._effects).any():
             return self.ties >= _MANY_TIES
-        return bool(sizes.max() > _UNLIKE * sizes.min())
+        return bool(self._effects.max() > _UNLIKE * self._effects.min())
 
     @property
     def is_surely_floor(self) -> bool:

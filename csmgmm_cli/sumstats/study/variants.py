@@ -1,5 +1,8 @@
 """Each row's chromosome, position and alleles, from their columns or from its id."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +11,8 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
 
+_ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt")
+_IDS_TRIED = 20_000
 _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
 # No two alternatives begin alike, so the engine never backtracks. That is three times quicker.
 _LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>[0-9]{1,2}|XY?|Y|MT?)[:_](?<position>[0-9]+)(?:[:_]|$)"
@@ -47,6 +52,10 @@ class Locator:
 
     def locate(self, rows: Rows) -> tuple[Ints, Ints, Bools]:
         """Chromosome codes, positions, and which positions are invalid. An unknown place is NO_CODE and 0."""
+        codes, positions, invalid = _once_for_each_id(rows, self.within, self._locate)
+        return codes, positions, invalid
+
+    def _locate(self, rows: Rows) -> tuple[Ints, Ints, Bools]:
         chromosome, position = self.pair or ("chromosome", "position")
         if self.within:
             parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
@@ -58,11 +67,19 @@ class Locator:
         if known.all():
             return codes, numbers.astype(np.uint32), ~valid
         unplaced = np.isnan(numbers) | np.isin(numbers, _UNPLACED)
-        return (
-            np.where(known, codes, NO_CODE),
-            np.where(known, numbers, 0).astype(np.uint32),
-            ~valid & ~unplaced,
-        )
+        return np.where(known, codes, NO_CODE), np.where(known, numbers, 0).astype(np.uint32), ~valid & ~unplaced
+
+
+def _once_for_each_id(rows: Rows, column: str | None, parse: Callable[[Rows], Sequence[Any]]) -> list[Any]:
+    """`parse` reads only this column. A QTL file repeats an id for each gene nearby, and ids are slow to parse."""
+    if not column or 2 * rows.frame[column].head(_IDS_TRIED).n_unique() >= min(len(rows), _IDS_TRIED):
+        return list(parse(rows))
+    numbered = pl.DataFrame({"id": rows.frame[column]}).with_row_index()
+    first = numbered.select(pl.col("index").first().over("id")).to_series().to_numpy()
+    is_first = first == np.arange(len(rows))
+    ids = Rows(rows.frame[[column]].filter(is_first), rows.line[is_first], rows.short[is_first])
+    place_among_ids = (np.cumsum(is_first) - 1)[first]
+    return [values[place_among_ids] for values in parse(ids)]
 
 
 def outermost(variants: pl.DataFrame) -> pl.DataFrame:
@@ -93,13 +110,14 @@ class AlleleReader:
 
     def read(self, rows: Rows) -> list[Ints]:
         """The codes of the effect allele and, if there is one, of the other."""
+        return _once_for_each_id(rows, self.within, self._read)
+
+    def _read(self, rows: Rows) -> list[Ints]:
         codes = {role: self.alleles.encode(texts, self.digits_are_bases) for role, texts in self._texts(rows).items()}
         if "ref" in codes:
             effect, ref, alt = codes["effect_allele"], codes["ref"], codes["alt"]
-            return [
-                effect,
-                np.where(effect == ref, alt, np.where((effect == alt) | (alt == NO_CODE), ref, NO_CODE)),
-            ]
+            if_not_ref = np.where((effect == alt) | (alt == NO_CODE), ref, NO_CODE)
+            return [effect, np.where(effect == ref, alt, if_not_ref)]
         return [codes[role] for role in _ALLELE_ROLES[:2] if role in codes]
 
     def _texts(self, rows: Rows) -> dict[str, pl.Series]:
@@ -121,6 +139,3 @@ def _alleles_within(columns: Columns) -> tuple[str | None, str]:
     column = columns.chosen.get(role) or columns.find(role)
     matches = column and columns.table.sample.text(column).str.contains(regex).any()
     return (column if matches else None), regex
-
-
-_ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt")

@@ -72,3 +72,13 @@ def test_a_hint_leaves_out_the_alleles_that_follow_from_an_affix(cli):
     names = [f"{name}.{side}" for side in ("exposure", "outcome") for name in ("beta", "se", "effect_allele")]
     outcome = cli("harmonize", text_file("it.txt", " ".join(names), "0.1 0.1 A 0.2 0.1 G"), code=1)
     assert "beta=beta.exposure" in outcome.err and "COLUMN" not in outcome.err
+
+
+def test_ids_that_repeat_for_each_gene_give_every_row_its_own_place_and_alleles(cli):
+    rng = np.random.default_rng(0)
+    variants = [(1 + at % 3, 100 + at, "AC"[at % 2], ("G", "T", "TG")[at % 3]) for at in range(30)]
+    pairs = [(f"g{gene}", *variants[at]) for gene in range(20) for at in rng.permutation(30)[:20]]
+    rows = [f"{gene} chr{c}_{at}_{ref}_{alt}_b38 0.1 0.1" for gene, c, at, ref, alt in pairs]
+    table = cli("harmonize", text_file("it.txt", "gene_id variant_id slope slope_se", *rows, "g0 NA 1 1")).table
+    found = table.select("gene_id", "chromosome", "base_pair_location", "other_allele", "effect_allele")
+    assert sorted(found.rows()) == sorted(pairs)
