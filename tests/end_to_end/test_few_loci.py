@@ -112,6 +112,13 @@ def test_small_groups_are_named_and_the_saved_fit_scores_the_same_data(cli):
     assert again.table.equals(read_table("run.tsv")) and "[groups_not_tested]" in again.err
 
 
+def test_a_fit_whose_rho_was_estimated_as_0_is_reused_with_the_same_options(cli):
+    options = [save(regions_table(40), "z.tsv"), *LOCUS, "--rho", "auto"]
+    cli("pleiotropy", *options, "-o", "run")
+    assert record()["fits"][0]["rho"] == 0
+    assert cli("pleiotropy", *options, "--from-fit", "run.json").table.equals(read_table("run.tsv"))
+
+
 def test_a_fit_of_genes_and_one_of_a_genome_do_not_stand_in_for_each_other(cli):
     save(regions_table(40).with_columns(window=pl.col("position") // 3_000_000), "z.tsv")
     for fitted, scored in (([], ["--regions", "window"]), (["--regions", "window"], [])):

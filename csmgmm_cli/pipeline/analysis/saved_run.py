@@ -105,7 +105,7 @@ class SavedRun:
         if self.refit:
             return
         if options.rho and noise.estimate_rho:
-            yield "--rho", not fit.correlated
+            yield "--rho", isinstance(fit, Fit) and not fit.correlated  # the locus model's estimate is often 0
         elif options.rho:
             yield "--rho", not np.allclose(noise.correlation, fit.correlation)
         if options.null_scale and noise.estimate_scales:
