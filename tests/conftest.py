@@ -38,6 +38,7 @@ def cli(capfd, monkeypatch):
     # These change no result, and are slow for a thousand small runs. The tests in real processes keep them.
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     monkeypatch.setattr("csmgmm_cli.pipeline.run.return_free_memory", lambda: None)
+    monkeypatch.setattr("csmgmm_cli.pipeline.analysis.variants.return_free_memory", lambda: None)
     monkeypatch.setattr(os, "environ", os.environ.copy())
     yield run
     for number, handler in handlers.items():

@@ -5,6 +5,7 @@ from functools import partial
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.diagnostics import guarantee
 from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank
@@ -36,6 +37,7 @@ def analyse_variants(
     groups = list(tasks)
     ranked = rank(list(tasks.values()), settings, question.noise(dataset.names, dataset.signed))
     del z, tasks  # the sort for the q-values needs the room
+    return_free_memory()
     results = dict(zip(groups, conclude(ranked, settings, dataset.names, dataset.signed), strict=True))
 
     answer = Answer(settings.test, "variant", settings.fdr, not question.options.from_fit, dataset.rows, results)
