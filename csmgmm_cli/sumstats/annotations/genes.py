@@ -17,8 +17,8 @@ from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.table.codes import comparable_label, comparable_labels
 
 _COLUMNS = ["chromosome", "start", "end", "name", "coding"]
-_FEATURE = r"^(?<chromosome>[^#\t]+)\t[^\t]*\t(?<kind>[^\t]+)\t(?<start>\d+)\t(?<end>\d+)\t(?:[^\t]*\t){3}(?<rest>.*)$"
-_IS_GFF = re.compile(r"(?m)^[^#\t\n]+\t[^\t\n]*\t[^\t\n]*\t\d+\t\d+\t[^\t\n]*\t[-+.?]\t[012.]\t")
+_FEATURE = r"^(?<chromosome>[^#\t]+)\t[^\t]*\t(?<kind>[^\t]+)\t(?<start>.*?)\t(?<end>.*?)\t(?:[^\t]*\t){3}(?<rest>.*)"
+_IS_GFF = re.compile(r'(?m)^[^#\t\n]+\t[^\t\n]*\t[^\t\n]*(\t"?\d[^\t\n]*){2}\t[^\t\n]*\t"?[-+.?]"?\t"?[012.]"?\t')
 _LONGEST_INTRON = 2_000_000
 
 
@@ -31,7 +31,7 @@ class Genes:
     def read(cls, path: str) -> "Genes":
         with closing(Source(path)) as source:
             if _IS_GFF.search(first_text(source)):
-                table = _from_gff(text for _, text in text_blocks(source))
+                table = _from_gff(path, (text for _, text in text_blocks(source)))
             else:  # PLINK's gene list looks like a BED, but has spaces and counts from 1
                 table = read_intervals(source, spaces_count_from_one=".bed" not in path).with_columns(coding=False)
         table = table.drop_nulls("name")
@@ -81,15 +81,15 @@ def _nearest(starts: Ints, ends: Ints, places: Ints) -> tuple[Ints, Ints]:
     return np.where(gaps[0] <= gaps[1], before, after), np.minimum(*gaps)
 
 
-def _from_gff(blocks: Iterable[str]) -> pl.DataFrame:
+def _from_gff(path: str, blocks: Iterable[str]) -> pl.DataFrame:
     """GTF or GFF3. Where there are no lines for genes, as in UCSC's GTF, a gene spans its features."""
     genes, others = [], []
     for block in blocks:
-        lines = pl.Series(block.split("\n"))
-        of_genes = lines.str.contains(r"gene\t\d")
-        genes.append(_features(lines.filter(of_genes)).filter(pl.col("kind").str.ends_with("gene")))
+        lines = pl.Series(block.replace('"', "").split("\n"))
+        of_genes = lines.str.contains(r"gene\t")
+        genes.append(_features(path, lines.filter(of_genes)).filter(pl.col("kind").str.ends_with("gene")))
         if not any(frame.height for frame in genes):
-            others.append(_features(lines))
+            others.append(_features(path, lines))
     if any(frame.height for frame in genes):
         return pl.concat(genes).select(_COLUMNS)
     # One name may stand for several copies of a gene. They are told apart by their transcripts, or by distance.
@@ -102,13 +102,16 @@ def _from_gff(blocks: Iterable[str]) -> pl.DataFrame:
     return spans.select(_COLUMNS)
 
 
-def _features(lines: pl.Series) -> pl.DataFrame:
+def _features(path: str, lines: pl.Series) -> pl.DataFrame:
     def attribute(*keys: str) -> pl.Expr:
-        return pl.coalesce(pl.col("rest").str.extract(rf'(?:^"?|;)\s*{key}[ =]"*([^";]+)') for key in keys)
+        return pl.coalesce(pl.col("rest").str.extract(rf"(?:^|;)\s*{key}[ =]\s*([^;]*[^;\s])") for key in keys)
 
     frame = lines.str.extract_groups(_FEATURE).struct.unnest().drop_nulls()
+    span = frame.select(pl.col("start", "end").cast(pl.Float64, strict=False).cast(pl.Int64, strict=False))  # R's 1e+05
+    if faulty := frame.filter(span["start"].is_null() | span["end"].is_null()).head(1).rows():
+        raise InputError(f"{path}: a line has {listing(list(faulty[0][:4]))}. Give its start and end as whole numbers.")
     return frame.select(
-        pl.col("start", "end").cast(pl.Int64),
+        *span.get_columns(),
         "kind",
         chromosome=comparable_labels(frame["chromosome"]),
         name=attribute("gene_name", "Name", "gene", "gene_id", "ID"),

@@ -57,3 +57,15 @@ def test_a_file_that_cannot_name_a_gene_is_refused(text, cause):
     Path("genes").write_text(text)
     with pytest.raises(ValueError, match=cause):
         Genes.read("genes").check_against(["1", "2"])
+
+
+def test_a_gtf_may_be_written_by_r_but_a_damaged_line_is_not_passed_over():
+    line = '"1"\t"H"\t"gene"\t{}\t2e+05\t"."\t"+"\t"."\t"gene_id ""{}"";"\n'
+    Path("genes").write_text(line.format(5, "A") + line.format("1e+05", "B"))
+    assert Genes.read("genes").table.select("start", "end", "name").rows() == [
+        (5, 200_000, "A"),
+        (100_000, 200_000, "B"),
+    ]
+    Path("genes").write_text(line.format(5, "A") + line.format("NA", "B"))
+    with pytest.raises(ValueError, match="1, gene, NA, 2e"):
+        Genes.read("genes")
