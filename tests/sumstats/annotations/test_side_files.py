@@ -140,3 +140,14 @@ def test_the_real_blocks_and_genes():
 def test_a_bed_may_gain_a_name_far_down():
     text_file("it.bed", *(f"1 {at}000 {at}500" for at in range(1, 2000)), "2 100 200 last")
     assert read_intervals(Source("it.bed")).row(-1) == ("2", 101, 200, "last")
+
+
+def test_any_study_may_supply_the_rsids_of_the_ld_scores(cli):
+    rng = np.random.default_rng(0)
+    variants = pl.DataFrame({"CHR": 1, "BP": np.arange(1, 3001), "EA": "G", "OA": "A"})
+    rsids, places = pl.format("rs{}", "BP"), pl.format("1:{}", "BP")
+    save(variants.select("CHR", "BP", SNP=rsids, L2=rng.uniform(1, 50, 3000)), "1.l2.ldscore")
+    first = save(variants.with_columns(SNP=places, Z=rng.normal(size=3000)), "a.tsv")
+    second = save(variants.with_columns(SNP=rsids, Z=rng.normal(size=3000)), "b.tsv")
+    outcome = cli("estimate-rho", first, second, "--method", "ldsc", "--ld-scores", ".")
+    assert "3,000 LD scores on 1 chromosome" in outcome.err and "from 3,000 rows" in outcome.err
