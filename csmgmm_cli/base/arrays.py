@@ -20,3 +20,14 @@ def evenly_sampled(rows: NDArray[Any], most: int) -> NDArray[Any]:
 def genome_place(chromosome: Ints, position: Ints) -> Ints:
     """One number that sorts by chromosome and then by position. Chromosomes lie far apart on it."""
     return (chromosome.astype(np.int64) << 33) + position
+
+
+def run_starts(values: Ints) -> Ints:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+
+
+def places_by_code(codes: Ints) -> list[Ints]:
+    """For each code that occurs, from the smallest, the places where it stands."""
+    order = np.argsort(codes, kind="stable")
+    return list(np.split(order, run_starts(codes[order]))[1:])

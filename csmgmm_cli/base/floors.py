@@ -11,7 +11,12 @@ _LOG10_FLOORS = (
 )
 
 
-def is_usual_floor(log_p: float) -> bool:
-    """`log_p` is the natural logarithm. Any power of ten counts too."""
+def is_power_of_ten(log_p: float) -> bool:
+    """`log_p` is the natural logarithm."""
     log10_p = log_p / math.log(10)
-    return abs(log10_p - round(log10_p)) < 1e-4 or any(abs(log10_p - floor) < 1e-3 for floor in _LOG10_FLOORS)
+    return abs(log10_p - round(log10_p)) < 1e-4
+
+
+def is_usual_floor(log_p: float) -> bool:
+    log10_p = log_p / math.log(10)
+    return is_power_of_ten(log_p) or any(abs(log10_p - floor) < 1e-3 for floor in _LOG10_FLOORS)

@@ -26,11 +26,12 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
         )
     if question.given_rho and question.given_rho.path:
         run.record.notes.append(question.given_rho.note(dataset.names))
+    chromosomes = dataset.chromosomes_present() if blocks or genes else []
     if blocks:
-        run.record.notes.append(blocks.note(dataset.chromosomes_present()))
+        run.record.notes.append(blocks.note(chromosomes))
     if genes:
         run.record.notes.append(genes.note())
-        run.warn(genes.check_against(dataset.chromosomes_present()))
+        run.warn(genes.check_against(chromosomes))
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     run.begin("fitting")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place, run_starts
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.regions import CHUNK_ROWS, OUTSIDE
@@ -26,7 +26,7 @@ class Candidates:
 
     @cached_property
     def starts(self) -> Ints:
-        return np.flatnonzero(np.diff(self.region, prepend=-1))
+        return run_starts(self.region)
 
     @cached_property
     def quiet(self) -> Ints:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints, run_starts
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.configurations import Signal
 from csmgmm_cli.model.loci.evidence import SignalEvidence
@@ -24,7 +24,7 @@ class CredibleSets:
 
     @property
     def leads(self) -> Ints:
-        return self.rows[np.flatnonzero(np.diff(self.region, prepend=-1))]
+        return self.rows[run_starts(self.region)]
 
 
 def credible_sets(

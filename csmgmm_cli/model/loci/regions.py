@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place, run_starts
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
 
@@ -42,7 +42,7 @@ def around_peaks(z: Floats, chromosome: Ints, position: Ints, apart: int) -> Int
         own = first_bins.take(chromosome[rows], mode="clip") + (position[rows] // _BIN).astype(np.int32)
         bins[rows] = own = np.where(placed[rows], own, unplaced_bin)
         sizes = np.maximum.reduce([np.abs(column) for column in z[rows].T])
-        starts = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
+        starts = run_starts(own)
         return own[starts], np.maximum.reduceat(sizes, starts)
 
     strength = np.full(unplaced_bin + 1, -1.0)
@@ -106,7 +106,7 @@ class Spans:
             position = data.position[part]
             counts = (position > 0) & (data.chromosome[part] == chromosome.take(region[part]))
             own = np.where(counts, region[part], OUTSIDE)
-            runs = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
+            runs = run_starts(own)
             np.minimum.at(start, own[runs], np.minimum.reduceat(position, runs))
             np.maximum.at(end, own[runs], np.maximum.reduceat(position, runs))
         return cls(chromosome, np.minimum(start, end)[:-1].astype(np.int64), end[:-1].astype(np.int64))

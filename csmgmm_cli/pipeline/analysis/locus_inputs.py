@@ -63,8 +63,10 @@ def locus_inputs(
 
 def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:
     """A row without a position can only be placed if there is one region, and its file is mostly of that region."""
-    if kind != "one" or not dataset.joined_on:
-        local = list(range(len(dataset.names))) if kind == "one" else []
+    if kind != "one":
+        local = []
+    elif not dataset.joined_on:
+        local = list(range(len(dataset.names)))
     else:
         local = [study for study, record in enumerate(dataset.inputs) if 2 * record.tally.used >= record.tally.read]
     unplaced = pl.col("study").is_in(local) & (pl.col("position") == 0)

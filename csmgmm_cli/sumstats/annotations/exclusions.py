@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.base.arrays import Bools, Ints, places_by_code
 from csmgmm_cli.base.problems import Caveat, UsageError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.annotations.intervals import described, read_intervals
@@ -51,8 +51,7 @@ class Exclusions:
         inside = np.zeros(len(codes), bool)
         if not self._each:
             return inside
-        order = np.argsort(codes, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
+        for rows in places_by_code(codes):
             labels = set() if codes[rows[0]] == NO_CODE else chromosomes.spellings(int(codes[rows[0]]))
             for each in self._each:
                 found = rows[each.contains(labels, positions[rows])]

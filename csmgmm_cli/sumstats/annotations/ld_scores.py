@@ -8,7 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.annotations.intervals import described
 from csmgmm_cli.sumstats.reading.header import fold
 from csmgmm_cli.sumstats.reading.opening import Input
 from csmgmm_cli.sumstats.table.codes import comparable_labels
@@ -23,9 +24,7 @@ def read_ld_scores(folder: Path) -> tuple[pl.DataFrame, str]:
     scores = pl.concat(map(_read, paths)).filter(pl.col("score").is_finite())
     scores = scores.unique("id", keep="first", maintain_order=True)
     scores = scores.sort(pl.col("chromosome").str.zfill(9), "position", maintain_order=True)
-    note = (
-        f"{folder}: {counted(scores.height, 'LD score')} on {counted(scores['chromosome'].n_unique(), 'chromosome')}."
-    )
+    note = f"{folder}: {described(scores, 'LD score')}."
     return scores.select("id", "score"), note + (f" Not read: {listing(others)}." if others else "")
 
 

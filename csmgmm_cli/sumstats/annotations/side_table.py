@@ -37,7 +37,7 @@ def all_rows(table: Table) -> Rows:
 def without_comments(rows: Rows) -> Rows:
     kept = ~rows.frame.to_series().cast(pl.String).str.contains(NOT_A_ROW).fill_null(False)
     kept &= ~rows.frame.select(pl.all_horizontal(pl.all().cast(pl.String).fill_null("") == "")).to_series()  # blank
-    return Rows(rows.frame.filter(kept), rows.line[kept], rows.short[kept], rows.decimal_comma)
+    return rows.take(kept.arg_true().to_numpy())
 
 
 def _find_rows(lines: list[str], is_row: Test, is_header: Test, width: int) -> Header:

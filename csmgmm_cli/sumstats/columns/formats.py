@@ -114,8 +114,9 @@ FORMATS = [
             "z": "score_stat",
             "beta": "approx_log_or",
             "se": "approx_se approx_sd",
-        }
-        | {"p": "score_p", "info": "machr2"},
+            "p": "score_p",
+            "info": "machr2",
+        },
         p_is_the_test=True,
     ),
     Format(

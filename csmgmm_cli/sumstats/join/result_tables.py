@@ -105,14 +105,13 @@ def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress)
         hits.append(frame.filter("significant").select(key))
         ends += [outermost(frame)] if "position" in frame.columns else []
     found = pl.concat(hits)
-    by_region = "position" in key and any(table.is_of_regions for table in tables)
     parts = [
         _rows_at(found, load(batch)).with_columns(run=run)
         for run, spool in enumerate(spools)
         for batch in spool.batches()
     ]
     rows = pl.concat(parts, how="diagonal")
-    if by_region and all(table.is_of_regions for table in tables):
+    if "position" in key and all(table.is_of_regions for table in tables):
         rows = _one_lead_for_each_locus(rows, key)
     rows = rows.drop("start", "end", strict=False)
     if all(table.alleles for table in tables) and not any(table.is_of_regions for table in tables):

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.base.floors import is_usual_floor
+from csmgmm_cli.base.floors import is_power_of_ten, is_usual_floor
 
 _HIGHEST_FLOOR = np.log(1e-3)
 _SEVERAL_TIES, _MANY_TIES = 5, 50
@@ -39,7 +39,7 @@ class SmallestP:
         """Variants in perfect LD tie too, but they have one effect, at no special p."""
         if self.log_p > _HIGHEST_FLOOR:
             return False
-        if self._is_limit_of_floats or (self.ties > 1 and _is_power_of_ten(self.log_p)):
+        if self._is_limit_of_floats or (self.ties > 1 and is_power_of_ten(self.log_p)):
             return True
         if np.isnan(self._effects).any():
             return self.ties >= _MANY_TIES
@@ -52,11 +52,6 @@ class SmallestP:
 
     @property
     def _is_limit_of_floats(self) -> bool:
-        if _is_power_of_ten(self.log_p):
+        if is_power_of_ten(self.log_p):
             return -325 < self.log_p / np.log(10) < -299
         return is_usual_floor(self.log_p)
-
-
-def _is_power_of_ten(log_p: float) -> bool:
-    digits = log_p / np.log(10)
-    return abs(digits - round(digits)) < 1e-4

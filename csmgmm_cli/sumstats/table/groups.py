@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints, places_by_code
 from csmgmm_cli.sumstats.table.dataset import Dataset
 
 
@@ -41,6 +41,5 @@ def split_into_groups(dataset: Dataset, z: Floats) -> list[Group]:
     if not dataset.group_column:
         return [Group(None, rows)]
     labels, codes = dataset.groups()
-    rows = rows[np.argsort(codes[rows], kind="stable")]
-    parts = np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
-    return [Group(labels[codes[part[0]]], part) for part in parts if len(part)]
+    parts = [rows[places] for places in places_by_code(codes[rows])]
+    return [Group(labels[codes[part[0]]], part) for part in parts]

@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Ints
+from csmgmm_cli.base.arrays import Ints, run_starts
 from csmgmm_cli.base.problems import InputError
 
 MEMORY_BYTES = 600 << 20
@@ -116,7 +116,7 @@ class Spool:
 
     def add(self, frame: pl.DataFrame, partitions: Ints) -> None:
         self._empty = frame.clear()
-        runs = partitions[_run_starts(partitions)]
+        runs = partitions[run_starts(partitions)]
         revisits = len(runs) - len(set(np.flatnonzero(np.bincount(runs)).tolist()) - self.rows.keys())
         if revisits < 16 and not self._scattered:
             self._store_runs(frame, partitions)
@@ -164,7 +164,7 @@ class Spool:
         return Batch(self.scratch, pieces or [Piece(self.empty)], sum(self.rows[partition] for partition in partitions))
 
     def _store_runs(self, frame: pl.DataFrame, partitions: Ints, order: Ints | None = None) -> None:
-        starts = _run_starts(partitions)
+        starts = run_starts(partitions)
         for start, stop in zip(starts, [*starts[1:], len(partitions)], strict=False):
             self._store(frame[start:stop] if order is None else frame[order[start:stop]], int(partitions[start]))
 
@@ -172,10 +172,6 @@ class Spool:
         self._empty = frame.clear()
         self.rows[partition] += frame.height
         self._pieces[partition].append(self.scratch.keep(frame))
-
-
-def _run_starts(partitions: Ints) -> Ints:
-    return np.flatnonzero(np.append(True, partitions[1:] != partitions[:-1])[: len(partitions)])
 
 
 def batches_of(rows: Counter[int]) -> Iterator[list[int]]:
