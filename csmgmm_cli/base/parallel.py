@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from itertools import chain, islice
@@ -16,6 +16,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_SPARE_WORKERS = 2
 _limit: int | None = None
 _local = threading.local()
 
@@ -24,9 +25,12 @@ def thread_count() -> int:
     """The limit that was set, else what the scheduler, the cgroup, Slurm and POLARS_MAX_THREADS all allow."""
     if _limit is not None:
         return _limit
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = cpus, cgroup_cpus(), _variable("SLURM_CPUS_PER_TASK"), _variable("POLARS_MAX_THREADS")
+    limits = _scheduled_cpus(), cgroup_cpus(), _variable("SLURM_CPUS_PER_TASK"), _variable("POLARS_MAX_THREADS")
     return min(filter(None, limits))
+
+
+def _scheduled_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _variable(name: str) -> int | None:
@@ -88,7 +92,9 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     if len(first) < 2:
         yield from map(function, first)
         return
-    pool = _pool(threads, os.getpid())
+    # A worker often waits for the interpreter's lock. Spare ones fill those gaps, if they can take no further CPU.
+    workers = threads + _SPARE_WORKERS if threads == _scheduled_cpus() else threads
+    pool = _pool(workers, os.getpid())
     pending: deque[Future[R]] = deque()
     try:
         for item in chain((first.pop(0) for _ in range(2)), items):
@@ -109,14 +115,12 @@ def in_batches(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 
 def in_background(function: Callable[[], R]) -> Future[R]:
-    """Start a job beside the caller's own. With one thread it is done at once."""
-    if thread_count() == 1:
-        done: Future[R] = Future()
-        done.set_result(function())
-        return done
+    """Start a job beside the caller's own. With one thread, the caller waits for it."""
     pool = ThreadPoolExecutor(1)
     future = pool.submit(function)
     pool.shutdown(wait=False)
+    if thread_count() == 1:
+        wait([future])
     return future
 
 
@@ -134,15 +138,6 @@ def side_by_side(function: Callable[[T, threading.Event], R], items: list[T]) ->
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def interruptibly(function: Callable[[], R]) -> R:
-    """Make a long native call on another thread, so that this one can still handle a signal."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        return pool.submit(function).result()
-    finally:
-        pool.shutdown(wait=False)
 
 
 def slices(total: int, size: int) -> Iterator[slice]:

@@ -90,7 +90,7 @@ class Fit(BaseFit):
         selector = np.concatenate([events, ~events]).astype(float)
         # Every chunk has one shape, in whole BLAS tiles, so that equal rows get equal last digits
         # wherever they stand. Ties decide q-values.
-        size = min(max(CHUNK_ELEMENTS // classes.width, 4 * _TILE), max(len(z), 1))
+        size = min(max(3 * CHUNK_ELEMENTS // classes.width, 4 * _TILE), max(len(z), 1))
         size += -size % _TILE
         result = np.empty((len(events), len(z)))
 
@@ -103,7 +103,7 @@ class Fit(BaseFit):
                 inside, outside = np.split(sums[:, :count], 2)
                 result[:, block][:, part] = inside / (inside + outside)
 
-        list(ordered_map(score, slices(len(z), 8 * size)))
+        list(ordered_map(score, slices(len(z), 4 * size)))
         return result
 
 

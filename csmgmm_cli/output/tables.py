@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import BinaryIO, TypeVar
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
 from csmgmm_cli.base import bgzf
-from csmgmm_cli.base.parallel import interruptibly, ordered_map
+from csmgmm_cli.base.parallel import in_background, ordered_map
 from csmgmm_cli.base.wording import counted
 
 T = TypeVar("T")
@@ -94,6 +95,7 @@ def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
             failures.append(error)
 
     table = register_io_source(source, schema=first.schema)
-    interruptibly(lambda: table.sink_parquet(file, compression="snappy", row_group_size=_ROW_GROUP, statistics=False))
+    sink = partial(table.sink_parquet, file, compression="snappy", row_group_size=_ROW_GROUP, statistics=False)
+    in_background(sink).result()  # which leaves this thread free to handle a signal
     if failures:
         raise failures[0]

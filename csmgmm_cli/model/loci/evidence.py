@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.loci.candidates import QUIET, Candidates
 from csmgmm_cli.model.loci.configurations import Signal
 from csmgmm_cli.model.loci.effect_sizes import log_density, log_normal, ratios_below
@@ -36,10 +37,12 @@ def tempering(candidates: Candidates, z_error: float) -> Floats:
 def signal_evidence(candidates: Candidates, fit: LocusFit) -> dict[Signal, SignalEvidence]:
     ratios = _VariantRatios(candidates, fit)
     quiet_ratios = fit.magnitude_weights @ ratios_below(QUIET)
-    return {
-        signal: _over_regions(candidates, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
-        for signal in fit.configurations.signals
-    }
+
+    def of(signal: Signal) -> SignalEvidence:
+        return _over_regions(candidates, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
+
+    signals = fit.configurations.signals
+    return dict(zip(signals, ordered_map(of, signals), strict=True))
 
 
 def _over_regions(candidates: Candidates, log_ratios: Floats, quiet_ratio: float) -> SignalEvidence:
@@ -57,14 +60,18 @@ class _VariantRatios:
     def __init__(self, candidates: Candidates, fit: LocusFit) -> None:
         divisors = tempering(candidates, fit.z_error)
         self.z, self.weights = (candidates.z / divisors).T, fit.magnitude_weights
-        # Each study's ratio on its own: for a positive effect, for a negative one, and for either.
-        self.positive = [log_density(z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
-        self.negative = [log_density(-z, own) - log_normal(z) for z, own in zip(self.z, self.weights, strict=True)]
-        self.either = [_log_mean(pair) for pair in zip(self.positive, self.negative, strict=True)]
+        self.positive, self.negative, self.either = zip(*ordered_map(self._alone, range(len(self.z))), strict=True)
         self.correlated = fit.correlated
         if self.correlated:
             self.rho = fit.rho / divisors.prod(axis=1)  # the added errors are independent
             self.stronger_study = candidates.largest(np.abs(candidates.z)).argmax(axis=1)[candidates.region]
+
+    def _alone(self, study: int) -> tuple[Floats, Floats, Floats]:
+        """One study's ratios: for a positive effect, for a negative one, and for either."""
+        z, weights = self.z[study], self.weights[study]
+        null = log_normal(z)
+        positive, negative = log_density(z, weights) - null, log_density(-z, weights) - null
+        return positive, negative, _log_mean([positive, negative])
 
     def of(self, signal: Signal) -> Floats:
         independent = self._if_independent(signal)
@@ -95,7 +102,7 @@ class _VariantRatios:
         return reduce(np.logaddexp, terms) - np.log(2 ** len(studies) - 2)
 
 
-def _log_mean(logs: tuple[Floats, ...] | list[Floats]) -> Floats:
+def _log_mean(logs: list[Floats]) -> Floats:
     return reduce(np.logaddexp, logs) - np.log(len(logs))
 
 

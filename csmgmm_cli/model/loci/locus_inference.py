@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.diagnostics import fit_warnings
 from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.loci.background import Background
@@ -111,13 +112,16 @@ def _with_default_priors(
 
 
 def _magnitude_weights(candidates: Candidates, tested: Bools) -> Floats:
-    trust, weights = trust_in(int(tested.sum())), []
-    number_among_tested = np.cumsum(tested) - 1
-    for own, divisor in zip(candidates.z.T, tempering(candidates, Z_ERROR).T, strict=True):
-        rows = (np.abs(own) >= QUIET) & tested[candidates.region]
-        z, region = (own / divisor)[rows], number_among_tested[candidates.region[rows]]
-        weights.append(learn_weights(z, region, candidates.sizes[tested], QUIET, trust) if trust else DEFAULT_WEIGHTS)
-    return np.array(weights)
+    trust, number_among_tested = trust_in(int(tested.sum())), np.cumsum(tested) - 1
+    tempered = candidates.z / tempering(candidates, Z_ERROR)
+
+    def of(study: int) -> Floats:
+        rows = (np.abs(candidates.z[:, study]) >= QUIET) & tested[candidates.region]
+        region = number_among_tested[candidates.region[rows]]
+        return learn_weights(tempered[rows, study], region, candidates.sizes[tested], QUIET, trust)
+
+    studies = range(tempered.shape[1])
+    return np.array(list(ordered_map(of, studies)) if trust else [DEFAULT_WEIGHTS for _ in studies])
 
 
 def _shares(fit: LocusFit, log_posterior: Floats, chosen: Bools) -> dict[Signal, Floats]:

@@ -24,6 +24,8 @@ def number_regions(data: LocusData, peaks_apart: int) -> tuple[Ints, LostRows]:
     lost = data.lost
     present = np.zeros(max(data.region.max(), lost.region.max(initial=0)) + 2, bool)  # the last takes the rows outside
     present[data.region] = True
+    if present[:-1].all():
+        return data.region, lost
     numbers = np.append(np.cumsum(present[:-1]) - 1, OUTSIDE).astype(np.int32)
     size = np.where(present[lost.region] | (lost.region == OUTSIDE), lost.size, 0)  # a gene may have no row left
     return numbers[data.region], replace(lost, region=numbers[lost.region], size=size)

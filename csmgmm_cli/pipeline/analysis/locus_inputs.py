@@ -74,7 +74,8 @@ def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:
 
 
 def _large_rows(study: int, z: Floats, chromosome: Ints, position: Ints, among: Bools, excluded: bool) -> pl.DataFrame:
-    rows = np.flatnonzero((np.abs(z[:, study]) > LARGE) & among)
+    rows = np.flatnonzero((z[:, study] > LARGE) | (z[:, study] < -LARGE))  # np.abs would copy the column
+    rows = rows[among[rows]]
     large = pl.DataFrame({"chromosome": chromosome[rows], "position": position[rows], "size": np.abs(z[rows, study])})
     return large.unique().with_columns(study=study, excluded=excluded, region=OUTSIDE)
 

@@ -28,7 +28,8 @@ from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chr
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
-from csmgmm_cli.sumstats.table.spool import Batch, Scratch, Spool, batches_of
+from csmgmm_cli.sumstats.table.scratch import Scratch
+from csmgmm_cli.sumstats.table.spool import Batch, Spool, batches_of
 
 _WINDOW_BITS = 23
 _KEY_PARTITIONS = 128

@@ -20,7 +20,8 @@ from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import Tally
-from csmgmm_cli.sumstats.table.spool import Batch, Scratch
+from csmgmm_cli.sumstats.table.scratch import Scratch
+from csmgmm_cli.sumstats.table.spool import Batch
 
 _ALLELES = ["effect_allele", "other_allele"]
 

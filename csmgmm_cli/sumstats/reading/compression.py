@@ -20,7 +20,7 @@ Read = Callable[[int], bytes]
 _ZSTD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 _BZIP2 = re.compile(rb"BZh\d(1AY|\x17rE)")
 _RAW_BYTES = 1 << 20
-_MOST_BYTES = 6 << 20  # of content at a time, however well it was compressed
+_MOST_BYTES = 8 << 20  # of content at a time, however well it was compressed
 
 
 class NotOneTable(Exception):

@@ -9,7 +9,7 @@ from csmgmm_cli.base.arrays import Bools, Bytes, Ints
 from csmgmm_cli.base.parallel import slices
 
 NEWLINE, SPACE, TAB, QUOTE, HASH = (np.uint8(ord(mark)) for mark in '\n \t"#')
-_CACHED_BYTES = 1 << 18
+_CACHED_BYTES = 1 << 19  # at most half of the longest line allowed, so that a longer one fills a piece
 
 
 @dataclass(frozen=True)

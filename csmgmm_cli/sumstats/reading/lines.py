@@ -9,7 +9,7 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.fields import count_newlines
 from csmgmm_cli.sumstats.reading.source import Source
 
-BLOCK_BYTES = 6 << 20
+BLOCK_BYTES = 8 << 20  # smaller blocks spend their time waiting for the interpreter's lock
 # The first block is also the sample on which columns are chosen and checked.
 FIRST_BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20

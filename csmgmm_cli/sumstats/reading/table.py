@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ MISSING = (
     "None",
 )
 _IN_THOUSANDS = r"^\d{1,3}([,.'\u2019 _\u00a0\u202f]\d{3})+$"
+_TRIED_FOR_REPEATS = 20_000
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 
@@ -40,6 +41,7 @@ class Rows:
     line: Ints  # in the file; for Parquet, the row number
     short: Bools  # the row has fewer fields than the header
     decimal_comma: bool = False
+    _distinct: dict[str, tuple["Rows", Ints | slice]] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.line)
@@ -49,6 +51,18 @@ class Rows:
 
     def take(self, at: Ints) -> "Rows":
         return Rows(self.frame[at], self.line[at], self.short[at], self.decimal_comma)
+
+    def distinct(self, column: str) -> tuple["Rows", Ints | slice]:
+        """The first row of each value, and each row's place among those. If few values repeat, that is every row."""
+        if column not in self._distinct:
+            tried = self.frame[column].head(_TRIED_FOR_REPEATS)
+            if 2 * tried.n_unique() >= len(tried):
+                return self, slice(None)
+            numbered = pl.DataFrame({"value": self.frame[column]}).with_row_index()
+            first = numbered.select(pl.col("index").first().over("value")).to_series().to_numpy()
+            is_first = first == np.arange(len(self))
+            self._distinct[column] = self.take(np.flatnonzero(is_first)), (np.cumsum(is_first) - 1)[first]
+        return self._distinct[column]
 
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text, null where it is missing."""

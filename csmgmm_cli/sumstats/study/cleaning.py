@@ -16,7 +16,8 @@ from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally
-from csmgmm_cli.sumstats.table.spool import Scratch, Spool
+from csmgmm_cli.sumstats.table.scratch import Scratch
+from csmgmm_cli.sumstats.table.spool import Spool
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
 from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
-from csmgmm_cli.sumstats.table.spool import Scratch, Spool
+from csmgmm_cli.sumstats.table.scratch import Scratch
+from csmgmm_cli.sumstats.table.spool import Spool
 
 _OWN = "column:"  # keeps the table's own names clear of ours
 

@@ -12,7 +12,6 @@ from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
 
 _ALLELE_ROLES = ("effect_allele", "other_allele", "ref", "alt")
-_IDS_TRIED = 20_000
 _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
 # No two alternatives begin alike, so the engine never backtracks. That is three times quicker.
 _LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>[0-9]{1,2}|XY?|Y|MT?)[:_](?<position>[0-9]+)(?:[:_]|$)"
@@ -72,13 +71,9 @@ class Locator:
 
 def _once_for_each_id(rows: Rows, column: str | None, parse: Callable[[Rows], Sequence[Any]]) -> list[Any]:
     """`parse` reads only this column. A QTL file repeats an id for each gene nearby, and ids are slow to parse."""
-    if not column or 2 * rows.frame[column].head(_IDS_TRIED).n_unique() >= min(len(rows), _IDS_TRIED):
+    if not column:
         return list(parse(rows))
-    numbered = pl.DataFrame({"id": rows.frame[column]}).with_row_index()
-    first = numbered.select(pl.col("index").first().over("id")).to_series().to_numpy()
-    is_first = first == np.arange(len(rows))
-    ids = Rows(rows.frame[[column]].filter(is_first), rows.line[is_first], rows.short[is_first])
-    place_among_ids = (np.cumsum(is_first) - 1)[first]
+    ids, place_among_ids = rows.distinct(column)
     return [values[place_among_ids] for values in parse(ids)]
 
 

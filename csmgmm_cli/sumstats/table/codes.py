@@ -109,7 +109,7 @@ class Chromosomes(_Codebook):
             return np.empty(0, np.uint32)
         # Most blocks of a sorted file are all of one chromosome, which one comparison shows.
         others = np.flatnonzero(texts.ne_missing(texts[0]).to_numpy())
-        looked_up = texts.gather(np.append(0, others))
+        looked_up = texts.gather(np.append(0, others)) if len(others) else texts.head(1)
         labels = {text: chromosome_label(text) for text in looked_up.drop_nulls().unique()}
         labels |= {text: _SSF_25 for text, label in labels.items() if mt_is_25 and label == "25"}
         found = self._encode(looked_up, labels)

@@ -6,7 +6,8 @@ import polars as pl
 
 from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
 from csmgmm_cli.sumstats.table.ledger import REASONS
-from csmgmm_cli.sumstats.table.spool import Scratch, Spool
+from csmgmm_cli.sumstats.table.scratch import Scratch
+from csmgmm_cli.sumstats.table.spool import Spool
 
 _SCHEMA = {
     "line": pl.UInt32,

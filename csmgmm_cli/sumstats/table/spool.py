@@ -1,80 +1,16 @@
-"""Frames kept by partition: in memory while there is room, then in an unnamed temporary file."""
+"""Frames kept by partition, and read back in batches."""
 
-import io
-import os
-import tempfile
-import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import IO
 
 import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Ints, run_starts
-from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.sumstats.table.scratch import Piece, Scratch
 
-MEMORY_BYTES = 600 << 20
-BATCH_ROWS = 1 << 17
-
-
-class Scratch:
-    """The memory that a run's spools share. The file has no name, so not even SIGKILL leaves it behind."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
-        self.room = MEMORY_BYTES
-        self.spilled = 0
-        self._file: IO[bytes] | None = None
-        self._lock = threading.Lock()  # files are read side by side
-
-    def keep(self, frame: pl.DataFrame) -> "Piece":
-        """Once most rows are on disk, the rest go there too, which leaves their memory to the model."""
-        size = _size(frame)
-        with self._lock:
-            if size <= self.room and self.spilled <= 2 * MEMORY_BYTES:
-                self.room -= size
-                return Piece(frame, size)
-        return self._write(frame)
-
-    def release(self, piece: "Piece") -> None:
-        with self._lock:
-            self.room += piece.size if isinstance(piece.content, pl.DataFrame) else 0
-
-    def load(self, piece: "Piece", columns: list[str] | None) -> pl.DataFrame:
-        if isinstance(piece.content, pl.DataFrame):
-            frame = piece.content[columns] if columns else piece.content
-        else:
-            assert self._file
-            frame = pl.read_ipc(os.pread(self._file.fileno(), piece.size, piece.content), columns=columns)
-        if piece.lines_before and "line" in frame.columns:
-            return frame.with_columns(pl.col("line") + piece.lines_before)
-        return frame
-
-    def _write(self, frame: pl.DataFrame) -> "Piece":
-        buffer = io.BytesIO()
-        frame.write_ipc(buffer, compression="uncompressed")
-        with self._lock:
-            try:
-                self._file = self._file or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
-                size = self._file.write(buffer.getbuffer())
-                self._file.flush()
-            except OSError as error:
-                raise InputError(
-                    f"{self.folder or tempfile.gettempdir()}: temporary data cannot be written ({error.strerror}). "
-                    "Point --tmp-dir at a disk with more room."
-                ) from error
-            self.spilled += size
-            return Piece(self.spilled - size, size)
-
-
-@dataclass(frozen=True)
-class Piece:
-    content: pl.DataFrame | int  # the rows, or their offset in the scratch file
-    size: int = 0
-    lines_before: int = 0  # in the earlier parts of its study; added to `line` on loading
+BATCH_ROWS = 200_000
 
 
 @dataclass(frozen=True)
@@ -123,7 +59,7 @@ class Spool:
             return
         # Rows in no order are gathered first, or every partition would get a sliver of every block.
         self._scattered.append((frame, partitions))
-        if sum(len(partitions) for _, partitions in self._scattered) >= 8 * BATCH_ROWS:
+        if sum(len(partitions) for _, partitions in self._scattered) >= 5 * BATCH_ROWS:
             self.flush()
 
     def absorb(self, part: "Spool", lines_before: int, in_sequence: bool = False) -> None:
@@ -186,12 +122,3 @@ def batches_of(rows: Counter[int]) -> Iterator[list[int]]:
         count += rows[partition]
     if batch:
         yield batch
-
-
-def _size(frame: pl.DataFrame) -> int:
-    """Polars counts a string's characters but not its 16-byte view, which holds up to 12 of them."""
-    size = 0
-    for column in frame.get_columns():
-        own = int(column.estimated_size())
-        size += 16 * len(column) + own * (own > 12 * len(column)) if column.dtype == pl.String else own
-    return size

@@ -8,7 +8,7 @@ import pytest
 
 from csmgmm_cli.sumstats.join import joiner
 from csmgmm_cli.sumstats.reading import lines
-from csmgmm_cli.sumstats.table import spool
+from csmgmm_cli.sumstats.table import scratch, spool
 from tests.helpers import (
     PALINDROMIC,
     dropped,
@@ -57,7 +57,7 @@ def test_spilling_to_disk_in_many_batches_changes_nothing(cli, studies, options,
     arguments = ["replicate", save(studies[0], "a.tsv"), save(second, "b.tsv"), *options, "--dropped", "lost.tsv"]
     expected, lost = cli(*arguments).out, read_table("lost.tsv")
     for module, name, value in (
-        (spool, "MEMORY_BYTES", 20_000),
+        (scratch, "MEMORY_BYTES", 20_000),
         (spool, "BATCH_ROWS", 100),
         (lines, "BLOCK_BYTES", 5000),
         (lines, "FIRST_BLOCK_BYTES", 5000),

@@ -12,7 +12,7 @@ import pytest
 
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.sumstats.reading import compression
-from csmgmm_cli.sumstats.table import spool
+from csmgmm_cli.sumstats.table import scratch
 from tests.helpers import read_table, record, save
 
 
@@ -62,7 +62,7 @@ def parts(studies):
 def test_a_pattern_gives_the_results_of_the_whole_file(cli, studies, parts, options, monkeypatch):
     other = save(studies[1].gather_every(2), "heart.tsv")
     whole = cli("replicate", save(studies[0], "lung.tsv"), other, *options, "--dropped", "whole.tsv").out
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(scratch, "MEMORY_BYTES", 20_000)
     assert cli("replicate", "lung/chr*.tsv", other, *options, "--dropped", "parts.tsv").out == whole
     assert read_table("parts.tsv")["id"].sort().equals(read_table("whole.tsv")["id"].sort())
     assert read_table("parts.tsv")["line"].is_unique().all()
