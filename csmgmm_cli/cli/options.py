@@ -1,216 +1,185 @@
-"""Each option, declared once and shared by the commands."""
+"""Every option, declared once. `--min-maf` is the field `min_maf`."""
 
+from dataclasses import MISSING, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Literal
 
-import typer
-
-from csmgmm_cli.model.settings import ModelName
-from csmgmm_cli.model.settings import Unit as UnitName
-from csmgmm_cli.output.options import PlotFormat
-from csmgmm_cli.sumstats.options import ROLES, Palindromic, ZFrom
-
-
-def _option(panel: str, flags: str, metavar: str | None, text: str, **more: Any) -> Any:
-    return typer.Option(*flags.split(), metavar=metavar, help=text, rich_help_panel=panel, **more)
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.cli.groups import option, switch
+from csmgmm_cli.model.settings import ModelName, Settings, Unit
+from csmgmm_cli.output.options import OutputOptions, PlotFormat
+from csmgmm_cli.sumstats.options import ROLES, Palindromic, ReadOptions, ZFrom
 
 
-Files = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="FILE...",
-        help="One file for each study, or one table that holds them all. A quoted pattern such as 'chr*.gz' is one "
+def split(names: str | None) -> tuple[str, ...]:
+    return () if names is None else tuple(name.strip() for name in names.split(","))
+
+
+@dataclass
+class Reading:
+    topic = "Input"
+    files: list[str] = option(
+        "FILE...",
+        "One file for each study, or one table that holds them all. A quoted pattern such as 'chr*.gz' is one "
         "study in several files, and - is standard input.",
-    ),
-]
-
-Z = Annotated[
-    str | None,
-    _option("Input", "--z", "A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ..."),
-]
-P = Annotated[str | None, _option("Input", "--p", "A,B,..", "The two-sided p-value columns of a single table.")]
-Names = Annotated[str | None, _option("Input", "--names", "A,B,..", "What to call the studies in the output.")]
-Col = Annotated[
-    list[str] | None,
-    _option(
-        "Input",
-        "--col",
+        MISSING,
+    )
+    z: str | None = option("A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ...")
+    p: str | None = option("A,B,..", "The two-sided p-value columns of a single table.")
+    names: str | None = option("A,B,..", "What to call the studies in the output.")
+    col: list[str] | None = option(
         "[N:]ROLE=COLUMN",
         "Say which column is which, as in --col 2:beta=Effect for the second file. Without N: it applies to every "
-        "file, and without COLUMN it ignores that column. Repeatable. "
-        f"Roles: {', '.join(ROLES)}.",
-    ),
-]
-On = Annotated[str | None, _option("Input", "--on", "COLUMN,..", "Match rows on these columns, such as gene or id.")]
-By = Annotated[
-    str | None,
-    _option("Input", "--by", "COLUMN", "Run a separate analysis for each value of this column, such as tissue."),
-]
-Test = Annotated[
-    list[str] | None,
-    _option("Input", "--test", "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"),
-]
-Chain = Annotated[
-    list[str] | None,
-    _option("Input", "--chain", "N:FILE", "Liftover: move file N to the build of the others. Repeatable."),
-]
-ZSource = Annotated[
-    ZFrom,
-    _option("Input", "--z-from", "auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p."),
-]
-Palindromes = Annotated[
-    Palindromic,
-    _option("Input", "--palindromic", "auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs."),
-]
-MinMaf = Annotated[
-    float | None,
-    _option("Input", "--min-maf", "F", "Leave out variants with a lower minor allele frequency."),
-]
-MinInfo = Annotated[
-    float | None, _option("Input", "--min-info", "R", "Leave out variants with a lower imputation score.")
-]
-Exclude = Annotated[
-    list[str] | None,
-    _option(
-        "Input",
-        "--exclude",
-        "REGION",
-        "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable.",
-    ),
-]
+        f"file, and without COLUMN it ignores that column. Repeatable. Roles: {', '.join(ROLES)}.",
+    )
+    on: str | None = option("COLUMN,..", "Match rows on these columns, such as gene or id.")
+    by: str | None = option("COLUMN", "Run a separate analysis for each value of this column, such as tissue.")
+    test: list[str] | None = option(
+        "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"
+    )
+    chain: list[str] | None = option("N:FILE", "Liftover: move file N to the build of the others. Repeatable.")
+    z_from: ZFrom = option("auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p.", "auto")
+    palindromic: Palindromic = option("auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs.", "auto")
+    min_maf: float | None = option("F", "Leave out variants with a lower minor allele frequency.")
+    min_info: float | None = option("R", "Leave out variants with a lower imputation score.")
+    exclude: list[str] | None = option(
+        "REGION", "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable."
+    )
+    dropped: Path | None = option("FILE", "List each dropped row with its study and reason.", topic="Output")
+    tmp_dir: Path | None = option(
+        "FOLDER", "For the temporary files of large runs.", show_default="TMPDIR", topic="Running"
+    )
 
-Unit = Annotated[
-    UnitName, _option("Model", "--unit", "variant|locus", "Test each variant, or test each locus for colocalisation.")
-]
-Regions = Annotated[
-    str | None,
-    _option(
-        "Model",
-        "--regions",
+    def options(self) -> ReadOptions:
+        if self.tmp_dir and not self.tmp_dir.is_dir():
+            raise InputError(f"{self.tmp_dir}: --tmp-dir is not a folder. Create it, or name another.")
+        return ReadOptions(
+            paths=tuple(self.files),
+            names=split(self.names),
+            z_columns=split(self.z),
+            p_columns=split(self.p),
+            columns=tuple(self.col or ()),
+            on=split(self.on),
+            by=self.by,
+            chains=tuple(self.chain or ()),
+            tests=tuple(self.test or ()),
+            z_from=self.z_from,
+            palindromic=self.palindromic,
+            min_maf=self.min_maf,
+            min_info=self.min_info,
+            exclude=tuple(self.exclude or ()),
+            lists_dropped=self.dropped is not None,
+            tmp_dir=self.tmp_dir,
+        )
+
+
+@dataclass
+class Results(Reading):
+    files: list[str] = option("RESULT...", "The result tables of two or more runs.", MISSING)
+
+
+@dataclass
+class Model:
+    topic = "Model"
+    unit: Unit = option("variant|locus", "Test each variant, or test each locus for colocalisation.", "variant")
+    regions: str | None = option(
         "FILE|COLUMN",
         "The regions to test for colocalisation: a BED file of LD blocks, or a column such as gene.",
         show_default="around peaks",
-    ),
-]
-OneRegion = Annotated[
-    bool, _option("Model", "--one-region", None, "Test all rows as one locus, as coloc does. Positions are not needed.")
-]
-Model = Annotated[
-    ModelName | None,
-    _option(
-        "Model",
-        "--model",
-        "csmgmm|adaptive",
-        "For variants: the published model or the adaptive one.",
-        show_default="csmgmm",
-    ),
-]
-Fdr = Annotated[float, _option("Model", "--fdr", "Q", "The false discovery rate.")]
-Rho = Annotated[
-    str | None,
-    _option(
-        "Model",
-        "--rho",
+    )
+    one_region: bool = switch("Test all rows as one locus, as coloc does. Positions are not needed.")
+    model: ModelName | None = option(
+        "csmgmm|adaptive", "For variants: the published model or the adaptive one.", show_default="csmgmm"
+    )
+    fdr: float = option("Q", "The false discovery rate.", Settings.fdr)
+    rho: str | None = option(
         "R|auto|FILE",
         "The correlation of the studies' z that is due to sample overlap.",
         show_default="0; auto for the loci of two studies with signs",
-    ),
-]
-NullScale = Annotated[
-    str | None,
-    _option(
-        "Model",
-        "--null-scale",
+    )
+    null_scale: str | None = option(
         "auto|S,..",
         "Correct for inflation: divide each study's z by this standard deviation of its null z.",
         show_default="1; auto for adaptive and loci",
-    ),
-]
-AtLeast = Annotated[
-    int | None,
-    _option("Model", "--at-least", "R", "Ask for an effect in R or more studies.", show_default="all"),
-]
-Components = Annotated[
-    int | None,
-    _option(
-        "Model",
-        "--components",
+    )
+    at_least: int | None = option("R", "Ask for an effect in R or more studies.", show_default="all")
+    components: int | None = option(
         "M",
         "Mixture components for each pattern in which only some studies have an effect.",
         show_default="2 up to three studies, else 1",
-    ),
-]
-AltComponents = Annotated[
-    int | None,
-    _option("Model", "--alt-components", "M", "Mixture components for effects in all studies.", show_default="1"),
-]
-ZCap = Annotated[
-    float | None,
-    _option("Model", "--z-cap", "C", "Treat a larger |z| as this one, as the R package does.", show_default="8.1"),
-]
-Tol = Annotated[
-    float | None,
-    _option("Model", "--tol", "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01"),
-]
-MaxIter = Annotated[int, _option("Model", "--max-iter", "N", "The most EM steps.")]
-Exact = Annotated[
-    bool, _option("Model", "--exact", None, "Fit on every row, without binning similar ones. It is slower.")
-]
-Init = Annotated[Path | None, _option("Model", "--init", "RUN.json", "Start from the fit of an earlier run.")]
-FromFit = Annotated[
-    Path | None, _option("Model", "--from-fit", "RUN.json", "Use the fit of an earlier run, without fitting again.")
-]
+    )
+    alt_components: int | None = option("M", "Mixture components for effects in all studies.", show_default="1")
+    z_cap: float | None = option("C", "Treat a larger |z| as this one, as the R package does.", show_default="8.1")
+    tol: float | None = option("T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01")
+    max_iter: int = option("N", "The most EM steps.", Settings.max_iter)
+    exact: bool = switch("Fit on every row, without binning similar ones. It is slower.")
+    init: Path | None = option("RUN.json", "Start from the fit of an earlier run.")
+    from_fit: Path | None = option("RUN.json", "Use the fit of an earlier run, without fitting again.")
 
-Out = Annotated[
-    str | None,
-    _option(
-        "Output",
-        "--out -o",
+
+@dataclass
+class Output:
+    topic = "Output"
+    out: str | None = option(
         "PATH",
         "The table: .tsv, .tsv.gz, .csv or .parquet. The hits and the log are written beside it.",
         show_default="standard output",
-    ),
-]
-HitsOnly = Annotated[bool, _option("Output", "--hits-only", None, "Limit the table to significant rows.")]
-Posteriors = Annotated[bool, _option("Output", "--posteriors", None, "Add each study's probability of an effect.")]
-LocusKb = Annotated[float, _option("Output", "--locus-kb", "KB", "Merge hits at most this far apart into a locus.")]
-Genes = Annotated[
-    str | None,
-    _option("Output", "--genes", "FILE", "Name each locus's nearest gene, from a GTF, GFF3, BED or gene list."),
-]
-Report = Annotated[bool, _option("Output", "--report", None, "Write an HTML report beside the table.")]
-Plots = Annotated[
-    PlotFormat | None, _option("Output", "--plots", "png|pdf|svg", "Write the figures as files of this format.")
-]
-Dropped = Annotated[
-    Path | None, _option("Output", "--dropped", "FILE", "List each dropped row with its study and reason.")
-]
+        short="-o",
+    )
+    hits_only: bool = switch("Limit the table to significant rows.")
+    posteriors: bool = switch("Add each study's probability of an effect.")
+    locus_kb: float = option("KB", "Merge hits at most this far apart into a locus.", OutputOptions.locus_kb)
+    genes: str | None = option("FILE", "Name each locus's nearest gene, from a GTF, GFF3, BED or gene list.")
+    report: bool = switch("Write an HTML report beside the table.")
+    plots: PlotFormat | None = option("png|pdf|svg", "Write the figures as files of this format.")
+    strict: bool = switch("On any warning, write no results and exit with 3.", topic="Running")
+    skip_unchanged: bool = switch(
+        "Do nothing if the run at --out had these inputs, options and version.", topic="Running"
+    )
 
-Strict = Annotated[bool, _option("Running", "--strict", None, "On any warning, write no results and exit with 3.")]
-SkipUnchanged = Annotated[
-    bool,
-    _option(
-        "Running",
-        "--skip-unchanged",
-        None,
-        "Do nothing if the run at --out had these inputs, options and version.",
-    ),
-]
-TmpDir = Annotated[
-    Path | None,
-    _option("Running", "--tmp-dir", "FOLDER", "For the temporary files of large runs.", show_default="TMPDIR"),
-]
-Threads = Annotated[
-    int | None,
-    _option(
-        "Running",
-        "--threads",
-        "N",
-        "The most CPU cores to use.",
-        min=1,
-        max=1024,
-        show_default="the allowed CPUs",
-    ),
-]
-Quiet = Annotated[bool, _option("Running", "--quiet -q", None, "Print only warnings and errors.")]
-Debug = Annotated[bool, _option("Running", "--debug", None, "Show a traceback with an error.")]
+
+@dataclass
+class Process:
+    topic = "Running"
+    threads: int | None = option("N", "The most CPU cores to use.", min=1, max=1024, show_default="the allowed CPUs")
+    quiet: bool = switch("Print only warnings and errors.", short="-q")
+    debug: bool = switch("Show a traceback with an error.")  # `main` reads it, and must do so before parsing
+
+
+@dataclass
+class Estimating:
+    method: Literal["robust", "sample", "mixture", "ldsc"] = option(
+        "robust|sample|mixture|ldsc",
+        "From medians, from Pearson's correlation, from the fitted mixture, or by LD score regression.",
+        "robust",
+    )
+    ld_scores: Path | None = option("FOLDER", "LDSC's *.l2.ldscore.gz files.")
+
+
+@dataclass
+class Simulating:
+    out: Path = option("FOLDER", "Where the files go.", MISSING, short="-o")
+    rows: int = option("N", "Variants.", 100_000)
+    seed: int = option("S", "One seed gives the same bytes.", 0)
+    studies: int | None = option("K", "Studies.", show_default="2, or as many as --shares")
+    shares: str | None = option(
+        "A,B,..", "Shares of rows with an effect in exactly 1, 2, .. K studies.", show_default="0.04, then 0.01 each"
+    )
+    effects: list[str] | None = option(
+        "FAMILY:..",
+        "The size of the mean z: fixed:M, uniform:LOW,HIGH, exponential:LOW,MEAN or t:LOW,SCALE,DF. "
+        "Once, or once for each study.",
+        show_default="uniform:4,6",
+    )
+    shared_effects: list[str] | None = option("FAMILY:..", "The same, for rows with an effect in every study.")
+    rho: float = option("R", "The correlation from sample overlap, for every pair.", 0.0)
+    sign_agreement: float = option("F", "The share of rows whose effects are given one sign; the rest are random.", 0.8)
+    null_sd: float = option("SD", "The standard deviation of the noise.", 1.0)
+    unit: Unit = option(
+        "variant|locus", "For locus, a block is a region with decaying LD, and --shares are of regions.", "variant"
+    )
+    distinct: float = option("F", "The share of those regions whose studies have distinct causal variants.", 0.0)
+    ld_block: int | None = option("N", "Consecutive rows that tag the same effects.", show_default="1; locus 40")
+    ld_r: float = option("R", "The correlation of the noise within such a block.", 0.8)
+    swapped: float = option("F", "The share of rows that later studies list with swapped alleles.", 0.0)
+    missing: float = option("F", "The share of rows that each study lacks.", 0.0)
