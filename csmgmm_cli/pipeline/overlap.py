@@ -13,20 +13,21 @@ from csmgmm_cli.output.tables import write_frame
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare, gene_column
 from csmgmm_cli.sumstats.load import open_tables
+from csmgmm_cli.sumstats.study.cleaning import Workspace
 from csmgmm_cli.sumstats.study.naming import default_name
-from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes
+from csmgmm_cli.sumstats.table.codes import decode
 
 
 def overlap(run: Run) -> None:
     output, reading = run.output, run.record.options.reading
     names = reading.study_names([default_name(path).removesuffix(".hits") for path in reading.paths])
-    chromosomes, alleles = Chromosomes(), Alleles()
     with open_tables(reading) as opened:
         if not reading.on and (genes := gene_column(opened)):
             reading = replace(reading, on=(genes,))
-        tables = [ResultTable(columns, reading, chromosomes, alleles) for columns in opened]
+        workspace = Workspace(reading)
+        tables = [ResultTable(columns, workspace) for columns in opened]
         run.record.inputs = [table.record for table in tables]
-        compared = compare(tables, reading, run.reading)
+        compared = compare(tables, workspace, run.reading)
     variants = _with_loci(compared.variants, names, output.locus_kb)
     run.warn(list(_untested(variants, names, compared.matched_on)))
     run.record.studies, run.record.joined_on, run.record.rows = names, ", ".join(compared.matched_on), variants.height
@@ -49,9 +50,8 @@ def _with_loci(variants: pl.DataFrame, names: list[str], locus_kb: float) -> pl.
     variants = variants.with_columns(found_by=finders(found))
     if "position" not in variants.columns:
         return variants
-    placed = number_loci(variants, locus_kb, []).with_columns(
-        locus_found_by=finders([f.any().over("locus") for f in found])
-    )
+    found_in_locus = [flag.any().over("locus") for flag in found]
+    placed = number_loci(variants, locus_kb, []).with_columns(locus_found_by=finders(found_in_locus))
     return pl.concat([placed, variants.filter(pl.col("position").fill_null(0) == 0)], how="diagonal")
 
 
@@ -80,11 +80,8 @@ def _counts(variants: pl.DataFrame, of_regions: bool) -> list[str]:
 def _present(variants: pl.DataFrame, names: list[str], compared: Compared, on: tuple[str, ...]) -> pl.DataFrame:
     columns = {}
     if "position" in variants.columns:
-        placed = variants["position"].cast(pl.Int64).replace(0, None)
-        columns["chromosome"] = pl.Series(compared.chromosomes).gather(
-            variants["chromosome"].set(placed.is_null(), None)
-        )
-        columns["base_pair_location"] = placed
+        columns["chromosome"] = decode(pl.Series(compared.chromosomes), variants["chromosome"])
+        columns["base_pair_location"] = variants["position"].cast(pl.Int64).replace(0, None)
     own = ("effect_allele", "other_allele", "id", *on, "found_by", "locus", "locus_found_by")
     columns |= {name: variants[name] for name in own if name in variants.columns}
     for run, name in enumerate(names):

@@ -39,20 +39,21 @@ class _Exclusion:
 
 
 class Exclusions:
-    def __init__(self, texts: tuple[str, ...]) -> None:
+    def __init__(self, texts: tuple[str, ...], chromosomes: Chromosomes) -> None:
+        self.chromosomes = chromosomes
         self._each, self._lock = list(map(_Exclusion, texts)), threading.Lock()
 
     def whole_autosomes(self) -> set[int]:
         whole = (each.table.filter(start=1, end=MAX_POSITION)["chromosome"] for each in self._each)
         return {int(label) for labels in whole for label in labels if label.isdecimal()}
 
-    def contain(self, chromosomes: Chromosomes, codes: Ints, positions: Ints) -> Bools:
+    def contain(self, codes: Ints, positions: Ints) -> Bools:
         """Which rows of a block are excluded. They are counted too."""
         inside = np.zeros(len(codes), bool)
         if not self._each:
             return inside
         for rows in places_by_code(codes):
-            labels = set() if codes[rows[0]] == NO_CODE else chromosomes.spellings(int(codes[rows[0]]))
+            labels = set() if codes[rows[0]] == NO_CODE else self.chromosomes.spellings(int(codes[rows[0]]))
             for each in self._each:
                 found = rows[each.contains(labels, positions[rows])]
                 inside[found] = True

@@ -24,7 +24,7 @@ Test = Callable[[list[str]], bool]  # of a line's fields
 def open_side_table(source: Source, is_row: Test, is_header: Test = bool, width: int = 1) -> Iterator[Table]:
     """A comment above the rows names the columns if it `is_header`. Without a header there are at least `width`."""
     with closing(source):
-        yield open_table(source, lambda lines, _: _find_rows(lines, is_row, is_header, width), None)
+        yield open_table(source, lambda lines, _: _find_rows(lines, is_row, is_header, width))
 
 
 def all_rows(table: Table) -> Rows:

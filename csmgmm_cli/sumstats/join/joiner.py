@@ -12,23 +12,19 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
-from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
-from csmgmm_cli.sumstats.join.keys import GROUP, REGION, plan_join
+from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
 from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.study_file import Study
-from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE, Alleles, Chromosomes, RegionNames, decode
+from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, FinalCodes, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
-from csmgmm_cli.sumstats.table.dropped import DroppedRows
-from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
-from csmgmm_cli.sumstats.table.scratch import Scratch
 from csmgmm_cli.sumstats.table.spool import Batch, Spool, batches_of
 
 _WINDOW_BITS = 23
@@ -45,67 +41,55 @@ def _by_place(frame: pl.DataFrame) -> Ints:
 
 class Joiner:
     def __init__(self, tables: list[Columns], options: ReadOptions) -> None:
-        self.options = options
-        self.chromosomes, self.alleles, self.region_names = Chromosomes(), Alleles(), RegionNames()
-        self.studies = [
-            Study(columns, options, self.chromosomes, self.alleles, self.region_names) for columns in tables
-        ]
+        self.options, self.workspace = options, Workspace(options)
+        self.studies = [Study(columns, self.workspace) for columns in tables]
         self.names = options.study_names([default_name(path) for path in options.paths])
         self.signed = [study.recipe.signed for study in self.studies]
         self.records = [study.record for study in self.studies]
         self.plan = plan_join(self.studies, options)
         if options.tests and not any(study.marks.test for study in self.studies):
             raise tables[0].error(f"--test needs a TEST column. Name it, as in {tables[0].option('test')}.")
-        self.exclusions = Exclusions(options.exclude)
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
-        self.scratch = Scratch(options.tmp_dir)
-        self.dropped = DroppedRows(self.scratch, options.lists_dropped, self.chromosomes, self.alleles)
-        self.lost_peaks = LostPeaks(options.for_loci)
 
     def run(self, progress: Progress) -> Dataset:
-        spools = read_inputs([self._job(at) for at in range(len(self.studies))], self.scratch, self.dropped, progress)
-        for study in self.studies:
+        studies, plan, workspace, exclusions = self.studies, self.plan, self.workspace, self.workspace.exclusions
+        spools = read_inputs([self._job(at) for at in range(len(studies))], workspace, progress)
+        for study in studies:
             self.warnings += study.conclude()
         progress(None)
-        labels, places = self.chromosomes.in_genome_order()
-        self.labels = pl.Series(labels)
-        region_labels, region_places = self.region_names.in_order()
-        self.lost_peaks.renumber(places, region_places)
-        aligned, evidence = self._align(spools, places, region_places)
-        join_checks.refuse_failed_join(self.studies, self.plan, aligned.rows.total())
-        join_checks.refuse_needless_lift(self.studies, self.plan, aligned, labels)
+        codes = workspace.codes.final()
+        self.chromosomes = pl.Series(codes.chromosomes)
+        workspace.lost_peaks.renumber(codes)
+
+        aligned, evidence = self._align(spools, codes)
+        join_checks.refuse_failed_join(studies, plan, aligned.rows.total())
+        join_checks.refuse_needless_lift(studies, plan, aligned, codes.chromosomes)
         final = self._in_final_order(self._settled(aligned, evidence))
-        join_checks.refuse_failed_join(self.studies, self.plan, final.rows.total())
-        self.warnings += join_checks.caveats(self.studies, self.plan, self.options)
-        self.warnings += join_checks.opposed_frequencies(self.studies, evidence)
-        self.warnings += join_checks.missing_autosomes(
-            self.studies, self.plan, final, labels, self.exclusions.whole_autosomes()
-        )
-        self.warnings += self.exclusions.warnings(labels)
-        chains = [study.chain.note(study.record) for study in self.studies if study.chain]
+        join_checks.refuse_failed_join(studies, plan, final.rows.total())
+        self.warnings += [
+            *join_checks.caveats(studies, plan, self.options),
+            *join_checks.opposed_frequencies(studies, evidence),
+            *join_checks.missing_autosomes(studies, plan, final, codes.chromosomes, exclusions.whole_autosomes()),
+            *exclusions.warnings(codes.chromosomes),
+        ]
+        chains = [study.chain.note(study.record) for study in studies if study.chain]
         return Dataset(
             names=self.names,
             signed=self.signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=[*chains, *self.exclusions.notes(sum(needs.positions for needs in self.plan.needs))],
-            joined_on=str(self.plan),
-            group_column=self.plan.group,
-            chromosomes=labels,
+            notes=[*chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
+            joined_on=str(plan),
+            group_column=plan.group,
+            chromosomes=codes.chromosomes,
             spool=final,
             present=self._present,
-            dropped=self.dropped.frames,
-            lost_peaks=self.lost_peaks.frame(),
-            traits=[
-                name
-                for name in self.plan.keys.values()
-                if name != "id" and (self.plan.by_position or len(self.plan.keys) > 1)
-            ],
-            repeated=[
-                at for at in range(len(self.studies)) if not self.plan.splits(at) and self.plan.splits(self.plan.driver)
-            ],
+            dropped=workspace.dropped.frames,
+            lost_peaks=workspace.lost_peaks.frame(),
+            traits=plan.traits,
+            repeated=plan.repeated,
             region_column=self.options.region_column,
-            region_labels=region_labels,
+            region_labels=codes.regions,
         )
 
     def _job(self, at: int) -> Job:
@@ -113,8 +97,8 @@ class Joiner:
         key_columns = list(self.plan.keys) or ["line"]  # without a key, each row stands for itself
 
         def clean(rows: Rows) -> Cleaned:
-            cleaned = study.clean(rows, needs, self.exclusions)
-            self.lost_peaks.add(at, cleaned.dropped)
+            cleaned = study.clean(rows, needs)
+            self.workspace.lost_peaks.add(at, cleaned.dropped)
             if self.plan.by_position:
                 return replace(cleaned, partitions=_by_place(cleaned.kept))
             hashes = cleaned.kept.select(key_columns).hash_rows().to_numpy()
@@ -122,25 +106,18 @@ class Joiner:
 
         return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
 
-    def _align(self, spools: list[Spool], places: Ints, region_places: Ints) -> tuple[Spool, list[Counter[str]]]:
-        places = np.append(places, NO_CODE)
-
+    def _align(self, spools: list[Spool], codes: FinalCodes) -> tuple[Spool, list[Counter[str]]]:
         def align_batch(batches: list[Batch]) -> Aligned:
             frames = [study.z_source.applied(batch.load()) for study, batch in zip(self.studies, batches, strict=True)]
             batches.clear()
-            for at, frame in enumerate(frames):
-                if "chromosome" in frame.columns:
-                    frames[at] = frame.with_columns(chromosome=places.take(frame["chromosome"].to_numpy(), mode="clip"))
-                if REGION in frame.columns:
-                    frames[at] = frames[at].with_columns(region=region_places.take(frame[REGION].to_numpy()))
-            return align(frames, self.plan, self.signed)
+            return align(list(map(codes.applied, frames)), self.plan, self.signed)
 
         sizes: Counter[int] = Counter()
         for spool in spools:
             sizes |= spool.rows
         jobs = ([spool.take(partitions) for spool in spools] for partitions in batches_of(sizes))
         evidence: list[Counter[str]] = [Counter() for _ in spools]
-        result = Spool(self.scratch)
+        result = Spool(self.workspace.scratch)
         for aligned in self._accounted(ordered_map(align_batch, jobs)):
             result.append(aligned.frame)
             evidence = [total + part for total, part in zip(evidence, aligned.evidence, strict=True)]
@@ -158,18 +135,15 @@ class Joiner:
                     changes[at] = verdict
         if not changes:
             return aligned
-        result = Spool(self.scratch)
         settled = ordered_map(lambda batch: settle(batch.load(), changes, self.signed), aligned.drain())
-        for part in self._accounted(settled):
-            result.append(part.frame)
-        return result
+        return aligned.refilled(part.frame for part in self._accounted(settled))
 
     def _accounted(self, parts: Iterator[Aligned]) -> Iterator[Aligned]:
         for part in parts:
             for at, study in enumerate(self.studies):
                 study.record.tally.add(part.tally(at))
-                self.dropped.add(self.names[at], part.dropped[at], self.labels)
-                self.lost_peaks.add(at, part.dropped[at])
+                self.workspace.dropped.add(self.names[at], part.dropped[at], self.chromosomes)
+                self.workspace.lost_peaks.add(at, part.dropped[at])
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:
@@ -177,24 +151,22 @@ class Joiner:
         if self.plan.by_position or not aligned.rows.total():
             return aligned
         located = "position" in aligned.columns
-        scattered, result = Spool(self.scratch), Spool(self.scratch)
+        scattered = Spool(aligned.scratch)
         for batch in aligned.drain():
             frame = batch.load()
             scattered.add(frame, _by_place(frame) if located else (frame["line0"].to_numpy() >> _LINE_BITS))
         lines = [f"line{at}" for at in range(len(self.studies))]
         order = ["chromosome", "position", *lines] if located else lines
-        for frame in ordered_map(lambda batch: batch.load().sort(order), scattered.drain()):
-            result.append(frame)
-        return result
+        return scattered.refilled(ordered_map(lambda batch: batch.load().sort(order), scattered.drain()))
 
     def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
         columns: dict[str, pl.Series] = {}
         if "position" in frame.columns:
-            columns["chromosome"] = decode(self.labels, frame["chromosome"])
+            columns["chromosome"] = decode(self.chromosomes, frame["chromosome"])
             columns["base_pair_location"] = frame["position"].cast(pl.Int64).replace(0, None)
         for name in ("effect_allele", "other_allele"):
             if name in frame.columns:
-                columns[name] = decode(self.alleles.labels(), frame[name])
+                columns[name] = decode(self.workspace.codes.alleles.labels(), frame[name])
         for name, shown in ({"id": "id"} | self.plan.keys | {GROUP: str(self.plan.group)}).items():
             if name in frame.columns:
                 columns.setdefault(shown, frame[name])

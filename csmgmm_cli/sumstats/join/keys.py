@@ -36,6 +36,17 @@ class JoinPlan:
         """The study whose rows are matched to the others'."""
         return max(range(len(self.needs)), key=lambda study: len(self.splits(study)))
 
+    @property
+    def repeated(self) -> list[int]:
+        """The studies whose rows join every group or region."""
+        return [study for study in range(len(self.needs)) if self.splits(self.driver) and not self.splits(study)]
+
+    @property
+    def traits(self) -> list[str]:
+        """The text keys that give a variant several rows. One that is the whole key names the rows instead."""
+        names_the_rows = not self.by_position and len(self.keys) == 1
+        return [] if names_the_rows else [name for name in self.keys.values() if name != "id"]
+
     def __str__(self) -> str:
         place = ["chromosome", "position"] if self.by_position else []
         alleles = ["alleles"] if self.by_alleles else []

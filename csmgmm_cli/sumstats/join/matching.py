@@ -7,6 +7,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
+from csmgmm_cli.sumstats.reading.table import first_occurrences
 from csmgmm_cli.sumstats.study.alleles import allele_classes, orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, reason_code
 
@@ -35,7 +36,7 @@ class _Keys:
 
         parts = [stacked(name).to_numpy() for name in ("chromosome", "position") if plan.by_position]
         # Only a join on position keeps the order of its keys; any other is sorted again later.
-        parts += [ranks(name) if plan.by_position else _numbered(stacked(name)) for name in plan.keys]
+        parts += [ranks(name) if plan.by_position else first_occurrences(stacked(name)) for name in plan.keys]
         self.site = _combine(*parts) if parts else _combine(stacked("line").to_numpy())
         self.splits = {GROUP: ranks(GROUP)} if plan.group else {}
         if any(needs.region for needs in plan.needs):
@@ -55,18 +56,6 @@ class _Keys:
             parts = [self.site, *(self.splits[name] for name in sorted(grouped)), self.alleles if alleles else None]
             self._cache[grouped, alleles] = np.split(_combine(*(p for p in parts if p is not None)), self.cuts)
         return self._cache[grouped, alleles]
-
-
-def _numbered(texts: pl.Series) -> Ints:
-    """Equal numbers for equal texts: where each first occurs. Sorting hashes is ten times quicker than ranking."""
-    bits = np.uint64(len(texts).bit_length())
-    packed = np.sort(texts.hash().to_numpy() >> bits << bits | np.arange(len(texts), dtype=np.uint64))
-    hashes, order = packed >> bits, (packed & (np.uint64(1) << bits) - np.uint64(1)).astype(np.int64)
-    begins = np.append(True, hashes[1:] != hashes[:-1])[: len(texts)]
-    places = np.empty(len(texts), np.int64)
-    places[order] = order[begins][np.cumsum(begins) - 1]
-    collided = not texts.gather(places).equals(texts)
-    return texts.rank("dense").to_numpy() if collided else places
 
 
 def _combine(first: Ints, *others: Ints) -> Ints:

@@ -13,37 +13,34 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import allele_classes
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, outermost
-from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
+from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Progress
-from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import Tally
-from csmgmm_cli.sumstats.table.scratch import Scratch
 from csmgmm_cli.sumstats.table.spool import Batch
 
 _ALLELES = ["effect_allele", "other_allele"]
+_OF_REGIONS = {"start", "end", "lead_id", "lead_position", "posterior_distinct"}
 
 
 class ResultTable:
-    def __init__(self, columns: Columns, options: ReadOptions, chromosomes: Chromosomes, alleles: Alleles) -> None:
+    def __init__(self, columns: Columns, workspace: Workspace) -> None:
         self.columns, self.table, self.input = columns, columns.table, columns.input
         if not {"lfdr", "significant"} <= set(self.table.columns):
             raise columns.error(
                 f"it has no lfdr and significant columns. {columns.header} Give the table that mediation, "
                 "pleiotropy or replicate wrote."
             )
-        self.is_of_regions = {"start", "end", "lead_id", "lead_position", "posterior_distinct"} <= set(
-            columns.table.columns
-        )
+        self.is_of_regions = _OF_REGIONS.issubset(self.table.columns)
         if self.is_of_regions:  # each stands at its lead variant
             columns.named = {"id": "lead_id", "chromosome": "chromosome", "position": "lead_position"}
-        self.locator = Locator(columns, chromosomes, lenient=True)
-        self.keys = {name: columns.require(name, "--on") for name in options.on if name != "id"}
+        self.locator = Locator(columns, workspace.codes.chromosomes, lenient=True)
+        self.keys = {name: columns.require(name, "--on") for name in workspace.options.on if name != "id"}
         self.keys |= {"id": self.locator.id} if self.locator.id else {}
         try:
-            reader = AlleleReader(columns, alleles)
+            reader = AlleleReader(columns, workspace.codes.alleles)
             self.alleles = reader if reader.count == 2 else None
         except InputError:
             self.alleles = None  # a passed-through table need not say which allele is which
@@ -52,16 +49,12 @@ class ResultTable:
     def job(self) -> Job:
         alleles = self.alleles.columns if self.alleles else []
         span = ["start", "end"] if self.is_of_regions and self.locator.columns else []
-        wanted = list(
-            dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles, *span])
-        )
+        wanted = dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles, *span])
 
         def clean(rows: Rows) -> Cleaned:
             data: dict[str, Any] = {name: rows.text(column) for name, column in self.keys.items()}
-            data |= {
-                "lfdr": rows.numbers("lfdr"),
-                "significant": rows.text("significant").str.to_lowercase() == "true",
-            }
+            data["lfdr"] = rows.numbers("lfdr")
+            data["significant"] = rows.text("significant").str.to_lowercase() == "true"
             if self.locator.columns:
                 data["chromosome"], data["position"], _ = self.locator.locate(rows)
             data |= {name: np.nan_to_num(rows.numbers(name), posinf=0).astype(np.uint32) for name in span}
@@ -71,7 +64,7 @@ class ResultTable:
             tally = Tally(len(rows), Counter(missing_statistic=len(rows) - tested.height))
             return Cleaned(tested, tested.clear(), tally)
 
-        return Job(self.record.label, self.input, self.record, wanted, {"lfdr"}, clean, in_sequence=True)
+        return Job(self.record.label, self.input, self.record, list(wanted), {"lfdr"}, clean, in_sequence=True)
 
 
 @dataclass(frozen=True)
@@ -84,19 +77,16 @@ class Compared:
     ends: list[pl.DataFrame]  # the outermost positions that were tested
 
 
-def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress) -> Compared:
+def compare(tables: list[ResultTable], workspace: Workspace, progress: Progress) -> Compared:
     """Under --by a variant has many rows in one run, and its best stands for it."""
-    key = _key(tables, options)
-    scratch = Scratch(options.tmp_dir)
-    unlisted = DroppedRows(scratch, False, tables[0].locator.chromosomes, Alleles())
-    spools = read_inputs([table.job() for table in tables], scratch, unlisted, progress)
-    labels, places = tables[0].locator.chromosomes.in_genome_order()
+    key = _key(tables, workspace.options)
+    spools = read_inputs([table.job() for table in tables], workspace, progress)
+    codes = workspace.codes.final()
 
     def load(batch: Batch) -> pl.DataFrame:
-        frame = batch.load()
+        frame = codes.applied(batch.load())
         if "position" not in frame.columns:
             return frame
-        frame = frame.with_columns(chromosome=np.append(places, 0).take(frame["chromosome"].to_numpy(), mode="clip"))
         # A variant without a position can only be told by its id.
         unplaced = pl.when(pl.col("position") == 0).then("id" if "id" in frame.columns else pl.lit(""))
         return frame.with_columns(unplaced=unplaced)
@@ -128,11 +118,10 @@ def compare(tables: list[ResultTable], options: ReadOptions, progress: Progress)
     ]
     variants = rows.group_by(key, maintain_order=True).agg(pl.col(described).drop_nulls().first(), *results)
     variants = variants.filter(pl.any_horizontal(pl.col(r"^significant\d+$")))
-    if reader := next((table.alleles for table in tables if table.alleles), None):
-        variants = variants.with_columns(
-            decode(reader.alleles.labels(), variants[name]).alias(name) for name in _ALLELES
-        )
-    return Compared(variants, labels, [name for name in key if name != "unplaced"], ends)
+    if any(table.alleles for table in tables):
+        alleles = workspace.codes.alleles.labels()
+        variants = variants.with_columns(decode(alleles, variants[name]).alias(name) for name in _ALLELES)
+    return Compared(variants, codes.chromosomes, [name for name in key if name != "unplaced"], ends)
 
 
 def _rows_at(found: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:

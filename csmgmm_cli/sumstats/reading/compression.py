@@ -27,18 +27,28 @@ class NotOneTable(Exception):
     """An archive that is not of one table. The text completes "this is not a table but"."""
 
 
-class Pieces(io.RawIOBase):
-    """Reads from a stream of pieces. A read may be short, and is empty only at the end."""
+class Stream(io.RawIOBase):
+    """Reads from `more`, which may give more or fewer bytes than it is asked for, and none only at the end."""
 
-    def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._rest = pieces, b""
+    def __init__(self, more: Read) -> None:
+        self._more, self._unread = more, b""
+
+    @classmethod
+    def of(cls, pieces: Iterator[bytes]) -> "Stream":
+        return cls(lambda _: next(filter(None, pieces), b""))
 
     def readable(self) -> bool:
         return True
 
-    def read(self, size: int = -1) -> bytes:
-        piece = self._rest or next(filter(None, self._pieces), b"")
-        data, self._rest = (piece, b"") if size < 0 else (piece[:size], piece[size:])
+    def peek(self, size: int) -> bytes:
+        """The first bytes, before any are read."""
+        while len(self._unread) < size and (piece := self._more(size)):
+            self._unread += piece
+        return self._unread[:size]
+
+    def read(self, size: int = _RAW_BYTES) -> bytes:
+        piece = self._unread or self._more(size)
+        data, self._unread = piece[:size], piece[size:]
         return data
 
     def readinto(self, buffer: Any) -> int:
@@ -51,16 +61,16 @@ def is_zip(head: bytes) -> bool:
     return head.startswith(b"PK\x03\x04")
 
 
-def decompressing(raw: Any, head: bytes) -> Read | None:
+def decompressing(raw: Stream, head: bytes) -> Read | None:
     """What reads the content of `raw`, which begins with `head`. None if it is not compressed."""
     if bgzf.block_size(head, 0):
-        return Pieces(_bgzf(raw.read)).read
+        return Stream.of(_bgzf(raw.read)).read
     if head.startswith(b"\x1f\x8b"):
         return igzip.IGzipFile(fileobj=raw, mode="rb").read
     if _BZIP2.match(head):
-        return Pieces(_streams(raw.read, bz2.BZ2Decompressor)).read
+        return Stream.of(_streams(raw.read, bz2.BZ2Decompressor)).read
     if head.startswith(b"\xfd7zXZ"):
-        return Pieces(_streams(raw.read, lzma.LZMADecompressor)).read
+        return Stream.of(_streams(raw.read, lzma.LZMADecompressor)).read
     if _ZSTD.match(head):
         import pyarrow
 
@@ -110,7 +120,7 @@ def _bgzf(read: Read) -> Iterator[bytes]:
     runs = iter(lambda: list(islice(blocks, _MOST_BYTES // bgzf.MAX_BLOCK)), [])
     yield from ordered_map(bgzf.inflate, runs)
     if bgzf.is_other_gzip(rest):
-        following = Pieces(chain([rest], iter(lambda: read(_RAW_BYTES), b"")))
+        following = Stream.of(chain([rest], iter(lambda: read(_RAW_BYTES), b"")))
         plain = igzip.IGzipFile(fileobj=io.BufferedReader(following), mode="rb")
         yield from iter(lambda: plain.read(_MOST_BYTES), b"")
     elif rest.strip(b"\0"):

@@ -47,15 +47,15 @@ class Input:
         self.first.source.close()
 
     def _open(self, path: str) -> Table:
-        return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known), self._tmp_dir)
+        return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known))
 
 
-def open_table(source: Source, find: HeaderFinder, tmp_dir: Path | None) -> Table:
+def open_table(source: Source, find: HeaderFinder) -> Table:
     try:
         if source.is_parquet:
             from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
 
-            return ParquetTable(source, tmp_dir)
+            return ParquetTable(source)
         table = DelimitedTable(source, find)
     except BaseException:
         source.close()

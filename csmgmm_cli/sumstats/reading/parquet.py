@@ -1,9 +1,7 @@
 """Parquet, a batch at a time."""
 
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,7 +10,6 @@ import pyarrow.parquet
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
-from csmgmm_cli.sumstats.reading.lines import BLOCK_BYTES
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 
@@ -22,14 +19,9 @@ _BATCH_CELLS = 1 << 20
 class ParquetTable(Table):
     is_text = False
 
-    def __init__(self, source: Source, tmp_dir: Path | None) -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__(source)
-        # The index is at the end of the file, so a pipe is copied first. Either way this pass makes the checksum.
-        in_place = source.in_place
-        file = source.file if in_place else tempfile.TemporaryFile(dir=tmp_dir)  # noqa: SIM115
-        for chunk in source.chunks(BLOCK_BYTES):
-            if not in_place:
-                file.write(chunk)
+        file = source.whole()
         with self._decoding():
             self._file = pyarrow.parquet.ParquetFile(file, pre_buffer=False)
             self.columns = self._file.schema_arrow.names

@@ -11,16 +11,16 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from isal import isal_zlib
 
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.sumstats.reading.compression import NotOneTable, decompressing, is_zip, zip_member
+from csmgmm_cli.sumstats.reading.compression import NotOneTable, Stream, decompressing, is_zip, zip_member
 
 _SNIFF = 512
 _EXPORT = "Save it as tab- or comma-separated text"
@@ -49,39 +49,6 @@ def _read_pipe(pipe: IO[bytes], size: int) -> bytes:
     return b"".join(pieces)
 
 
-class _Tap(io.RawIOBase):
-    """Passes a stream on, so that its first bytes can be seen beforehand, and counts them."""
-
-    def __init__(self, read: Callable[[int], bytes], checksum: bool) -> None:
-        self._read = read
-        self.head = self._unread = read(_SNIFF)
-        self.size = 0
-        self.digest = hashlib.sha256() if checksum else None
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        if self._unread:
-            data, self._unread = self._unread[:size], self._unread[size:]
-        else:
-            data = self._read(size)
-        self.size += len(data)
-        if self.digest:
-            self.digest.update(data)
-        return data
-
-    def peek(self, size: int) -> bytes:
-        while len(self._unread) < size and (more := self._read(size)):
-            self._unread += more
-        return self._unread
-
-    def readinto(self, buffer: Any) -> int:
-        data = self.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
 class Source:
     """A file, a pipe or standard input (`-`). It is read once, from start to end."""
 
@@ -89,16 +56,16 @@ class Source:
         """With `text`, that is the content, and `path` only names it."""
         self.path = path
         self.label = "standard input" if path == "-" else path
+        self.size, self._digest, self._tmp_dir = 0, hashlib.sha256(), tmp_dir
         with self._reading():
             self.file = self._open() if text is None else io.BytesIO(text.encode())
-            seekable = self.file.seekable()
-            self._raw = _Tap(self.file.read if seekable else partial(_read_pipe, self.file), checksum=True)
-            in_place = seekable and path != "-"
-            head = self._raw.head
-            unpack = zip_member(self._whole(in_place, tmp_dir)) if is_zip(head) else decompressing(self._raw, head)
-            self._content = _Tap(unpack or self._raw.read, checksum=False)
-        self.in_place = in_place and not unpack  # `file` itself holds the content
-        head = self._content.head
+            self._read_file = self.file.read if self.file.seekable() else partial(_read_pipe, self.file)
+            self._content = Stream(self._read_raw)
+            self._in_place = self.file.seekable() and path != "-"  # `file` itself holds the content
+            head = self._content.peek(_SNIFF)
+            if unpack := zip_member(self.whole()) if is_zip(head) else decompressing(self._content, head):
+                self._content, self._in_place = Stream(unpack), False
+            head = self._content.peek(_SNIFF)
         if not head:
             raise InputError(f"{self.label}: the file is empty. Check the step that made it.")
         for signature, description in _NOT_TABLES.items():
@@ -109,19 +76,22 @@ class Source:
         self.is_parquet = head.startswith(b"PAR1\x15")
 
     @property
-    def size(self) -> int:
-        return self._raw.size
-
-    @property
     def checksum(self) -> str:
-        assert self._raw.digest
-        return f"sha256:{self._raw.digest.hexdigest()}"
+        return f"sha256:{self._digest.hexdigest()}"
+
+    def whole(self) -> IO[bytes]:
+        """For a zip or Parquet, whose index is at the end. A pipe is copied. Either way this makes the checksum."""
+        file = self.file if self._in_place else tempfile.TemporaryFile(dir=self._tmp_dir)  # noqa: SIM115
+        for chunk in self.chunks(1 << 20):
+            if not self._in_place:
+                file.write(chunk)
+        return file
 
     def chunks(self, size: int) -> Iterator[bytes]:
         return iter(lambda: self.read(size), b"")
 
     def peek(self, size: int) -> bytes:
-        """About the first `size` bytes, before any are read."""
+        """The first `size` bytes, before any are read."""
         with self._reading():
             return self._content.peek(size)
 
@@ -149,13 +119,11 @@ class Source:
         except OSError as error:
             raise InputError(f"{self.label}: {error.strerror}. Check the path and its permissions.") from error
 
-    def _whole(self, in_place: bool, tmp_dir: Path | None) -> IO[bytes]:
-        """A zip's index is at its end, so a pipe is copied first. Either way this pass makes the checksum."""
-        file = self.file if in_place else tempfile.TemporaryFile(dir=tmp_dir)  # noqa: SIM115
-        while chunk := self._raw.read(1 << 20):
-            if not in_place:
-                file.write(chunk)
-        return file
+    def _read_raw(self, size: int) -> bytes:
+        data = self._read_file(size)
+        self.size += len(data)
+        self._digest.update(data)
+        return data
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

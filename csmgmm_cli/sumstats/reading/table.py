@@ -35,6 +35,12 @@ _TRIED_FOR_REPEATS = 20_000
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 
+def first_occurrences(values: pl.Series) -> Ints:
+    """For each value, the first row that has it."""
+    numbered = pl.DataFrame({"value": values}).with_row_index()
+    return numbered.select(pl.col("index").first().over("value")).to_series().to_numpy()
+
+
 @dataclass(frozen=True)
 class Rows:
     frame: pl.DataFrame
@@ -58,8 +64,7 @@ class Rows:
             tried = self.frame[column].head(_TRIED_FOR_REPEATS)
             if 2 * tried.n_unique() >= len(tried):
                 return self, slice(None)
-            numbered = pl.DataFrame({"value": self.frame[column]}).with_row_index()
-            first = numbered.select(pl.col("index").first().over("value")).to_series().to_numpy()
+            first = first_occurrences(self.frame[column])
             is_first = first == np.arange(len(self))
             self._distinct[column] = self.take(np.flatnonzero(is_first)), (np.cumsum(is_first) - 1)[first]
         return self._distinct[column]

@@ -10,14 +10,28 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map, side_by_side
+from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
+from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.opening import Input
 from csmgmm_cli.sumstats.reading.table import Rows, Table
+from csmgmm_cli.sumstats.table.codes import Codes
 from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally
+from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
 from csmgmm_cli.sumstats.table.scratch import Scratch
 from csmgmm_cli.sumstats.table.spool import Spool
+
+
+class Workspace:
+    """What the files of one run share."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options, self.codes, self.scratch = options, Codes(), Scratch(options.tmp_dir)
+        self.exclusions = Exclusions(options.exclude, self.codes.chromosomes)
+        self.dropped = DroppedRows(self.scratch, options.lists_dropped, self.codes)
+        self.lost_peaks = LostPeaks(options.for_loci)
 
 
 @dataclass(frozen=True)
@@ -47,8 +61,9 @@ def split_by_reason(frame: pl.DataFrame, reasons: Ints) -> tuple[pl.DataFrame, p
     return kept, frame[dropped].with_columns(reason=reasons[dropped])
 
 
-def read_inputs(jobs: list[Job], scratch: Scratch, dropped: DroppedRows, progress: Progress) -> list[Spool]:
+def read_inputs(jobs: list[Job], workspace: Workspace, progress: Progress) -> list[Spool]:
     """Each input's kept rows. Its record is filled, and its dropped rows are added to the list."""
+    scratch, dropped = workspace.scratch, workspace.dropped
     parts = [(at, path) for at, job in enumerate(jobs) for path in job.input.parts]
     bytes_read = dict.fromkeys(parts, 0)
 

@@ -1,5 +1,6 @@
 """Read one table that holds every study. Its rows and columns pass through as they are."""
 
+import re
 import shlex
 from collections.abc import Callable
 from typing import Any
@@ -10,13 +11,12 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import counted
-from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.columns import lookalikes
 from csmgmm_cli.sumstats.columns.names import MERGED_Z, UNSIGNED_MARK
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, read_inputs, split_by_reason
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs, split_by_reason
 from csmgmm_cli.sumstats.study.filters import (
     check_filters_apply,
     filters_without_values,
@@ -29,15 +29,11 @@ from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p, refuse_mix
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
 from csmgmm_cli.sumstats.study.variants import Locator
 from csmgmm_cli.sumstats.study.z_source import floored_p
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
+from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
-from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
-from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
-from csmgmm_cli.sumstats.table.scratch import Scratch
-from csmgmm_cli.sumstats.table.spool import Spool
 
 _OWN = "column:"  # keeps the table's own names clear of ours
 
@@ -55,23 +51,20 @@ class SingleTableReader:
             )
         self.columns, self.options, self.table = columns, options, columns.table
         self.statistics = self._statistic_columns()
-        own_names = [
-            column[2:] if column.lower().startswith("z_") and column[2:] else column for column in self.statistics
-        ]
-        self.names = options.study_names(own_names)
+        self.names = options.study_names([re.sub("(?is)^z_(?=.)", "", column) for column in self.statistics])
         refuse_mixed_decimal_marks(columns, self.statistics)
         self.smallest_p = [SmallestP() for _ in self.statistics]
         self.recipes = [self._recipe(column) for column in self.statistics]
-        self.chromosomes = Chromosomes()
-        self.locator = Locator(columns, self.chromosomes, lenient=not options.exclude)
+        self.workspace = Workspace(options)
+        self.locator = Locator(columns, self.workspace.codes.chromosomes, lenient=not options.exclude)
         self.group = columns.require(options.by, "--by") if options.by else None
-        name, self.region_names = options.region_column, RegionNames()
+        name = options.region_column
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if self.region:
             columns.refuse_several_traits(self.region, "--regions", besides=self.group)
         if options.min_maf is not None:
             columns.choose_frequency()
-        self.quality, self.exclusions = quality_columns(columns, options), Exclusions(options.exclude)
+        self.quality = quality_columns(columns, options)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
         role = "p" if options.p_columns else "z"
         columns.chosen |= {f"{role} {name}": column for name, column in zip(self.names, self.statistics, strict=True)}
@@ -79,7 +72,6 @@ class SingleTableReader:
             columns.input.path, columns.input.label, "merged table", columns.chosen, ", ".join(self.statistics)
         )
         self.records = [self.record]
-        self.lost_peaks = LostPeaks(options.for_loci)
         # The sample size for z_NAME is n_NAME, and that for z1 is n1.
         sizes = [
             columns.literal(f"n{column[1:]}") if MERGED_Z.fullmatch(column) else None for column in self.statistics
@@ -122,11 +114,9 @@ class SingleTableReader:
         return recipe
 
     def run(self, progress: Progress) -> Dataset:
-        scratch = Scratch(self.options.tmp_dir)
-        dropped = DroppedRows(scratch, self.options.lists_dropped, self.chromosomes, Alleles())
-        name, columns = ",".join(self.names), self.table.columns
+        workspace, name, columns = self.workspace, ",".join(self.names), self.table.columns
         job = Job(name, self.columns.input, self.record, columns, set(), self._clean, in_sequence=True)
-        (spool,) = read_inputs([job], scratch, dropped, progress)
+        (spool,) = read_inputs([job], workspace, progress)
         self.record.refuse_if_mostly_lost()
         signed = [recipe.signed for recipe in self.recipes]
         self.warnings += self.record.caveats(self.statistics, bool(self.options.needs_signs) and all(signed))
@@ -139,14 +129,11 @@ class SingleTableReader:
         for column, smallest in zip(self.statistics, self.smallest_p, strict=True):
             if smallest.is_surely_floor:
                 self.warnings.append(floored_p(f"{self.record.label}, column {column}", smallest))
-        labels, places = self.chromosomes.in_genome_order()
-        self.warnings += self.exclusions.warnings(labels)
-        if self.locator.columns and np.any(places != np.arange(len(places))):
-            spool = _renumbered(spool, "chromosome", np.append(places, NO_CODE))
-        region_labels, region_places = self.region_names.in_order()
-        if self.region:
-            spool = _renumbered(spool, "region", np.append(region_places, np.int32(-1)))
-        self.lost_peaks.renumber(places, region_places)
+        codes = workspace.codes.final()
+        self.warnings += workspace.exclusions.warnings(codes.chromosomes)
+        if self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1:  # an autosome keeps its code
+            spool = spool.refilled(codes.applied(batch.load()) for batch in spool.drain())
+        workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
 
         def caster() -> Callable[[pl.DataFrame], pl.DataFrame]:
@@ -158,18 +145,18 @@ class SingleTableReader:
             signed=signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=list(self.exclusions.notes(files=1)),
+            notes=list(workspace.exclusions.notes(files=1)),
             joined_on=None,
             group_column=self.group,
-            chromosomes=labels,
+            chromosomes=codes.chromosomes,
             spool=spool,
             present=self._present,
-            dropped=dropped.frames,
-            lost_peaks=self.lost_peaks.frame(),
+            dropped=workspace.dropped.frames,
+            lost_peaks=workspace.lost_peaks.frame(),
             column_types=caster if self.table.is_text else None,
             traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
             region_column=self.options.region_column,
-            region_labels=region_labels,
+            region_labels=codes.regions,
         )
 
     def _clean(self, rows: Rows) -> Cleaned:
@@ -185,16 +172,15 @@ class SingleTableReader:
         if self.locator.id:
             data["id"] = rows.text(self.locator.id)
         if self.locator.columns:
-            data["chromosome"], data["position"], invalid = self.locator.locate(rows)
+            chromosome, position, invalid = self.locator.locate(rows)
+            data |= {"chromosome": chromosome, "position": position}
             seen.count("invalid_position", rows, np.flatnonzero(invalid), self.locator.columns[-1:])
-            filtered["excluded_region"] = self.exclusions.contain(
-                self.chromosomes, data["chromosome"], data["position"]
-            )
+            filtered["excluded_region"] = self.workspace.exclusions.contain(chromosome, position)
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()
         if self.region:
-            data["region"] = self.region_names.encode(rows.text(self.region))
+            data["region"] = self.workspace.codes.regions.encode(rows.text(self.region))
             applies["missing_key"] = applies.get("missing_key", False) | (data["region"] == NO_CODE)
         # A filter removes a row even if it could not have been tested.
         excluded = first_reasons(len(rows), filtered)
@@ -218,17 +204,11 @@ class SingleTableReader:
         """To the studies that have a statistic in it, a row that lacks another study's is not shared."""
         incomplete = np.isin(reasons, [reason_code("missing_statistic"), reason_code("invalid_statistic")])
         reasons = np.where(incomplete, reason_code("not_shared"), reasons)
-        for at, study in enumerate(scores) if self.lost_peaks.enabled and (reasons != KEPT).any() else ():
+        if (reasons == KEPT).all():
+            return
+        for at, study in enumerate(scores):
             z = np.where(study.missing | study.invalid, 0, study.z)
-            self.lost_peaks.add(at, split_by_reason(pl.DataFrame(data | {"z": z}), reasons)[1])
+            self.workspace.lost_peaks.add(at, split_by_reason(pl.DataFrame(data | {"z": z}), reasons)[1])
 
     def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})
-
-
-def _renumbered(spool: Spool, column: str, places: np.ndarray) -> Spool:
-    result = Spool(spool.scratch)
-    for batch in spool.drain():
-        frame = batch.load()
-        result.append(frame.with_columns(pl.Series(column, places.take(frame[column].to_numpy(), mode="clip"))))
-    return result

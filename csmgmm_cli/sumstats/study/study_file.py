@@ -8,13 +8,11 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.sumstats.annotations.exclusions import Exclusions
 from csmgmm_cli.sumstats.annotations.liftover import Chain
 from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
-from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, split_by_reason
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace, split_by_reason
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
 from csmgmm_cli.sumstats.study.plausibility import (
@@ -27,7 +25,7 @@ from csmgmm_cli.sumstats.study.sign_check import judge_signs, with_signs_checked
 from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
-from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles, Chromosomes, RegionNames
+from csmgmm_cli.sumstats.table.codes import NO_CODE
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
 
@@ -53,21 +51,14 @@ class _Part:
 
 
 class Study:
-    def __init__(
-        self,
-        columns: Columns,
-        options: ReadOptions,
-        chromosomes: Chromosomes,
-        alleles: Alleles,
-        region_names: RegionNames,
-    ) -> None:
-        self.region_names = region_names
-        self.columns, self.options, self.table = columns, options, columns.table
+    def __init__(self, columns: Columns, workspace: Workspace) -> None:
+        options, codes = workspace.options, workspace.codes
+        self.columns, self.table, self.options = columns, columns.table, options
+        self.region_names, self.exclusions = codes.regions, workspace.exclusions
         self.label = columns.input.label
         self.recipe = choose_recipe(columns, options.z_from)
-        refuse_mixed_decimal_marks(
-            columns, self.recipe.all_columns if columns.format.p_is_the_test else self.recipe.columns
-        )
+        may_give_z = self.recipe.all_columns if columns.format.p_is_the_test else self.recipe.columns
+        refuse_mixed_decimal_marks(columns, may_give_z)
         refuse_misnamed_columns(columns, self.recipe)
         if not self.recipe.signed and not options.accepts_unsigned:
             likely = signed_lookalike(columns, self.recipe) or {"beta": "COLUMN"}
@@ -75,14 +66,14 @@ class Study:
                 f"its statistics have no sign, and {options.needs_signs} needs signs. Give a file with z, beta "
                 f"or an odds ratio, or name that column, as in {columns.options(likely)}."
             )
-        self.locator = Locator(columns, chromosomes)
+        self.locator = Locator(columns, codes.chromosomes)
         chain = options.chain_files.get(columns.number)
         if chain and not self.locator.columns:
             raise columns.error(
                 f"--chain needs positions. Name them, as in {columns.suggestion('position', 'chromosome')}."
             )
-        self.chain = Chain(chain, chromosomes) if chain else None
-        self.alleles = AlleleReader(columns, alleles)
+        self.chain = Chain(chain, codes.chromosomes) if chain else None
+        self.alleles = AlleleReader(columns, codes.alleles)
         columns.choose_frequency()
         self.quality = quality_columns(columns, options)
         self.marks = RowMarks(columns, options)
@@ -106,14 +97,14 @@ class Study:
             others += self.locator.columns
         return list(dict.fromkeys([*text, *numeric, *others])), set(numeric) - set(text)
 
-    def clean(self, rows: Rows, needs: Needs, exclusions: Exclusions) -> Cleaned:
+    def clean(self, rows: Rows, needs: Needs) -> Cleaned:
         """Split a block into the rows that can be joined and those that cannot."""
         for role, first, second in sorted(self.columns.twins):
             if len(differing_rows(rows, first, second)):
                 raise self.columns.conflict(role, [first, second])
         seen = Tally()
         scores = self.recipe.scores(rows, self.options.z_at_p_zero)
-        place, inverted = self._place(rows, needs, exclusions, seen)
+        place, inverted = self._place(rows, needs, seen)
         parts = (
             self._statistic(rows, scores),
             self._keys(rows, needs),
@@ -174,7 +165,7 @@ class Study:
         region = self.region_names.encode(rows.text(needs.region))
         return _Part({**keys, "region": region}, {"missing_key": missing | (region == NO_CODE)})
 
-    def _place(self, rows: Rows, needs: Needs, exclusions: Exclusions, seen: Tally) -> tuple[_Part, Bools | None]:
+    def _place(self, rows: Rows, needs: Needs, seen: Tally) -> tuple[_Part, Bools | None]:
         """Also says which rows a chain has put on the other strand."""
         if not needs.positions:
             if self.locator.pair:
@@ -193,7 +184,7 @@ class Study:
         faults |= {
             "invalid_position": invalid,
             "missing_key": needs.located & (position == 0),
-            "excluded_region": exclusions.contain(self.locator.chromosomes, chromosome, position),
+            "excluded_region": self.exclusions.contain(chromosome, position),
         }
         return _Part({"chromosome": chromosome, "position": position}, faults), inverted
 

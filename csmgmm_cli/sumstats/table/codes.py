@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -26,7 +27,7 @@ _SEX_AND_MITOCHONDRIAL = ["X", "Y", "XY", "MT"]
 class _Codebook:
     """Codes past the fixed ones depend on the order of arrival, so they must never decide an output's order."""
 
-    def __init__(self, fixed: Iterable[str]) -> None:
+    def __init__(self, fixed: Iterable[str] = ()) -> None:
         self.codes = {label: code for code, label in enumerate(fixed)}
         self._lock = threading.Lock()
         self._labels = pl.Series(dtype=pl.String)
@@ -83,9 +84,6 @@ def _allele(text: str) -> str | None:
 class RegionNames(_Codebook):
     """Genes or the like. Tens of millions of rows then need not carry their text."""
 
-    def __init__(self) -> None:
-        super().__init__([])
-
     def encode(self, texts: pl.Series) -> Ints:
         runs = texts.rle().struct.unnest()
         codes = self._encode(runs["value"], {text: text for text in runs["value"].drop_nulls().unique()})
@@ -125,7 +123,7 @@ class Chromosomes(_Codebook):
         label = self.labels()[code]
         return {comparable_label(label), *(["25"] if label == _SSF_25 else [])}
 
-    def in_genome_order(self) -> tuple[list[str], Ints]:
+    def in_order(self) -> tuple[list[str], Ints]:
         """Once all is read: the labels in order, and each code's place among them.
 
         23 is X and 24 is Y, unless a number past PLINK's 26 shows a species with more autosomes.
@@ -137,6 +135,35 @@ class Chromosomes(_Codebook):
         labels = sorted(set(final), key=lambda label: genome_order(label, other_species))
         place = {label: at for at, label in enumerate(labels)}
         return labels, np.array([place[label] for label in final], np.uint32)
+
+
+@dataclass(frozen=True)
+class FinalCodes:
+    """Chromosomes and regions are coded as they are met. Once all is read, they are coded again, in their order."""
+
+    chromosomes: list[str]
+    regions: list[str]
+    new_codes: dict[str, Ints]  # by column and old code; the last is for a row that has none
+
+    def applied(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for name, codes in self.new_codes.items():
+            if name in frame.columns:
+                frame = frame.with_columns(pl.Series(name, codes.take(frame[name].to_numpy(), mode="clip")))
+        return frame
+
+
+@dataclass(frozen=True)
+class Codes:
+    """The files of a run share these, so that a code means the same in each."""
+
+    chromosomes: Chromosomes = field(default_factory=Chromosomes)
+    alleles: Alleles = field(default_factory=Alleles)
+    regions: RegionNames = field(default_factory=RegionNames)
+
+    def final(self) -> FinalCodes:
+        (chromosomes, of_chromosomes), (regions, of_regions) = self.chromosomes.in_order(), self.regions.in_order()
+        new_codes = {"chromosome": np.append(of_chromosomes, NO_CODE), "region": np.append(of_regions, np.int32(-1))}
+        return FinalCodes(chromosomes, regions, new_codes)
 
 
 def chromosome_label(text: str) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from csmgmm_cli.sumstats.table.codes import Alleles, Chromosomes, decode
+from csmgmm_cli.sumstats.table.codes import Codes, decode
 from csmgmm_cli.sumstats.table.ledger import REASONS
 from csmgmm_cli.sumstats.table.scratch import Scratch
 from csmgmm_cli.sumstats.table.spool import Spool
@@ -21,12 +21,12 @@ _SCHEMA = {
 
 
 class DroppedRows:
-    def __init__(self, scratch: Scratch, enabled: bool, chromosomes: Chromosomes, alleles: Alleles) -> None:
-        self.enabled, self.chromosomes, self.alleles = enabled, chromosomes, alleles
+    def __init__(self, scratch: Scratch, enabled: bool, codes: Codes) -> None:
+        self.enabled, self.codes = enabled, codes
         self._spool = Spool(scratch)
 
     def for_part(self) -> "DroppedRows":
-        return DroppedRows(self._spool.scratch, self.enabled, self.chromosomes, self.alleles)
+        return DroppedRows(self._spool.scratch, self.enabled, self.codes)
 
     def add(self, study: str, rows: pl.DataFrame, chromosomes: pl.Series | None = None) -> None:
         """`chromosomes` gives the label of each code, once they have been put in genome order."""
@@ -35,8 +35,8 @@ class DroppedRows:
         rows = rows.select(
             pl.col(name) if name in rows.columns else pl.lit(None, kind).alias(name) for name, kind in _SCHEMA.items()
         )
-        alleles = self.alleles.labels()
-        chromosomes = self.chromosomes.as_written() if chromosomes is None else chromosomes
+        alleles = self.codes.alleles.labels()
+        chromosomes = self.codes.chromosomes.as_written() if chromosomes is None else chromosomes
         self._spool.append(
             pl.DataFrame(
                 {

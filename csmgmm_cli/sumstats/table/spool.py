@@ -50,10 +50,18 @@ class Spool:
         """Add a frame as the next partition."""
         self._store(frame, len(self.rows))
 
+    def refilled(self, frames: Iterable[pl.DataFrame]) -> "Spool":
+        """A new spool of frames that are made from this one's."""
+        result = Spool(self.scratch)
+        for frame in frames:
+            result.append(frame)
+        return result
+
     def add(self, frame: pl.DataFrame, partitions: Ints) -> None:
         self._empty = frame.clear()
         runs = partitions[run_starts(partitions)]
-        revisits = len(runs) - len(set(np.flatnonzero(np.bincount(runs)).tolist()) - self.rows.keys())
+        new_partitions = set(np.flatnonzero(np.bincount(runs)).tolist()) - self.rows.keys()
+        revisits = len(runs) - len(new_partitions)
         if revisits < 16 and not self._scattered:
             self._store_runs(frame, partitions)
             return

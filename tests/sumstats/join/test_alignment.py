@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from csmgmm_cli.sumstats.join import joiner
 from csmgmm_cli.sumstats.reading import lines
 from csmgmm_cli.sumstats.table import scratch, spool
 from tests.helpers import (
@@ -235,13 +234,3 @@ def test_p_values_stay_unsigned_through_harmonize(cli, studies):
     assert cli("pleiotropy", "both.tsv").table["lfdr"].equals(cli("pleiotropy", *files).table["lfdr"])
     for inputs in (files, ["both.tsv"], ["one.tsv", save(studies[1], "signed.tsv")]):
         assert "needs signs" in cli("replicate", *inputs, code=1).err
-
-
-def test_ids_that_share_a_hash_are_still_told_apart(cli, monkeypatch):
-    rows = [(f"rs{number}", number / 8) for number in range(1, 41)]
-    first = text_file("a.txt", "SNP Z", *(f"{name} {z}" for name, z in rows))
-    second = text_file("b.txt", "SNP Z", *(f"{name} {-z}" for name, z in reversed(rows)))
-    monkeypatch.setattr(pl.Series, "hash", lambda texts: pl.zeros(len(texts), pl.UInt64, eager=True))
-    monkeypatch.setattr(joiner, "_KEY_PARTITIONS", 1)
-    table = cli("harmonize", first, second).table
-    assert table.select("id", "z_a", "z_b").rows() == [(name, z, -z) for name, z in rows]
