@@ -3,6 +3,8 @@
 import signal
 from types import FrameType
 
+from csmgmm_cli.output.publish import STOP_SIGNALS
+
 
 class Stopped(BaseException):
     """A signal arrived. Unwinding removes the temporary files and writes the log."""
@@ -12,18 +14,15 @@ class Stopped(BaseException):
         self.number = number
 
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
 def _stop(number: int, frame: FrameType | None) -> None:
-    for other in _STOP_SIGNALS:
+    for other in STOP_SIGNALS:
         signal.signal(other, signal.SIG_IGN)  # let the clean-up finish
     raise Stopped(number)
 
 
 def catch_signals() -> None:
     """Call again after importing Polars, whose own handler would leave a blocked read waiting."""
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         # nohup ignores SIGHUP on purpose.
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)

@@ -38,11 +38,12 @@ class Kept:
     z: Floats
     lfdr: Floats
     sample: Floats
+    name_rows: Callable[[Ints], list[str]]
 
     @classmethod
-    def of(cls, z: Floats, lfdr: Floats) -> "Kept":
+    def of(cls, z: Floats, lfdr: Floats, name_rows: Callable[[Ints], list[str]]) -> "Kept":
         rows = np.flatnonzero(lfdr < LFDR_LIMIT)
-        return cls(len(z), rows, z[rows], lfdr[rows], evenly_sampled(z, _SAMPLED_ROWS).copy(order="K"))
+        return cls(len(z), rows, z[rows], lfdr[rows], evenly_sampled(z, _SAMPLED_ROWS).copy(order="K"), name_rows)
 
 
 def examine(
@@ -73,7 +74,7 @@ def examine(
     if not fit.correlated:
         most = MAX_CORRELATED_STUDIES if isinstance(fit, PublishedFit) else MAX_CORRELATED_ADAPTIVE_STUDIES
         warnings += correlated_studies(sample, names, signed, most)
-    return warnings, notes
+    return [*warnings, *_unsupported_hits(fit, kept, significant, names)], notes
 
 
 def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
@@ -104,13 +105,16 @@ def guarantee(fit: Fit) -> str:
     )
 
 
+def _deciding(fit: Fit, hits: Floats) -> tuple[Ints, Floats]:
+    """For each hit: the weakest of the studies that it needs, and its |z| there."""
+    study = np.argsort(-np.abs(hits), axis=1)[:, fit.hypothesis.at_least - 1]
+    return study, np.abs(hits[np.arange(len(hits)), study])
+
+
 def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat]:
     """Hits that one study carries alone: the alternative was spent on a polygenic trait's tail."""
-    size = np.abs(hits)
-    # The study that decides a hit is the weakest of those that it needs.
-    deciding = np.argsort(-size, axis=1)[:, fit.hypothesis.at_least - 1]
-    weak = size[np.arange(len(hits)), deciding] < _NOMINAL_Z
-    counts = np.bincount(deciding[weak], minlength=len(names))
+    deciding, size = _deciding(fit, hits)
+    counts = np.bincount(deciding[size < _NOMINAL_Z], minlength=len(names))
     suspect = (counts >= 3) & (counts > 0.1 * len(hits))
     published = isinstance(fit, PublishedFit)
     # Under --at-least some alternative patterns are nearly empty, and their magnitudes mean nothing.
@@ -125,31 +129,26 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 
 
-def unsupported_hits(
-    fit: Fit, kept: Kept, significant: Bools, names: list[str], name_rows: Callable[[Ints], list[str]]
-) -> Iterator[Caveat]:
+def _unsupported_hits(fit: Fit, kept: Kept, significant: Bools, names: list[str]) -> Iterator[Caveat]:
     """Confident hits that show nothing in a study that they need."""
-    z, lfdr = kept.z, kept.lfdr
-    rows = np.flatnonzero(significant & (lfdr < _CONFIDENT_LFDR))
-    size = np.abs(z[rows])
-    deciding = np.argsort(-size, axis=1)[:, fit.hypothesis.at_least - 1]
-    p = 2 * scipy.special.ndtr(-size[np.arange(len(rows)), deciding])
+    confident = np.flatnonzero(significant & (kept.lfdr < _CONFIDENT_LFDR))
+    deciding, size = _deciding(fit, kept.z[confident])
+    lfdr, p = kept.lfdr[confident], 2 * scipy.special.ndtr(-size)
     weak = np.flatnonzero(p > _NO_EVIDENCE_P)
-    if len(weak):
-        shown = weak[np.argsort(lfdr[rows[weak]], kind="stable")][:5]
-        cases = [
-            f"{name} (lfdr {lfdr[rows[at]]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
-            for name, at in zip(name_rows(kept.rows[rows[shown]]), shown, strict=True)
-        ]
-        remedy = (
-            "Consider --model adaptive, or --unit locus." if isinstance(fit, PublishedFit) else "Fit the model afresh."
-        )
-        yield Caveat(
-            "unsupported_hit",
-            f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "
-            f"needed: {', '.join(cases)}{' and more' if len(weak) > len(shown) else ''}. Do not report such a hit as "
-            f"shared. {remedy}",
-        )
+    if not len(weak):
+        return
+    shown = weak[np.argsort(lfdr[weak], kind="stable")][:5]
+    cases = [
+        f"{name} (lfdr {lfdr[at]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
+        for name, at in zip(kept.name_rows(kept.rows[confident[shown]]), shown, strict=True)
+    ]
+    remedy = "Consider --model adaptive, or --unit locus." if isinstance(fit, PublishedFit) else "Fit the model afresh."
+    yield Caveat(
+        "unsupported_hit",
+        f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "
+        f"needed: {', '.join(cases)}{' and more' if len(weak) > len(shown) else ''}. Do not report such a hit as "
+        f"shared. {remedy}",
+    )
 
 
 def _inflation(z: Floats, names: list[str]) -> str | None:
@@ -180,7 +179,7 @@ def correlated_studies(z: Floats, names: list[str], signed: list[bool], most_stu
     if len(names) > most_studies:
         remedy = f"this model allows for that among at most {most_studies} studies, so test that many at a time"
     elif all(signed):
-        remedy = "use --rho auto, or give the result of estimate-rho --method ldsc"
+        remedy = "use --rho auto, or give --rho the result of estimate-rho --method ldsc --ld-scores FOLDER"
     else:
         remedy = "give signed statistics, since p-values cannot be corrected, and use --rho auto"
     yield Caveat(

@@ -1,7 +1,7 @@
 """What every fitted model offers: lfdr, posteriors and a description."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -129,7 +129,7 @@ def all_patterns(studies: int) -> Bools:
     return (np.arange(2**studies)[:, None] >> np.arange(studies)[::-1] & 1).astype(bool)
 
 
-def pattern_text(pattern: Bools) -> str:
+def pattern_text(pattern: Iterable[bool]) -> str:
     return "".join("1" if active else "0" for active in pattern)
 
 

@@ -14,7 +14,7 @@ from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
 from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
-from csmgmm_cli.model.diagnostics import Kept, examine, unsupported_hits
+from csmgmm_cli.model.diagnostics import Kept, examine
 from csmgmm_cli.model.fitted_model import Fit, is_correlated
 from csmgmm_cli.model.incongruity import count_incongruous
 from csmgmm_cli.model.noise import Noise
@@ -48,7 +48,6 @@ class Ranked:
     lfdr: Floats
     kept: Kept
     fitted: bool
-    name_rows: Callable[[Ints], list[str]]
     repairs: list[Caveat]
 
 
@@ -63,7 +62,7 @@ def rank(tasks: list[Task], settings: Settings, noise: Noise) -> list[Ranked]:
     def score(at: int) -> Ranked:
         task, lfdr = tasks[at], fits[at].lfdr(tasks[at].z)
         repairs = [] if valid[at] is given[at] else [repaired_caveat(given[at], valid[at])]
-        return Ranked(fits[at], lfdr, Kept.of(task.z, lfdr), task.refit, task.name_rows, repairs)
+        return Ranked(fits[at], lfdr, Kept.of(task.z, lfdr, task.name_rows), task.refit, repairs)
 
     return for_each_group(score, numbers, "scored")
 
@@ -75,7 +74,6 @@ def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed:
         fit, kept, qvalue = group.fit, group.kept, qvalues(group.lfdr)
         significant = qvalue <= settings.fdr
         warnings, notes = examine(fit, kept, significant[kept.rows], names, signed=signed, fitted=group.fitted)
-        warnings += unsupported_hits(fit, kept, significant[kept.rows], names, group.name_rows)
         return Result(
             fit=fit,
             rows=kept.total,

@@ -6,6 +6,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.loci.cautions import CAUTIONS
 from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.output.tables import unused_name
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -29,15 +30,16 @@ class LocusTables:
         lead = self._variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
         code = leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
         chromosome = decode(pl.Series(dataset.chromosomes), code).alias("chromosome")
-        extent, last = ["start", "end", "variants"], ["direction", "caution"]
-        columns = [chromosome, *regions[extent], *lead]
-        if dataset.region_column:  # genes had `direction` first, and scripts cut columns by number
-            columns.append(regions[last.pop(0)])
-        elif len(dataset.names) > 2 or not results[self.groups[0]].fit.signed:
-            last.remove("direction")
-        columns += regions.drop(*extent, "direction", "caution").get_columns()
-        columns += genes.nearest(chromosome, lead["lead_position"]).get_columns() if genes else []
-        columns += [*regions[last], code.alias("#code")]
+        extent = regions["start", "end", "variants"]
+        columns = [chromosome, *extent, *lead]
+        if dataset.region_column:  # genes had `direction` here first, and scripts cut columns by number
+            columns.append(regions["direction"])
+        columns += regions.drop(*extent.columns, "direction", "caution").get_columns()
+        if genes:
+            columns += genes.nearest(chromosome, lead["lead_position"]).get_columns()
+        if not dataset.region_column and len(dataset.names) == 2 and results[self.groups[0]].fit.signed:
+            columns.append(regions["direction"])
+        columns += [regions["caution"], code.alias("#code")]
 
         keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
         self.key_columns = [key.name for key in keys]  # of --by and --regions
@@ -97,10 +99,7 @@ class LocusTables:
         }
         if posteriors:
             for name, own in zip(self.dataset.names, result.posteriors.T, strict=True):
-                heading = f"posterior_{name}"
-                while heading in columns:  # a study may be called `distinct`
-                    heading += "_study"
-                columns[heading] = if_tested(own)
+                columns[unused_name(f"posterior_{name}", columns, "_study")] = if_tested(own)
         return pl.DataFrame(columns, nan_to_null=True)
 
     def _members(self, at: int) -> pl.DataFrame:
@@ -132,9 +131,6 @@ class LocusTables:
         if dataset.region_column:
             keys.append(pl.Series(dataset.region_column, dataset.region_labels).gather(leads["region"]))
         for at, key in enumerate(keys):
-            name = key.name
-            while name in taken_names:
-                name += "_group"
-            taken_names.add(name)
-            keys[at] = key.alias(name)
+            keys[at] = key.alias(unused_name(key.name, taken_names, "_group"))
+            taken_names.add(keys[at].name)
         return keys

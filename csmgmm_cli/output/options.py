@@ -36,17 +36,13 @@ class OutputOptions:
     skip_unchanged: bool = False
 
     def __post_init__(self) -> None:
-        for flag, given in {
-            "--report": self.report,
-            "--plots": self.plots,
-            "--skip-unchanged": self.skip_unchanged,
-        }.items():
+        need_a_file = {"--report": self.report, "--plots": self.plots, "--skip-unchanged": self.skip_unchanged}
+        for flag, given in need_a_file.items():
             if given and self.table is None:
                 raise UsageError(f"{flag} needs --out")
         if self.out is not None and self.out.rpartition("/")[2] in ("", ".", "..", *TABLE_SUFFIXES):
-            raise UsageError(
-                f"--out needs a file name, such as {Path(self.out).parent / 'run.tsv.gz'}, not {self.out!r}"
-            )
+            example = Path(self.out).parent / "run.tsv.gz"
+            raise UsageError(f"--out needs a file name, such as {example}, not {self.out!r}")
         if not 0 <= self.locus_kb < math.inf:
             raise UsageError(f"--locus-kb must be 0 or more, not {self.locus_kb}")
 

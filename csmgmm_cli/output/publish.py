@@ -16,6 +16,7 @@ from typing import Any, BinaryIO, cast
 from csmgmm_cli.base.problems import InputError
 
 _WRITE_BACK_BYTES = 16 << 20
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def checksum(path: Path) -> str:
@@ -31,9 +32,8 @@ def writing(path: Path | str) -> Iterator[None]:
         raise
     except OSError as error:
         remedy = "Free some room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Check the path"
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). {remedy}, or write elsewhere."
-        ) from error
+        cause = error.strerror or error
+        raise InputError(f"{path}: cannot be written ({cause}). {remedy}, or write elsewhere.") from error
 
 
 def refuse_unfit_targets(targets: Iterable[Path], inputs: Iterable[str]) -> None:
@@ -171,9 +171,7 @@ class Staging:
 
 @contextmanager
 def _signals_ignored() -> Iterator[None]:
-    handlers = {
-        number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    }
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in STOP_SIGNALS}
     try:
         yield
     finally:

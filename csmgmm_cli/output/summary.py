@@ -26,10 +26,9 @@ def mixture_rows(fit: BaseFit, names: list[str]) -> tuple[list[str], list[list[s
             rows.append([pattern_text(pattern), f"{weight:.5f}", " ".join(f"{mean:.2f}" for mean in means)])
         return ["pattern", "weight", "magnitudes"], rows
     assert isinstance(fit, AdaptiveFit)
-    layout = fit.prior.layout
-    for term, pattern, weight in zip(layout.terms, layout.patterns, fit.prior.term_weights, strict=True):
-        magnitudes = f"from {term.threshold:g}" if pattern.any() else "0"
-        rows.append([pattern_text(pattern), f"{weight:.5f}", term.signs, magnitudes])
+    for term, weight in zip(fit.prior.layout.terms, fit.prior.term_weights, strict=True):
+        magnitudes = f"from {term.threshold:g}" if any(term.pattern) else "0"
+        rows.append([pattern_text(term.pattern), f"{weight:.5f}", term.signs, magnitudes])
     return ["pattern", "weight", "signs", "magnitudes"], rows
 
 
@@ -87,8 +86,8 @@ def locus_lines(record: RunRecord) -> Iterator[str]:
         )
     if answer.cautions:
         counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]
-        hits = counted(answer.hits_with_a_caution, "significant locus is", "significant loci are")
-        yield f"Regions with a caution: {', '.join(counts)}. {hits} among them."
+        hits = f" {counted(answer.hits_with_a_caution, 'significant locus is', 'significant loci are')} among them."
+        yield f"Regions with a caution: {', '.join(counts)}.{hits if answer.hits_with_a_caution else ''}"
     result = next(iter(answer.results.values()))
     if answer.regions == 1 and isinstance(result, LocusResult) and result.tested[0]:
         shared, distinct = 1 - result.lfdr[0], result.posterior_distinct[0]

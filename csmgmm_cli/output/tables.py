@@ -1,7 +1,7 @@
 """Write a table in parts, as TSV, BGZF, CSV or Parquet. The bytes do not depend on the threads."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import BinaryIO, TypeVar
 
@@ -16,6 +16,13 @@ T = TypeVar("T")
 _ROW_GROUP = 1 << 17
 _FORMULA = r"^[\t\r]|^\s*[=+@-]"
 _NUMBER = r"(?i)^\s*[-+]((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)?$"  # or a lone sign
+
+
+def unused_name(name: str, taken: Container[str], suffix: str) -> str:
+    """Users' names for studies and columns may be those of our own columns."""
+    while name in taken:
+        name += suffix
+    return name
 
 
 def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> bytes:

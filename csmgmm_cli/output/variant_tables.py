@@ -11,7 +11,7 @@ from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.result import Result
 from csmgmm_cli.output.merged_hits import BEST_FIRST, merge_loci
 from csmgmm_cli.output.options import OutputOptions
-from csmgmm_cli.output.tables import write_table
+from csmgmm_cli.output.tables import unused_name, write_table
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
@@ -25,7 +25,7 @@ class VariantTables:
         self.dataset, self.results, self.fdr, self.options = dataset, results, fdr, options
         self.lfdr, self.qvalue = _in_row_order(results, dataset.rows)
         self.renamed: dict[str, str] = {}  # the input's own columns that had the name of a result
-        self._found: dict[int, tuple[pl.DataFrame, pl.DataFrame]] = {}
+        self._found: dict[tuple[int, int], tuple[pl.DataFrame, pl.DataFrame]] = {}  # by each batch's rows
 
     def write(self, file: BinaryIO, suffix: str | None) -> list[str]:
         types = self.dataset.column_types
@@ -39,7 +39,7 @@ class VariantTables:
             hits = self._beside(own.filter(hit), results.filter(hit))
             variants = self._variants(frame.filter(hit), results.filter(hit))
             variants = variants.with_columns(row=rows.start + hit.arg_true().cast(pl.Int64))
-            self._found[rows.start + rows.stop] = hits, variants
+            self._found[rows.start, rows.stop] = hits, variants
             table = self._beside(convert(own) if convert else own, results)
             return table.filter(hit) if self.options.hits_only else table
 
@@ -82,7 +82,7 @@ class VariantTables:
         z = frame[self.dataset.z_columns].to_numpy()
         max_p = 2 * scipy.special.ndtr(-np.abs(z).min(axis=1))
         numbers = {"max_p": max_p, "lfdr": self.lfdr[rows], "qvalue": self.qvalue[rows]}
-        results = _with_nulls(numbers).with_columns(significant=pl.col("qvalue") <= self.fdr)
+        results = pl.DataFrame(numbers, nan_to_null=True).with_columns(significant=pl.col("qvalue") <= self.fdr)
         if self.options.posteriors:
             posteriors = np.full(z.shape, np.nan)
             for group, result in self.results.items():
@@ -90,16 +90,14 @@ class VariantTables:
                 if len(own := z[members]):
                     posteriors[members] = result.fit.posteriors(own)
             names = [f"posterior_{name}" for name in self.dataset.names]
-            results = results.hstack(_with_nulls(dict(zip(names, posteriors.T, strict=True))))
+            results = results.hstack(pl.DataFrame(posteriors, names, orient="row", nan_to_null=True))
         return results
 
     def _beside(self, own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
         for name in results.columns:
             if name in own.columns:
-                other = f"{name}_input"
-                while other in own.columns:
-                    other += "_input"
-                own, self.renamed[name] = own.rename({name: other}), other
+                self.renamed[name] = unused_name(name, own.columns, "_input")
+                own = own.rename({name: self.renamed[name]})
         return own.hstack(results)
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
@@ -121,7 +119,3 @@ def _in_row_order(results: dict[Group, Result[Fit]], rows: int) -> tuple[Floats,
     for group, result in results.items():
         lfdr[group.rows], qvalue[group.rows] = result.lfdr, result.qvalue
     return lfdr, qvalue
-
-
-def _with_nulls(columns: dict[str, Floats]) -> pl.DataFrame:
-    return pl.DataFrame(columns, nan_to_null=True)

@@ -15,9 +15,7 @@ def harmonize(run: Run) -> None:
     reading = replace(run.record.options.reading, needs_signs="harmonize", for_loci=True)
     dataset = read_dataset(run, reading, single_table=False)
     # Without this mark, a later command would take |z| for a signed statistic.
-    unsigned = {
-        UNSIGNED_MARK + name: False for name, signed in zip(dataset.names, dataset.signed, strict=True) if not signed
-    }
+    unsigned = {UNSIGNED_MARK + name: False for at, name in enumerate(dataset.names) if not dataset.signed[at]}
 
     def build(job: tuple[slice, Batch]) -> pl.DataFrame:
         frame = job[1].load()

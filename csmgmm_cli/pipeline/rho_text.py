@@ -64,9 +64,8 @@ class GivenRho:
         """Where the studies stand among the labels, whatever their case. None if no label names a study."""
         labels = self.labels or []
         folded = list(map(fold, labels))
-        places = [
-            labels.index(name) if name in labels else folded.index(fold(name)) for name in names if fold(name) in folded
-        ]
+        known = [name for name in names if fold(name) in folded]
+        places = [labels.index(name) if name in labels else folded.index(fold(name)) for name in known]
         if places and len(set(places)) < len(names):
             raise InputError(
                 f"{self.path or '--rho'}: the matrix is for {listing(labels, 8)}, but the studies are "
@@ -76,11 +75,9 @@ class GivenRho:
 
     def matrix_for(self, names: list[str]) -> Floats:
         """A matrix is taken in the order given, unless its labels are the studies' names."""
-        source = self.path or "--rho"
         if order := self._places_of(names):
             return correlation_matrix(self.values[np.ix_(order, order)], len(names))
         if np.ndim(self.values) and len(self.values) != len(names):
-            raise InputError(
-                f"{source}: the matrix is for {len(self.values)} studies, not {len(names)}. Estimate it again."
-            )
+            cause = f"the matrix is for {len(self.values)} studies, not {len(names)}"
+            raise InputError(f"{self.path or '--rho'}: {cause}. Estimate it again.")
         return correlation_matrix(self.values, len(names))

@@ -6,7 +6,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -61,9 +61,8 @@ class Run:
         if done is None:
             self.begin("aligning")
         else:
-            self.reporter.stage(
-                "Reading", done / self._input_bytes if self._input_bytes else None, f"{done / 1e6:,.0f} MB"
-            )
+            share = done / self._input_bytes if self._input_bytes else None
+            self.reporter.stage("Reading", share, f"{done / 1e6:,.0f} MB")
 
     def show_progress(self, share: float, detail: str) -> None:
         self.reporter.stage(self._stage[0].capitalize(), share, detail)
@@ -96,9 +95,8 @@ class Run:
         outdated = last.outdated(self.output, self.staging.files)
         if self.output.table:
             self._stage_log()
-            self.staging.write(
-                self.output.beside(".json"), json.dumps(self.record.as_json(), indent=1).encode() + b"\n"
-            )
+            text = json.dumps(self.record.as_json(), indent=1) + "\n"
+            self.staging.write(self.output.beside(".json"), text.encode())
         self.staging.publish(outdated)
 
     def publish_failure(self, error: BaseException) -> None:
@@ -157,7 +155,5 @@ def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
         stack.enter_context(publish.exclusive(lock.with_name(f".{lock.name}"), output.table))
         publish.remove_leftovers([*targets, *map(output.beside, TABLE_SUFFIXES)])
     if output.dropped:
-        trial = publish.Staging()
-        stack.callback(trial.close)
-        trial.write(output.dropped, b"")
-        trial.close()
+        with closing(publish.Staging()) as trial:
+            trial.write(output.dropped, b"")

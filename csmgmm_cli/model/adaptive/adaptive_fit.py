@@ -84,15 +84,8 @@ class AdaptiveFit(Fit):
     def parameters(self) -> dict[str, Any]:
         layout = self.prior.layout
         terms = [
-            {
-                "pattern": pattern_text(pattern),
-                "signs": term.signs,
-                "threshold": term.threshold,
-                "weight": weight,
-            }
-            for term, pattern, weight in zip(
-                layout.terms, layout.patterns, self.prior.term_weights.tolist(), strict=True
-            )
+            {"pattern": pattern_text(term.pattern), "signs": term.signs, "threshold": term.threshold, "weight": weight}
+            for term, weight in zip(layout.terms, self.prior.term_weights.tolist(), strict=True)
         ]
         return {
             "lfdr_floor": self.floored,

@@ -50,12 +50,10 @@ class Term:
         elif self.signs == "equal":
             runs = [(0.5, [UP] * active), (0.5, [DOWN] * active)]
         else:
-            runs = [
-                (0.5 ** (alike + 1) / (1 - 0.5 ** (active - 1)), [first] * alike + [other] + rest)
-                for alike in range(1, active)
-                for rest in [[EITHER] * (active - alike - 1)]
-                for first, other in ((UP, DOWN), (DOWN, UP))
-            ]
+            runs = []
+            for alike in range(1, active):
+                share, rest = 0.5 ** (alike + 1) / (1 - 0.5 ** (active - 1)), [EITHER] * (active - alike - 1)
+                runs += [(share, [UP] * alike + [DOWN] + rest), (share, [DOWN] * alike + [UP] + rest)]
         return [(share, [run.pop(0) if on else NONE for on in self.pattern]) for share, run in runs]
 
 
@@ -88,25 +86,17 @@ class Layout:
         # (K, M, T): the terms whose draws in study k lie wholly above magnitude m.
         self.lies_above = self.patterns.T[:, None] & (thresholds > self.magnitudes[:, None])
 
+        # A factor is a study's part with its threshold. Each is numbered where it first occurs.
         factors: dict[tuple[int, float], int] = {(NONE, 0.0): 0}
-        products = [
-            (
-                at,
-                share,
-                [factors.setdefault((part, term.threshold * (part != NONE)), len(factors)) for part in parts],
-            )
-            for at, term in enumerate(self.terms)
-            for share, parts in term.products()
-        ]
+        products = []
+        for at, term in enumerate(self.terms):
+            for share, parts in term.products():
+                own = [(part, 0.0 if part == NONE else term.threshold) for part in parts]
+                products.append((at, share, [factors.setdefault(factor, len(factors)) for factor in own]))
         self.term_of: Ints = np.array([at for at, _, _ in products])
         self.shares: Floats = np.array([share for _, share, _ in products])
-        self.factor_of: Ints = np.array([indices for _, _, indices in products]).T  # (K, Q)
-        side = {
-            NONE: self.effects == 0,
-            EITHER: self.effects != 0,
-            UP: self.effects > 0,
-            DOWN: self.effects < 0,
-        }
+        self.factor_of: Ints = np.array([numbers for _, _, numbers in products]).T  # (K, Q)
+        side = {NONE: self.effects == 0, EITHER: self.effects != 0, UP: self.effects > 0, DOWN: self.effects < 0}
         self.supports: Bools = np.array([side[part] & (abs(self.effects) >= t) for part, t in factors])
 
     def kinds(self) -> tuple[Bools, Ints]:

@@ -31,10 +31,10 @@ def credible_sets(
     candidates: Candidates, evidence: dict[Signal, SignalEvidence], shares: dict[Signal, Floats]
 ) -> CredibleSets:
     """`shares` has, for each kind of shared signal, its probability in each region given that there is one."""
-    probability = np.add.reduce(
-        [evidence[signal].listed * share[candidates.region] for signal, share in shares.items()]
-    )
-    quiet_mass = np.add.reduce([evidence[signal].quiet * share for signal, share in shares.items()])
+    probability, quiet_mass = np.zeros(len(candidates.rows)), np.zeros(len(candidates.sizes))
+    for signal, share in shares.items():
+        probability += evidence[signal].listed * share[candidates.region]
+        quiet_mass += evidence[signal].quiet * share
     each_quiet = quiet_mass / np.maximum(candidates.quiet, 1)
 
     order = np.lexsort([-probability, candidates.region])

@@ -1,6 +1,6 @@
 """What the locus model is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -45,7 +45,7 @@ class LocusData:
     position: Ints  # (J,): 0 where it is unknown
     region: Ints | None = None  # (J,): each row's block or gene, or −1
     root_n: Floats | None = None  # (J, K): from `root_of_sample_size`
-    lost: LostRows = LostRows.none()  # noqa: RUF009
+    lost: LostRows = field(default_factory=LostRows.none)
 
     @property
     def rows_in_regions(self) -> int:

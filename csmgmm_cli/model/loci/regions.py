@@ -71,9 +71,11 @@ def _first_bins(chromosome: Ints, position: Ints, placed: Bools) -> Ints:
 
 def _peaks(strength: Floats, reach: int) -> Ints:
     occupied = np.flatnonzero(strength >= 0)
-    peaks, claimed, claim = [], bytearray(len(strength) + 2 * reach), b"\1" * (2 * reach - 1)
+    # Whether a bin is within reach of a stronger peak, with a margin at each end. Bytes are quick to index singly.
+    claimed, claim = bytearray(len(strength) + 2 * reach), b"\1" * (2 * reach - 1)
+    peaks = []
     for at in occupied[np.argsort(-strength[occupied], kind="stable")].tolist():
-        if not claimed[at + reach]:  # `claimed` has a margin at each end
+        if not claimed[at + reach]:
             peaks.append(at)
             claimed[at + 1 : at + 2 * reach] = claim
     return np.sort(np.array(peaks, int))
@@ -82,8 +84,10 @@ def _peaks(strength: Floats, reach: int) -> Ints:
 def in_blocks(blocks: Ints, chromosome: Ints, position: Ints) -> Ints:
     """`blocks` (B, 3) are sorted and do not overlap: a chromosome, and the first and last position."""
     regions = np.full(len(position), OUTSIDE, np.int32)
-    firsts, lasts = (genome_place(blocks[:, 0], blocks[:, end]) for end in (1, 2))
-    for rows in slices(len(position) if len(blocks) else 0, CHUNK_ROWS):
+    if not len(blocks):
+        return regions
+    firsts, lasts = genome_place(blocks[:, 0], blocks[:, 1]), genome_place(blocks[:, 0], blocks[:, 2])
+    for rows in slices(len(position), CHUNK_ROWS):
         places = genome_place(chromosome[rows], position[rows])
         block = np.searchsorted(firsts, places, side="right") - 1
         regions[rows] = np.where((block >= 0) & (places <= lasts[block]), block, OUTSIDE)

@@ -13,7 +13,7 @@ from csmgmm_cli.base.progress import counting
 from csmgmm_cli.model.compress import Points, cell_width, summarise
 from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, Classes, Fit, pattern_text, symmetric_density
 from csmgmm_cli.model.published.batched_em import run_batch
-from csmgmm_cli.model.published.em import Expectation
+from csmgmm_cli.model.published.em import Expectation, Outcome
 from csmgmm_cli.model.published.mixture import (
     Mixture,
     folded_density,
@@ -60,12 +60,11 @@ class PublishedFit(Fit):
         counts = alternative[component]
         if self.hypothesis.same_sign:
             counts &= (signs >= 0).all(axis=1) | (signs <= 0).all(axis=1)
-        return Classes(
-            signs != 0,
-            counts,
-            lambda z: signed_density(self.mixture, component, signs, precision, z)[0],
-            len(signs),
-        )
+
+        def masses(z: Floats) -> Floats:
+            return signed_density(self.mixture, component, signs, precision, z)[0]
+
+        return Classes(signs != 0, counts, masses, len(signs))
 
     def alternative_means(self) -> Floats:
         """The smallest alternative magnitude (K,) of each study."""
@@ -125,25 +124,15 @@ def fit_published(starts: list[PublishedFit], groups: list[Points], settings: Se
     def fit_batch(batch: list[int]) -> list[PublishedFit]:
         first = starts[batch[0]]
         expect = Expectation(first.mixture.patterns, first.correlation)
-        outcomes = run_batch(
-            [starts[at].mixture for at in batch],
-            [groups[at] for at in batch],
-            expect,
-            first.mixture.alternative(first.hypothesis),
-            settings.tol,
-            settings.max_iter,
-        )
-        return [
-            replace(
-                starts[at],
-                mixture=outcome.mixture,
-                iterations=outcome.iterations,
-                converged=outcome.converged,
-                log_likelihood=expect.log_likelihood(outcome.mixture, groups[at])
-                + starts[at].log_jacobian(int(groups[at].mass.sum())),
-            )
-            for at, outcome in zip(batch, outcomes, strict=True)
-        ]
+        mixtures, points = [starts[at].mixture for at in batch], [groups[at] for at in batch]
+        alternative = first.mixture.alternative(first.hypothesis)
+        outcomes = run_batch(mixtures, points, expect, alternative, settings.tol, settings.max_iter)
+        return [finished(at, outcome, expect) for at, outcome in zip(batch, outcomes, strict=True)]
+
+    def finished(at: int, outcome: Outcome, expect: Expectation) -> PublishedFit:
+        start, points = starts[at], groups[at]
+        log_likelihood = expect.log_likelihood(outcome.mixture, points) + start.log_jacobian(int(points.mass.sum()))
+        return replace(start, **vars(outcome), log_likelihood=log_likelihood)
 
     fits = chain.from_iterable(ordered_map(fit_batch, _batches(starts, groups)))
     return list(counting(fits, len(starts), "groups fitted"))

@@ -31,10 +31,9 @@ def illustrate_variants(
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's suffix and content."""
     view = build_view(tables, loci)
-    drawings = {
-        name: partial(draw, view) for name, draw in zip(FIGURES, (manhattan, scatter, density, mixture), strict=True)
-    }
-    return _files(drawings, record.options.output, partial(render_report, record, answer, view))
+    drawings = [partial(draw, view) for draw in (manhattan, scatter, density, mixture)]
+    report = partial(render_report, record, answer, view)
+    return _files(dict(zip(FIGURES, drawings, strict=True)), record.options.output, report)
 
 
 def illustrate_loci(tables: LocusTables, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:

@@ -92,11 +92,8 @@ def _model(answer: Answer) -> str:
             "distribution of effect sizes."
         )
     assert isinstance(fit, PublishedFit)
-    scaled = (
-        f"divided by each study's null scale{scales} and "
-        if any((each.null_scales != 1).any() for each in answer.fits)
-        else ""
-    )
+    is_scaled = any((each.null_scales != 1).any() for each in answer.fits)
+    scaled = f"divided by each study's null scale{scales} and " if is_scaled else ""
     hypothesis = fit.hypothesis
     beyond_paper = not hypothesis.needs_all or (fit.correlated and (hypothesis.studies > 2 or hypothesis.same_sign))
     name = "r-csmGmm" if hypothesis.same_sign else "c-csmGmm" if fit.correlated else "csmGmm"
@@ -143,10 +140,8 @@ def _correlation(record: RunRecord, answer: Answer) -> str:
     assert options
     source = "given"
     if answer.fitted and (options.rho == "auto" or (options.rho is None and answer.unit == "locus")):
-        how = (
-            "regions without a signal" if answer.unit == "locus" else "medians of the statistics' sums and differences"
-        )
-        source = f"estimated from the {how}"
+        how = {"locus": "regions without a signal", "variant": "medians of the statistics' sums and differences"}
+        source = f"estimated from the {how[answer.unit]}"
     if len(record.studies) > 2:
         return f"The studies' null correlation matrix was {source}, and held fixed."
     values = {fit.correlation[0, 1] for fit in fits}

@@ -7,19 +7,17 @@ from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 from csmgmm_cli.output.report.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
 
+_DENSITY = (
+    "A good fit follows the bars up to the model's cap; past it, rows count as being at the cap. Rows "
+    f"beyond ±{Z_LIMIT:g} are not drawn."
+)
+
 
 def render_report(record: RunRecord, answer: Answer, view: View, images: dict[str, bytes]) -> str:
     sections: dict[str, Iterable[str]] = {
         "Manhattan plot": [figure(images["manhattan"], "Manhattan plot", _manhattan_caption(view))],
         "z against z": [figure(images["scatter"], "z against z", _scatter_caption(view))],
-        "Observed and fitted z": [
-            figure(
-                images["density"],
-                "Histograms of z with the fitted density",
-                f"A good fit follows the bars up to the model's cap; past it, rows count as being at the cap. Rows "
-                f"beyond ±{Z_LIMIT:g} are not drawn.",
-            )
-        ],
+        "Observed and fitted z": [figure(images["density"], "Histograms of z with the fitted density", _DENSITY)],
         "The fitted mixture": _mixture(record, view, images["mixture"]),
     }
     return render_page(record, answer, sections, {"Top loci" if view.genome else "Top hits": _top(view)})

@@ -39,11 +39,9 @@ def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks 
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
     run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])
-    if untested := dataset.rows - answer.rows_tested:
-        run.record.notes.append(
-            f"{counted(untested, 'row was', 'rows were')} not tested. Such a row has no statistic, lies in no region, "
-            f"or is in a group of under {MIN_ROWS} rows."
-        )
+    if outside := sum(len(result.region) - result.rows for result in results.values()):
+        cause = "they lie in no block" if blocks else "they have no position"
+        run.record.notes.append(f"{counted(outside, 'row was', 'rows were')} not tested, as {cause}.")
 
     tables = LocusTables(dataset, results, genes, output.posteriors)
     answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()
@@ -73,22 +71,21 @@ def _fit_groups(
         raise InputError(f"{saved.path}: {cause}. Fit afresh.")
 
     z = dataset.statistics()
-    inputs = locus_inputs(dataset, split_into_groups(dataset, z), z, kind, blocks)
-    too_small = {}
-    for group, data in inputs.items():
-        has_fit = saved and saved.covers(group.label, saved.locus_fits)
-        if data.rows_in_regions < (1 if has_fit else MIN_ROWS):
-            too_small[group] = len(data.z)
-    groups = [group for group in inputs if group not in too_small]
-    if not groups:
-        raise InputError(f"{dataset.files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions.")
+    groups, data_of = split_into_groups(dataset, z), locus_inputs(dataset, z, kind, blocks)
     noise = question.noise(dataset.names, dataset.signed)
 
-    def fit(group: Group) -> LocusResult:
+    def fit(group: Group) -> LocusResult | None:
+        data, has_fit = data_of(group), saved and saved.covers(group.label, saved.locus_fits)
+        if data.rows_in_regions < (1 if has_fit else MIN_ROWS):
+            return None
         saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
-        return infer_loci(inputs[group], question.settings, noise, saved_fit)
+        return infer_loci(data, question.settings, noise, saved_fit)
 
-    return dict(zip(groups, for_each_group(fit, groups, "fitted"), strict=True)), too_small
+    fitted = dict(zip(groups, for_each_group(fit, groups, "fitted"), strict=True))
+    if not any(fitted.values()):
+        raise InputError(f"{dataset.files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions.")
+    too_small = {group: len(z[group.rows]) for group, result in fitted.items() if not result}
+    return {group: result for group, result in fitted.items() if result}, too_small
 
 
 def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> list[Caveat]:

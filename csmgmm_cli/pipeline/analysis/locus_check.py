@@ -66,7 +66,8 @@ class LocusCheck:
             return "independent studies if there are more than two"
         if self.dataset.traits:
             return "one row for each variant"
-        for fit in self.saved.locus_fits.values() if self.saved else ():
+        saved_fits = self.saved.locus_fits if self.saved else {}
+        for fit in saved_fits.values():
             if fit.hypothesis != question.settings.hypothesis(studies) or (fit.signed and not all(self.dataset.signed)):
                 return "a saved fit of this test"
         return None
@@ -76,17 +77,17 @@ class LocusCheck:
         noise = on_loci.noise(dataset.names, dataset.signed)
         if any(record.tally.p_zero for record in dataset.inputs):  # at the cap, such rows would be a hole in the peak
             z = np.where(np.abs(z) == self.question.z_at_p_zero(), np.copysign(Z_AT_P_ZERO, z), z)
-        inputs = locus_inputs(dataset, groups, z, region_kind(dataset, blocks, one_region=False), blocks)
+        fewest_rows = 1 if saved else _SMALLEST_GROUP if dataset.group_column else MIN_ROWS
+        groups = [group for group in groups if not saved or saved.covers(group.label, saved.locus_fits)]
+        data_of = locus_inputs(dataset, z, region_kind(dataset, blocks, one_region=False), blocks)
 
         def fit(group: Group) -> LocusResult | None:
-            fewest_rows = 1 if saved else MIN_ROWS if group.label is None else _SMALLEST_GROUP
-            if inputs[group].rows_in_regions < fewest_rows:
-                return None
-            if saved and not saved.covers(group.label, saved.locus_fits):
+            data = data_of(group)
+            if data.rows_in_regions < fewest_rows:
                 return None
             saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
             try:
-                return infer_loci(inputs[group], on_loci.settings, noise, saved_fit)
+                return infer_loci(data, on_loci.settings, noise, saved_fit)
             except InputError:  # no correlation can be estimated, which the run on variants did not need
                 return None
 

@@ -1,5 +1,7 @@
 """From a dataset to what the locus model is given for each --by group."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -20,9 +22,8 @@ def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> Re
     return "blocks" if blocks else "peaks"
 
 
-def locus_inputs(
-    dataset: Dataset, groups: list[Group], z: Floats, kind: RegionKind, blocks: Blocks | None
-) -> dict[Group, LocusData]:
+def locus_inputs(dataset: Dataset, z: Floats, kind: RegionKind, blocks: Blocks | None) -> Callable[[Group], LocusData]:
+    """A group's rows are copied only when it is asked for."""
     if dataset.has("position"):
         chromosome, position = dataset.places()
         chromosome[position == 0] = 0  # it means nothing there
@@ -35,12 +36,11 @@ def locus_inputs(
         region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
     root_n = _root_sample_sizes(dataset)
     peaks = [_dropped_peaks(dataset, kind)]
-    for study in range(len(dataset.names)) if dataset.has("position") else ():
-        if blocks and region is not None:  # to a block, the rows outside all blocks are excluded
-            peaks.append(_large_rows(study, z, chromosome, position, region == OUTSIDE, excluded=True))
-        if study in dataset.repeated:  # a row that one gene or group has may be missing from another
-            peaks.append(_large_rows(study, z, chromosome, position, position > 0, excluded=False))
-    lost = pl.concat(peaks, how="diagonal_relaxed").sort("chromosome", "position").partition_by("group", as_dict=True)
+    if blocks and region is not None:  # to a block, the rows outside all blocks are excluded
+        peaks += [_large_rows(k, z, chromosome, position, region == OUTSIDE, excluded=True) for k in range(z.shape[1])]
+    # A row that one gene or group has may be missing from another.
+    peaks += [_large_rows(k, z, chromosome, position, position > 0, excluded=False) for k in dataset.repeated]
+    lost = pl.concat(peaks, how="diagonal_relaxed").partition_by("group", as_dict=True)
     # A study without the --by column has lost its rows from every group.
     lost_by_all = lost.pop((None,), dataset.lost_peaks.clear())
 
@@ -58,7 +58,7 @@ def locus_inputs(
             lost=LostRows(**{column.name: column.to_numpy() for column in own_lost.drop("group").get_columns()}),
         )
 
-    return {group: of(group) for group in groups}
+    return of
 
 
 def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:

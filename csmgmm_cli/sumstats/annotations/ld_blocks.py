@@ -47,6 +47,5 @@ class Blocks:
         """(B, 3), sorted: each block's place among these chromosomes, and its first and last position."""
         codes = {comparable_label(label): code for code, label in enumerate(chromosomes)}
         code = pl.col("chromosome").replace_strict(codes, default=None, return_dtype=pl.Int64)
-        return (
-            self.table.select(code, "start", "end").drop_nulls().sort("chromosome", "start").to_numpy().astype(np.int64)
-        )
+        blocks = self.table.select(code, "start", "end").drop_nulls().sort("chromosome", "start")
+        return blocks.to_numpy().astype(np.int64)

@@ -16,6 +16,8 @@ from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Chromosomes, comparable_label
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
+_SOURCES_APART = 2**32
+
 
 @dataclass(frozen=True)
 class Lifted:
@@ -30,7 +32,7 @@ class Lifted:
 
 
 class Chain:
-    """A place is one number: the source chromosome's index in the upper bits, and the position in the lower."""
+    """A place is one number: the source chromosomes are laid end to end, far apart."""
 
     def __init__(self, path: str, chromosomes: Chromosomes) -> None:
         self.path, self.chromosomes = path, chromosomes
@@ -67,7 +69,7 @@ class Chain:
                     continue
                 size, gap_here, gap_there = map(int, fields if len(fields) > 1 else [fields[0], "0", "0"])
                 offset = there - here if sign > 0 else length + 1 - there + here
-                blocks.append((source << 32 | here + 1, size, offset, sign, len(targets) - 1))
+                blocks.append((source * _SOURCES_APART + here + 1, size, offset, sign, len(targets) - 1))
                 here, there = here + size + gap_here, there + size + gap_there
             if here != end or not blocks or not targets:
                 raise ValueError
@@ -84,13 +86,12 @@ class Chain:
         unknown = len(self.sources)
         known = [self.sources.get(_source_label(label), unknown) for label in self.chromosomes.labels()]
         source = np.array([*known, unknown], np.int64).take(chromosome, mode="clip")
-        piece = np.searchsorted(self._edges, source << 32 | position, side="right") - 1
+        piece = np.searchsorted(self._edges, source * _SOURCES_APART + position, side="right") - 1
         covering, block, placed = self._covering[piece], self._block[piece], position > 0
         once, sign = covering == 1, self._sign[block]
         # A row of XY that stays on X keeps its name, as another of PLINK's files would have it.
-        stays_xy = (chromosome == self.chromosomes.codes.get("XY", -1)) & (
-            self._target[block] == self.chromosomes.codes.get("X", -1)
-        )
+        code_of = self.chromosomes.codes
+        stays_xy = (chromosome == code_of.get("XY", -1)) & (self._target[block] == code_of.get("X", -1))
         return Lifted(
             np.where(once & ~stays_xy, self._target[block], chromosome),
             np.where(once, self._offset[block] + sign * position, position).astype(np.uint32),

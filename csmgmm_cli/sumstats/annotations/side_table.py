@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES, Header, split_fields
+from csmgmm_cli.sumstats.reading.header import ROW_NAMES, Header, named_fields, split_fields
 from csmgmm_cli.sumstats.reading.opening import open_table
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Rows, Table
@@ -52,13 +52,13 @@ def _find_rows(lines: list[str], is_row: Test, is_header: Test, width: int) -> H
         separator = " "  # which takes in tabs, as a file that was edited by hand may need
     elif separator == "," and rows_found(" ") == rows_found(","):  # as in 6 25,000 34,000
         separator = "," if any(", " in line for line in candidates.values()) else " "
-    rows = {at: _named_fields(line, separator) for at, line in candidates.items()}
+    rows = {at: named_fields(line, separator) for at, line in candidates.items()}
     rows = {at: fields for at, fields in rows.items() if is_row(fields) and not _counts_columns(fields)}
     widths = Counter(map(len, rows.values()))
     usual, widest = max(widths, key=widths.__getitem__, default=1), max(widths, default=1)
     first = min(rows, default=len(lines))
     above = max((at for at in content if at < first), default=None)
-    names = [] if above is None else _named_fields(re.sub("^# *", "", content[above]), separator)
+    names = [] if above is None else named_fields(content[above], separator)
     is_title = len(names) < usual - 1 or (len(names) > widest and bool(rows) and separator == " ")
     if above is None or is_title or not (above in candidates or (content[above][0] == "#" and is_header(names))):
         return Header(first - 1, separator, [""] * max(widest, width), max(widest, width))
@@ -70,10 +70,3 @@ def _find_rows(lines: list[str], is_row: Test, is_header: Test, width: int) -> H
 def _counts_columns(fields: list[str]) -> bool:
     """As the header of pandas does, where they have no names."""
     return len(fields) > 1 and [field for field in fields if field] == list(map(str, range(sum(map(bool, fields)))))
-
-
-def _named_fields(line: str, separator: str) -> list[str]:
-    fields = split_fields(line, separator)
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields

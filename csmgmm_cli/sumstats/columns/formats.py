@@ -142,11 +142,7 @@ FORMATS = [
         | {"id": "probeid", "chromosome": "probechr probe_chr", "position": "probe_bp", "frequency": ""}
         | {"beta": "b_smr", "se": "se_smr", "p": "p_smr"},
     ),
-    Format(
-        "SMR, QTL query",
-        "snp a1 a2 probe probe_bp b se",
-        {"trait": "probe"},
-    ),
+    Format("SMR, QTL query", "snp a1 a2 probe probe_bp b se", {"trait": "probe"}),
     # The test has several degrees of freedom, and its sign is that of the intercept.
     Format("MR-MEGA", "ea nea beta_0 p_value_association", {"beta": "beta_0", "se": "", "p": "p_value_association"}),
     Format(
@@ -274,17 +270,9 @@ FORMATS = [
     ),
     Format("Neale lab", "variant minor_allele tstat", {"id": "variant", "t": "tstat"}, alleles_within=_IN_ID),
     Format("S-PrediXcan", "gene zscore pred_perf_pval|var_g", {"id": "gene", "beta": ""}),
-    Format(
-        "FUSION",
-        "id twas_z",
-        _NO_ALLELES | {"id": "id", "position": "p0", "z": "twas_z", "p": "twas_p"},
-    ),
+    Format("FUSION", "id twas_z", _NO_ALLELES | {"id": "id", "position": "p0", "z": "twas_z", "p": "twas_p"}),
     Format("limma", "logfc t p_value", {"beta": "logfc", "t": "t"}),
-    Format(
-        "Merlin",
-        "snp al1 al2 freq1 effect",
-        {"effect_allele": "al1", "other_allele": "al2"},
-    ),
+    Format("Merlin", "snp al1 al2 freq1 effect", {"effect_allele": "al1", "other_allele": "al2"}),
     Format(
         "MACH",
         "marker alleles effect1*",

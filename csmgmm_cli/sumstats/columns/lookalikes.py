@@ -33,6 +33,7 @@ _FILLERS = {"value", "val", "score", "stat", "size", "std", "standard", "ratio",
 _OF_SOMETHING_ELSE = {"het", "hwe", "ci", "lower", "upper", "l95", "u95", "lci", "uci", "fdr", "allele"}
 _EFFECT_ALLELE = {"effect", "ea", "tested", "coded", "assessed", "a1", "alt", "inc", "counted"}
 _OTHER_ALLELE = {"other", "oa", "nea", "non", "noneffect", "noncoded", "a2", "a0", "ref", "dec"}
+BASES = "(?i)^[ACGT]+$"
 _PLACE = r"(?i)^(chr)?\w{1,2}[:_]\d+"
 _ROWS = 500
 _MOST_TRIED = 12  # columns of each kind
@@ -98,9 +99,7 @@ def holds_places(sample: Rows, column: str | None) -> bool:
 def alleles(sample: Rows, columns: list[str]) -> dict[str, str]:
     """Columns of bases. If their names do not say which is the effect allele, the user must."""
     sample = sample.head(_ROWS)
-    bases = [
-        column for column in columns if sample.text(column).str.contains("(?i)^[ACGT]+$").sum() > 0.8 * len(sample)
-    ]
+    bases = [column for column in columns if sample.text(column).str.contains(BASES).sum() > 0.8 * len(sample)]
     other = [column for column in bases if _OTHER_ALLELE & set(words(column))]
     effect = [column for column in bases if _EFFECT_ALLELE & set(words(column)) and column not in other]
     if len(effect) == len(other) == 1:
@@ -152,12 +151,14 @@ def _without_rivals(found: dict[str, str]) -> dict[str, str]:
 
 def consistent_set(sample: Rows, columns: list[str]) -> dict[str, str]:
     """Whatever their names: an effect and an SE whose ratio gives a column of p, or a z that does."""
+    if len(sample) < 10:
+        return {}
     sample = sample.head(_ROWS)
     signed, positive, p_like = (
         [column for column in columns if _suits(role, sample, column)][:_MOST_TRIED] for role in ("z", "se", "p")
     )
     with np.errstate(all="ignore"):
-        for p in p_like if len(sample) >= 10 else ():
+        for p in p_like:
             size = size_of_z(np.log(sample.numbers(p)))
             if len(np.unique(size)) < 5:
                 continue  # a constant, such as the chromosome, proves nothing

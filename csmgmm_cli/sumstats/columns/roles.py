@@ -29,18 +29,13 @@ _EFFECT_ROLES = ("z", "t", "beta", "odds_ratio")
 # Naming a column for the key puts these detected roles aside, so that the named column is the one used.
 _OVERRULES = {
     "z": ("t",),
+    "t": ("z",),
     "beta": _EFFECT_ROLES,
     "odds_ratio": _EFFECT_ROLES,
     "se": ("z", "t"),
-    "p": P_ROLES,
-    "neg_log10_p": P_ROLES,
-    "t": ("z",),
-    "log10_p": P_ROLES,
-    "ln_p": P_ROLES,
+    **dict.fromkeys(P_ROLES, P_ROLES),
 }
 _ALSO_OFF = {"z": ("t",), "p": ("log10_p", "ln_p")}
-_ALLELE = "(?i)^[ACGT]+$"
-ALLELE_PAIR = "^[^,/]+[,/][^,/]+$"
 
 
 def differing_rows(rows: Rows, first: str, second: str) -> Ints:
@@ -59,11 +54,9 @@ class Columns:
         self.chosen: dict[str, str] = {}
         self.twins: set[tuple[str, str, str]] = set()  # a role, and two columns for it that are equal so far
         self._has_values: dict[str, bool] = {}
-        self._set_aside = {
-            other
-            for role, column in self.named.items()
-            for other in (_OVERRULES if column else _ALSO_OFF).get(role, ())
-        }
+        self._set_aside: set[str] = set()
+        for role, column in self.named.items():
+            self._set_aside.update(_OVERRULES.get(role, ()) if column else _ALSO_OFF.get(role, ()))
 
     def name_of(self, column: str) -> str:
         """What a column is recognised by."""
@@ -159,9 +152,7 @@ class Columns:
         self, gene: str, option: str, *, rows_conflict: bool = False, besides: str | None = None
     ) -> None:
         """Stop if a gene has several probes, exons or proteins. Their rows are not duplicates, and not one signal."""
-        traits = [
-            column for name in MOLECULAR_TRAITS for column in self._matching(name) if column not in (gene, besides)
-        ]
+        traits = [column for column in self._all_matching(MOLECULAR_TRAITS) if column not in (gene, besides)]
         for trait in traits:
             pairs = self.table.sample.frame.select(gene, trait).drop_nulls().unique()
             if pairs[gene].is_duplicated().any() or (rows_conflict and not self._are_twins(gene, trait)):
@@ -216,7 +207,7 @@ class Columns:
         frequency, effect = self.find("frequency", lenient=True), self.chosen.get("effect_allele")
         if not frequency or not effect or self.name_of(frequency) not in NOT_SURELY_OF_THE_EFFECT_ALLELE:
             return False
-        alt = next((column for name in COMMON["alt"].split() for column in self._matching(name)), None)
+        alt = next(iter(self._all_matching(COMMON["alt"].split())), None)
         return not self._are_twins(effect, alt) if alt else "alt" in self.name_of(frequency)
 
     def _are_twins(self, first: str, second: str) -> bool:
@@ -231,7 +222,7 @@ class Columns:
 
     def is_pair(self, column: str) -> bool:
         """Whether a column holds both alleles, as in A,G or A/G."""
-        return self._mostly(column, ALLELE_PAIR)
+        return self._mostly(column, "^[^,/]+[,/][^,/]+$")
 
     def _mostly(self, column: str, regex: str) -> bool:
         values = self.table.sample.text(column).head(1000).drop_nulls()
@@ -246,7 +237,7 @@ class Columns:
             column
             for column in self.table.columns
             if column not in self.chosen.values()
-            and (fold(column) in paired or self._mostly(column, _ALLELE) or self._mostly(column, both))
+            and (fold(column) in paired or self._mostly(column, lookalikes.BASES) or self._mostly(column, both))
         ]
         if suspects:
             raise self.error(
@@ -258,28 +249,31 @@ class Columns:
     def _is_unusual(self, effect: str | None) -> bool:
         """Whether this is not the column that detection would have made the effect allele."""
         names = self.format.roles.get("effect_allele", COMMON["effect_allele"]).split()
-        usual = [column for name in names for column in self._matching(name)] or self._candidates("alt")
+        usual = self._all_matching(names) or self._candidates("alt")
         return effect is not None and effect not in usual
 
     def _partner(self, column: str) -> str | None:
         own = self.name_of(column)
         names = (pair[1 - pair.index(own)] for pair in ALLELE_PAIRS if own in pair)
-        return next((partner for name in names for partner in self._matching(name)), None)
+        return next(iter(self._all_matching(names)), None)
 
     def _candidates(self, role: str) -> list[str]:
         """The columns that could play a role and that --col has not given another."""
         names = self.format.roles.get(role, COMMON.get(role, "")).split()
         taken = set(self.named.values()) - {self.named.get(role)} if role not in ("ref", "alt") else set()
         groups = [[column for column in self._matching(name) if column not in taken] for name in names]
-        groups = [group for group in groups if group]
-        groups = [kept for group in groups if (kept := list(filter(self.has_values, group)))] or groups[:1]
+        with_values = [list(filter(self.has_values, group)) for group in groups]
+        groups = list(filter(None, with_values)) or list(filter(None, groups))[:1]
         if role in BY_PREFERENCE or role in self.format.roles:
             groups = groups[:1]
         found = [column for group in groups for column in group]
         if role == "effect_allele" and found and not self.format.harmonised:
-            explicit = [column for name in EXPLICIT_EFFECT_ALLELE for column in self._matching(name)]
-            found = list(dict.fromkeys([*(c for c in explicit if c not in taken and self.has_values(c)), *found]))
+            explicit = [column for column in self._all_matching(EXPLICIT_EFFECT_ALLELE) if column not in taken]
+            found = list(dict.fromkeys([*filter(self.has_values, explicit), *found]))
         return found
+
+    def _all_matching(self, names: Iterable[str]) -> list[str]:
+        return [column for name in names for column in self._matching(name)]
 
     def _matching(self, name: str) -> Iterable[str]:
         """Where a format has a column set for each population or sample, a named column picks the set."""

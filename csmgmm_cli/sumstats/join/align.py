@@ -11,7 +11,7 @@ from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
 from csmgmm_cli.sumstats.join.matching import match
 from csmgmm_cli.sumstats.join.strands import Doubt, compare_frequencies, doubts, evidence
 from csmgmm_cli.sumstats.study.alleles import orientation
-from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code, with_a_reason, without_a_reason
 
 _ALLELE_COLUMNS = ("effect_allele", "other_allele", "frequency")
 _DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,), (REGION,))
@@ -70,9 +70,7 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
         frame = frame.filter(pl.Series(~mismatched))
         for rows, reasons in zip(matches.rows, matches.reasons, strict=True):
             reasons[np.setdiff1d(rows[mismatched], rows[~mismatched])] = reason_code("allele_mismatch")
-    lost = [np.flatnonzero(reasons != KEPT) for reasons in matches.reasons]
-    dropped = [f[at].with_columns(reason=r[at]) for f, at, r in zip(frames, lost, matches.reasons, strict=True)]
-    return Aligned(frame, dropped, seen)
+    return Aligned(frame, list(map(with_a_reason, frames, matches.reasons)), seen)
 
 
 def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -> Aligned:
@@ -82,13 +80,11 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -
         doubt = frame[f"doubt{at}"].to_numpy()
         factor = verdict[doubt]
         lost: Bools = factor == 0
-        reasons[lost] = np.where(
-            doubt[lost] >= Doubt.MIRRORED, reason_code("ambiguous_indel"), reason_code("palindromic")
-        )
+        is_indel = doubt[lost] >= Doubt.MIRRORED
+        reasons[lost] = np.where(is_indel, reason_code("ambiguous_indel"), reason_code("palindromic"))
         if signed[at]:
             frame = frame.with_columns(pl.col(f"z{at}") * np.where(lost, 1, factor))
-    gone = pl.Series(reasons != KEPT)
-    kept, removed = frame.filter(~gone), frame.with_columns(reason=reasons).filter(gone)
+    kept, removed = without_a_reason(frame, reasons), with_a_reason(frame, reasons)
     # A study without groups has one row in many matches, and has lost it only if all are gone.
     dropped = [
         removed.unique(f"line{at}", keep="first", maintain_order=True)

@@ -32,12 +32,10 @@ class DelimitedTable(Table):
         self.header = header = find_header(searched, source.label)
         self.separator, self.has_header = header.separator, any(header.names)
         self.quoted = is_quoted("\n".join(searched[max(header.index, 0) :]), header.separator)
-        self.name_columns(
-            [
-                name or (f"column_{at + 1}" if at or not self.has_header else ROW_NAMES)
-                for at, name in enumerate(header.names)
-            ]
-        )
+        names = [name or f"column_{at + 1}" for at, name in enumerate(header.names)]
+        if self.has_header and not header.names[0]:
+            names[0] = ROW_NAMES
+        self.name_columns(names)
         skipped = start + header.index + 1
         self._first = Lines(b"\n".join(lines[skipped:]), head.first + skipped, head.count - skipped, head.unterminated)
         self.decimal_comma = False

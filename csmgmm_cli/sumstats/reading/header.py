@@ -64,7 +64,7 @@ def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -
     content = [at for at, line in enumerate(lines) if line.strip(" \t,;") and not line.startswith("##")]
     ranked: list[tuple[tuple[bool, bool, int, float], _Trial]] = []
     for place, at in enumerate(content[:SEARCHED_LINES]):
-        candidates = {separator: _names(lines[at], separator) for separator in _separators(lines[at], label)}
+        candidates = {separator: named_fields(lines[at], separator) for separator in _separators(lines[at], label)}
         known = {separator: sum(map(is_known, names)) for separator, names in candidates.items()}
         most = max(known.values(), default=0)
         if any(rank >= (most > 1, True, most, 1.0) for rank, _ in ranked):
@@ -91,7 +91,8 @@ def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -
     return best.header
 
 
-def _names(line: str, separator: str) -> list[str]:
+def named_fields(line: str, separator: str) -> list[str]:
+    """Without a leading # or the empty fields at the end."""
     names = split_fields(re.sub("^# *", "", line), separator)
     while names and not names[-1]:
         names.pop()

@@ -13,22 +13,8 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.reading.source import Source
 
 MISSING = (
-    "",
-    ".",
-    "NA",
-    "#NA",
-    "N/A",
-    "#N/A",
-    "<NA>",
-    "NaN",
-    "nan",
-    "-nan",
-    "NAN",
-    "na",
-    "n/a",
-    "NULL",
-    "null",
-    "None",
+    *("", ".", "NA", "na", "#NA", "<NA>", "N/A", "n/a", "#N/A"),
+    *("NaN", "nan", "-nan", "NAN", "NULL", "null", "None"),
 )
 _IN_THOUSANDS = r"^\d{1,3}([,.'\u2019 _\u00a0\u202f]\d{3})+$"
 _TRIED_FOR_REPEATS = 20_000

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
@@ -18,7 +17,7 @@ from csmgmm_cli.sumstats.table.codes import Codes
 from csmgmm_cli.sumstats.table.dataset import Progress
 from csmgmm_cli.sumstats.table.dropped import DroppedRows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
-from csmgmm_cli.sumstats.table.ledger import KEPT, Tally
+from csmgmm_cli.sumstats.table.ledger import Tally
 from csmgmm_cli.sumstats.table.lost_peaks import LostPeaks
 from csmgmm_cli.sumstats.table.scratch import Scratch
 from csmgmm_cli.sumstats.table.spool import Spool
@@ -53,12 +52,6 @@ class Job:
     numeric: set[str]  # those columns whose text is not needed
     clean: Callable[[Rows], Cleaned]
     in_sequence: bool = False
-
-
-def split_by_reason(frame: pl.DataFrame, reasons: Ints) -> tuple[pl.DataFrame, pl.DataFrame]:
-    dropped = np.flatnonzero(reasons != KEPT)
-    kept = frame.filter(pl.Series(reasons == KEPT)) if len(dropped) else frame
-    return kept, frame[dropped].with_columns(reason=reasons[dropped])
 
 
 def read_inputs(jobs: list[Job], workspace: Workspace, progress: Progress) -> list[Spool]:

@@ -28,10 +28,9 @@ def signed_lookalike(columns: Columns, recipe: Recipe) -> dict[str, str]:
 
 
 def missing_positions(columns: Columns) -> str:
-    found = columns.lookalikes("position")
-    return "It has no positions." + (
-        f" To use some, add {columns.suggestion('position', 'chromosome')}." if found else ""
-    )
+    if not columns.lookalikes("position"):
+        return "It has no positions."
+    return f"It has no positions. If these columns hold them, add {columns.suggestion('position', 'chromosome')}."
 
 
 def report_gaps(
@@ -50,10 +49,10 @@ def report_gaps(
         return
     likely = columns.lookalikes("id")
     if locator.id or options.on:
-        record.findings += [] if columns.is_off("chromosome", "position") else [missing_positions(columns)]
+        if not columns.is_off("chromosome", "position"):
+            record.findings.append(missing_positions(columns))
     elif likely:
-        yield Caveat(
-            "column_not_used", f"{record.label}: It has no id and no positions. Add {columns.options(likely)}."
-        )
+        message = f"It has no id and no positions. If this column holds ids, add {columns.options(likely)}."
+        yield Caveat("column_not_used", f"{record.label}: {message}")
     else:
         record.findings.append(f"It has no id. {missing_positions(columns)}")

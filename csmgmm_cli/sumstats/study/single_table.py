@@ -16,7 +16,7 @@ from csmgmm_cli.sumstats.columns.names import MERGED_Z, UNSIGNED_MARK
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs, split_by_reason
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import (
     check_filters_apply,
     filters_without_values,
@@ -33,7 +33,7 @@ from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.input_record import InputRecord
-from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
 
 _OWN = "column:"  # keeps the table's own names clear of ours
 
@@ -73,11 +73,10 @@ class SingleTableReader:
         )
         self.records = [self.record]
         # The sample size for z_NAME is n_NAME, and that for z1 is n1.
-        sizes = [
-            columns.literal(f"n{column[1:]}") if MERGED_Z.fullmatch(column) else None for column in self.statistics
-        ]
-        self.sample_sizes = {at: column for at, column in enumerate(sizes) if column and options.for_loci}
-        columns.chosen |= {f"n {self.names[at]}": column for at, column in self.sample_sizes.items()}
+        self.sample_sizes: dict[int, str] = {}
+        for at, column in enumerate(self.statistics):
+            if options.for_loci and MERGED_Z.fullmatch(column) and (n := columns.literal(f"n{column[1:]}")):
+                self.sample_sizes[at] = columns.chosen[f"n {self.names[at]}"] = n
 
     def _statistic_columns(self) -> list[str]:
         if self.options.statistic_columns:
@@ -194,11 +193,10 @@ class SingleTableReader:
         data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}
         frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
         p_zero = np.logical_or.reduce([study.p_zero for study in scores])
-        tally = Tally.of_block(
-            rows, reasons, [study.z for study in scores], p_zero, {"invalid_statistic": self.statistics}
-        )
+        shown = {"invalid_statistic": self.statistics}
+        tally = Tally.of_block(rows, reasons, [study.z for study in scores], p_zero, shown)
         tally.add(seen)
-        return Cleaned(split_by_reason(frame, excluded)[0], split_by_reason(frame, reasons)[1], tally)
+        return Cleaned(without_a_reason(frame, excluded), with_a_reason(frame, reasons), tally)
 
     def _note_lost_peaks(self, data: dict[str, Any], scores: list[Scores], reasons: Ints) -> None:
         """To the studies that have a statistic in it, a row that lacks another study's is not shared."""
@@ -208,7 +206,7 @@ class SingleTableReader:
             return
         for at, study in enumerate(scores):
             z = np.where(study.missing | study.invalid, 0, study.z)
-            self.workspace.lost_peaks.add(at, split_by_reason(pl.DataFrame(data | {"z": z}), reasons)[1])
+            self.workspace.lost_peaks.add(at, with_a_reason(pl.DataFrame(data | {"z": z}), reasons))
 
     def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})

@@ -61,8 +61,9 @@ class Recipe:
 
     def numeric_columns(self, p_may_be_used: bool) -> list[str]:
         """Signs are left as text, and so is a plain p that may give z, since it can be 1e-400."""
-        texts = [self.effect, self.beside and self.beside.effect, self.p if p_may_be_used else None]
-        return [column for column in self.all_columns if not {("sign", column), ("p", column)} & set(texts)]
+        texts = [self.effect, self.beside.effect if self.beside else None, self.p if p_may_be_used else None]
+        as_text = [column for role, column in filter(None, texts) if role in ("sign", "p")]
+        return [column for column in self.all_columns if column not in as_text]
 
     def effect_size(self, rows: Rows) -> Floats | None:
         """None if there is no effect, or only its sign."""
@@ -95,8 +96,9 @@ class Recipe:
     def scores(self, rows: Rows, z_at_p_zero: float) -> Scores:
         z, missing, invalid = self.statistic(rows)
         if self.beside and self.beside.has_statistic and missing.any():
-            others = self.beside.statistic(rows)
-            z, missing, invalid = (np.where(missing, b, a) for a, b in zip((z, missing, invalid), others, strict=True))
+            other_z, other_missing, other_invalid = self.beside.statistic(rows)
+            z, invalid = np.where(missing, other_z, z), np.where(missing, other_invalid, invalid)
+            missing = missing & other_missing
         p_zero, sign_lost = np.zeros((2, len(rows)), bool)
         if not self.p:
             return Scores(z, None, missing, invalid & ~missing, p_zero, sign_lost)

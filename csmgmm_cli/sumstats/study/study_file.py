@@ -12,7 +12,7 @@ from csmgmm_cli.sumstats.annotations.liftover import Chain
 from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
-from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace, split_by_reason
+from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
 from csmgmm_cli.sumstats.study.plausibility import (
@@ -27,7 +27,7 @@ from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.codes import NO_CODE
 from csmgmm_cli.sumstats.table.input_record import InputRecord
-from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code
+from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,8 @@ class Study:
         }
         tally = Tally.of_block(rows, reasons, [values["z"]], scores.p_zero, shown)
         tally.add(seen)
-        return Cleaned(*split_by_reason(pl.DataFrame(values), reasons), tally)
+        frame = pl.DataFrame(values)
+        return Cleaned(without_a_reason(frame, reasons), with_a_reason(frame, reasons), tally)
 
     def conclude(self) -> list[Caveat]:
         """Once every row is read: stop if the file cannot be trusted, or else give its warnings."""

@@ -130,11 +130,6 @@ class Dataset:
         labels = pl.concat(seen).drop_nulls().unique().sort().to_list()
         codes = np.empty(self.rows, np.min_scalar_type(len(labels)))
         for rows, batch in self.batches():
-            codes[rows] = (
-                batch.load(["group"])["group"]
-                .cast(pl.Enum(labels))
-                .to_physical()
-                .cast(pl.UInt32)
-                .fill_null(len(labels))
-            )
+            places = batch.load(["group"])["group"].cast(pl.Enum(labels)).to_physical()
+            codes[rows] = places.cast(pl.UInt32).fill_null(len(labels))
         return labels, codes

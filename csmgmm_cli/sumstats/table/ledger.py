@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.reading.table import Rows
@@ -52,6 +53,18 @@ def first_reasons(count: int, *faults: dict[str, Bools]) -> Ints:
             if reason in applies and applies[reason].any():
                 codes[applies[reason]] = reason_code(reason)
     return codes
+
+
+def without_a_reason(frame: pl.DataFrame, reasons: Ints) -> pl.DataFrame:
+    """The rows that are kept."""
+    kept = reasons == KEPT
+    return frame if kept.all() else frame.filter(pl.Series(kept))
+
+
+def with_a_reason(frame: pl.DataFrame, reasons: Ints) -> pl.DataFrame:
+    """The rows that are dropped, with the code of their `reason`."""
+    dropped = np.flatnonzero(reasons != KEPT)
+    return frame[dropped].with_columns(reason=reasons[dropped])
 
 
 @dataclass

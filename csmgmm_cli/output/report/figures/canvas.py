@@ -14,6 +14,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 import matplotlib  # noqa: E402
 from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.lines import Line2D  # noqa: E402
 
 from csmgmm_cli.base.arrays import Floats  # noqa: E402
 from csmgmm_cli.base.wording import printable  # noqa: E402
@@ -63,15 +64,13 @@ def panels(count: int, height: float, across: int = 3) -> tuple[Figure, list[Axe
 
 def dots(axes: Axes, x: Floats, y: Floats, colour: str, size: float, marker: str = "o", **more: Any) -> None:
     """Many points are embedded as an image, which keeps a PDF or an SVG small."""
-    raster = len(x) > _MOST_VECTOR_POINTS
-    style: dict[str, Any] = {
-        "linestyle": "none",
-        "marker": marker,
-        "markersize": size,
-        "markeredgewidth": 0,
-        "color": colour,
-    }
-    axes.plot(x, y, rasterized=raster, **(style | more))
+    style: dict[str, Any] = {"linestyle": "none", "markeredgewidth": 0, "rasterized": len(x) > _MOST_VECTOR_POINTS}
+    axes.plot(x, y, marker=marker, markersize=size, color=colour, **style, **more)
+
+
+def dot_key(label: str, colour: str, size: float = 4, marker: str = "o") -> Line2D:
+    """For a legend."""
+    return Line2D([], [], color=colour, marker=marker, markersize=size, linestyle="none", label=label)
 
 
 def short(text: str, most: int = 28) -> str:

@@ -59,7 +59,8 @@ class GenomeAxis:
             axes.set_xticks([(tick - low) / span for tick in ticks], [f"{tick / 1e6:.9g}" for tick in ticks])
             axes.set_xlabel(f"Position on chromosome {short(self.labels[present[0]])} (Mb)")
             return
-        for code in present[1::2] if len(present) <= _MOST_BANDED else ():
+        banded = present[1::2] if len(present) <= _MOST_BANDED else present[:0]
+        for code in banded:
             start, end = self.x(np.array([code, code]), np.array([self.lows[code], self.highs[code]]))
             axes.axvspan(start, end, color="#F2F2F2", linewidth=0, zorder=0)
         ticks, names, free_from = [], [], -1.0

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -66,42 +67,34 @@ def _parts(view: View) -> list[tuple[str, float, bool]]:
         labels = [f"{pattern_text(pattern)}  ({text})" for pattern, text in zip(mixture.patterns, means, strict=True)]
         return list(zip(labels, mixture.weights, mixture.alternative(fit.hypothesis), strict=True))
     assert isinstance(fit, AdaptiveFit)
-    layout, totals = fit.prior.layout, Counter[tuple[str, bool]]()
-    for term, pattern, weight in zip(layout.terms, layout.patterns, fit.prior.term_weights, strict=True):
-        totals[pattern_text(pattern) + ("" if term.signs == "any" else f"  {term.signs} signs"), term.alternative] += (
-            weight
-        )
+    totals = Counter[tuple[str, bool]]()
+    for term, weight in zip(fit.prior.layout.terms, fit.prior.term_weights, strict=True):
+        signs = "" if term.signs == "any" else f"  {term.signs} signs"
+        totals[pattern_text(term.pattern) + signs, term.alternative] += weight
     return [(label, weight, alternative) for (label, alternative), weight in totals.items()]
 
 
 def mixture(view: View) -> Figure:
     fit, parts = view.result.fit, _parts(view)
-    kept = sorted(sorted(range(len(parts)), key=lambda at: (not parts[at][2], -parts[at][1]))[:_MOST_BARS])
+    alternative_then_largest = sorted(range(len(parts)), key=lambda at: (not parts[at][2], -parts[at][1]))
+    kept = sorted(alternative_then_largest[:_MOST_BARS])
     labels, weights, alternative = zip(*(parts[at] for at in kept), strict=True)
     adaptive = isinstance(fit, AdaptiveFit)
     figure = new_figure(max(1.2 + 0.2 * len(kept), 2.8))
     axes = figure.add_subplot(1, 1 + adaptive, 1)
     floor = 10 ** np.floor(np.log10(0.5 * max(min(weights), 0.1 / view.result.rows)))
     _log_axis(axes, "x")
-    bars = axes.barh(
-        range(len(kept)),
-        np.maximum(weights, floor) - floor,
-        left=floor,
-        color=[BLUE if a else GREYS[0] for a in alternative],
-    )
+    colours = [BLUE if is_alternative else GREYS[0] for is_alternative in alternative]
+    bars = axes.barh(range(len(kept)), np.maximum(weights, floor) - floor, left=floor, color=colours)
     axes.bar_label(bars, [f"{weight:.2g}" for weight in weights], padding=2, fontsize=7)
     axes.set_yticks(range(len(kept)), labels)
     axes.set_xticks(10 ** np.arange(0, np.log10(floor) - 0.5, -1))
     axes.set(xlim=(floor, floor**-0.14), ylim=(len(kept) - 0.4, -0.6))
-    axes.set_xlabel(
-        "Share of rows" + (f" ({len(kept)} of {len(parts)} parts are shown)" if len(kept) < len(parts) else "")
-    )
+    shown = f" ({len(kept)} of {len(parts)} parts are shown)" if len(kept) < len(parts) else ""
+    axes.set_xlabel(f"Share of rows{shown}")
     axes.set_ylabel("Pattern" if adaptive else "Pattern (magnitudes)")
     equal_only = ", where the signs agree" if fit.hypothesis.same_sign and not adaptive else ""
-    keys: list[Patch | Line2D] = [
-        Patch(color=GREYS[0], label="Null"),
-        Patch(color=BLUE, label=f"Alternative{equal_only}"),
-    ]
+    keys: list[Artist] = [Patch(color=GREYS[0], label="Null"), Patch(color=BLUE, label=f"Alternative{equal_only}")]
     if isinstance(fit, AdaptiveFit):
         keys += _magnitudes(figure.add_subplot(1, 2, 2), fit, view.tables.dataset.names)
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4))

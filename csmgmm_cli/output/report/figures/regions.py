@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from csmgmm_cli.output.locus_tables import LocusTables
-from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, ORANGE, dots, new_figure, short
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, ORANGE, dot_key, dots, new_figure, short
 from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
 from csmgmm_cli.output.report.figures.manhattan import finish, with_named_peaks
 
@@ -22,9 +22,8 @@ def _labelled(tables: LocusTables, regions: pl.DataFrame) -> pl.DataFrame:
     """A region goes by its own name, else by its nearest gene or its lead."""
     if tables.region_key:
         return regions.drop("nearest_gene", strict=False).with_columns(label=pl.col(tables.region_key))
-    return regions.with_columns(
-        label=pl.coalesce(name for name in ("nearest_gene", "lead_id") if name in regions.columns)
-    )
+    names = [name for name in ("nearest_gene", "lead_id") if name in regions.columns]
+    return regions.with_columns(label=pl.coalesce(names))
 
 
 def along_genome(tables: LocusTables, fdr: float) -> Figure:
@@ -80,19 +79,15 @@ def regional(tables: LocusTables, regions: pl.DataFrame) -> Figure | None:
     for at, region in enumerate(_labelled(tables, regions).iter_rows(named=True)):
         column = cells[at // across, at % across].subgridspec(len(names), 1).subplots(sharex=True, squeeze=False)[:, 0]
         _draw_region(list(column), tables, region)
-        for axes, name in zip(column, names, strict=True) if at % across == 0 else ():
-            axes.set_ylabel(f"|z|\n{short(name, 13)}", fontsize=7)
+        if at % across == 0:
+            for axes, name in zip(column, names, strict=True):
+                axes.set_ylabel(f"|z|\n{short(name, 13)}", fontsize=7)
+    others = dot_key("Other variants", GREYS[0], size=3)
     if regions["significant"].any():
-        keys = [
-            Line2D([], [], color=BLUE, marker="o", markersize=4, linestyle="none", label="95% credible set"),
-            Line2D([], [], color=GREYS[0], marker="o", markersize=3, linestyle="none", label="Other variants"),
-            Line2D([], [], color=BLACK, linewidth=0.6, linestyle=":", label="Lead"),
-        ]
+        lead = Line2D([], [], color=BLACK, linewidth=0.6, linestyle=":", label="Lead")
+        keys = [dot_key("95% credible set", BLUE), others, lead]
     else:
-        keys = [
-            Line2D([], [], color=ORANGE, marker="o", markersize=4, linestyle="none", label="A study's strongest"),
-            Line2D([], [], color=GREYS[0], marker="o", markersize=3, linestyle="none", label="Other variants"),
-        ]
+        keys = [dot_key("A study's strongest", ORANGE), others]
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return figure
 
@@ -121,10 +116,8 @@ def _draw_region(column: list[Axes], tables: LocusTables, region: dict[str, Any]
         axes.tick_params(labelsize=6.5)
     whose = "" if group.label is None else f", {short(group.label, 12)}"
     column[0].set_title(f"{short(region['label'], 20)}{whose}\n{_verdict(region)}", fontsize=7.5)
-    column[-1].set_xlabel(
-        f"Chromosome {short(region['chromosome'], 12)} (Mb)" if placed else "Variant, in the order of the input",
-        fontsize=7,
-    )
+    label = f"Chromosome {short(region['chromosome'], 12)} (Mb)" if placed else "Variant, in the order of the input"
+    column[-1].set_xlabel(label, fontsize=7)
     column[-1].xaxis.set_major_locator(MaxNLocator(3, prune="both"))
     column[-1].ticklabel_format(axis="x", useOffset=False)
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dots, new_figure, panels, short
+from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dot_key, dots, new_figure, panels, short
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 
 HELD_AT = 8.0
@@ -45,23 +45,12 @@ def scatter(view: View) -> Figure:
         axes.set(xlim=(lows[0] - margin, limit + margin), ylim=(lows[1] - margin, limit + margin))
         axes.set(xlabel=z_label(view, pair[0]), ylabel=z_label(view, pair[1]))
 
-    def key(label: str, colour: str, marker: str) -> Line2D:
-        return Line2D(
-            [],
-            [],
-            color=colour,
-            marker=marker,
-            markersize=4,
-            linestyle="none" if marker else "-",
-            label=label,
-        )
-
-    keys = [key("Not significant (thinned)", GREYS[0], "o"), key(f"Significant ({len(hits):,})", BLUE, "o")]
+    keys = [dot_key("Not significant (thinned)", GREYS[0]), dot_key(f"Significant ({len(hits):,})", BLUE)]
     if view.result.threshold is not None:
         held = f", other studies at |z| = {HELD_AT:g}" if len(dataset.names) > 2 else ""
-        keys.append(key(f"Rejection boundary{held}", VERMILION, ""))
+        keys.append(Line2D([], [], color=VERMILION, label=f"Rejection boundary{held}"))
     if largest > limit:
-        keys.append(key(f"Beyond {limit:g}, drawn at the edge", GREYS[0], "D"))
+        keys.append(dot_key(f"Beyond {limit:g}, drawn at the edge", GREYS[0], marker="D"))
     figure.legend(handles=keys, loc="outside lower center", ncols=2)
     title_group(figure, view)
     return figure
