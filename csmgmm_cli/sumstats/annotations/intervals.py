@@ -43,7 +43,7 @@ def read_intervals(source: Source, spaces_count_from_one: bool = False) -> pl.Da
         layout = _by_header(table, source.label) or _by_values(table, sample, source.label)
         is_point = _positions(sample, layout.start) == _positions(sample, layout.end)
         if _has_statistics(table) and is_point.sum() > len(sample) / 2:
-            raise InputError(f"{source.label}: it has variants and their statistics, and a study does not go here.")
+            raise InputError(f"{source.label}: it has summary statistics, not regions. Give a BED file.")
         rows = all_rows(table)
     chromosome = comparable_labels(rows.text(layout.chromosome))
     start, end = _positions(rows, layout.start), _positions(rows, layout.end)
@@ -140,8 +140,8 @@ def _by_values(table: Table, sample: Rows, label: str) -> _Layout:
         return _Layout(columns[0], columns[1], columns[2], name)
     header = f" Its columns are {listing([name[:30] for name in table.columns], 12)}." if table.has_header else ""
     raise InputError(
-        f"{label}: it has no chromosome, start and end.{header} Give a BED file, or a table with those three columns; "
-        "a study does not go here."
+        f"{label}: it has no chromosome, start and end.{header} Give a BED file, or a table with those three columns, "
+        "and not summary statistics."
     )
 
 

@@ -77,7 +77,7 @@ class Chain:
             raise
         except (ValueError, IndexError, KeyError) as error:
             raise InputError(
-                f"{self.path}: this is not a whole chain file (line {number:,}). Give one such as UCSC's "
+                f"{self.path}: this is not a complete chain file (line {number:,}). Give one such as UCSC's "
                 "hg19ToHg38.over.chain.gz."
             ) from error
         return blocks, targets

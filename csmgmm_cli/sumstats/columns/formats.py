@@ -21,7 +21,7 @@ class Format:
     p_is_the_test: bool = False  # beta / SE may be only its uncorrected form
     alleles_within: tuple[str, str] | None = None  # a role, and a regex that finds `other` and `effect` in its column
     mt_is_25: bool = False
-    harmonised: bool = False  # by the GWAS Catalog, which turns beta and the odds ratio with the alleles, and no more
+    harmonised: bool = False  # by the GWAS Catalog, which flips beta and the odds ratio with the alleles, and no more
     loose: bool = False  # the header does not pin down a tool, so it settles nothing about further columns
 
 

@@ -157,8 +157,8 @@ class Columns:
             pairs = self.table.sample.frame.select(gene, trait).drop_nulls().unique()
             if pairs[gene].is_duplicated().any() or (rows_conflict and not self._are_twins(gene, trait)):
                 raise self.error(
-                    f"one {gene} has several values of {trait}, each with statistics of its own. Test each of those, "
-                    f"with {option} {shlex.quote(trait)}."
+                    f"one {gene} has several values of {trait}, each with its own statistics, so they must be tested "
+                    f"separately. Use {option} {shlex.quote(trait)}."
                 )
 
     def choose_id(self) -> str | None:
@@ -241,9 +241,9 @@ class Columns:
         ]
         if suspects:
             raise self.error(
-                f"it has alleles in {listing(suspects)}, but does not say which one the effect is for. Name it, "
-                f"for example with {self.option('effect_allele', suspects[0])} (of a pair in one column, that is "
-                f"the first), or ignore the alleles with {self.option('effect_allele', '')}."
+                f"it has alleles in {listing(suspects)}, but does not say which is the effect allele. Name that "
+                f"column, for example with {self.option('effect_allele', suspects[0])}. If it holds both, as in A/G, "
+                f"the first is taken as the effect allele. To ignore alleles, add {self.option('effect_allele', '')}."
             )
 
     def _is_unusual(self, effect: str | None) -> bool:

@@ -1,5 +1,6 @@
 """Judge a join by where its rows went."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 
@@ -35,9 +36,8 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
             study.columns.refuse_several_traits(gene, "--regions" if needs.region else "--by", rows_conflict=True)
         if conflicts == usable or conflicts >= max(_ENOUGH, _MASS_DUPLICATES * usable):
             raise InputError(
-                f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a different "
-                "row, as when traits or genes are stacked in one file. Add the column that tells them apart to "
-                "--on, fit each of its values alone with --by COLUMN, or use --unit locus --regions COLUMN."
+                f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a row that has "
+                f"other statistics, as when genes or traits are stacked in one file. {_advice_on_stacked(study, plan)}"
             )
     best = max(studies, key=_overlap)
     dropped = best.record.tally.dropped
@@ -52,9 +52,19 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
         counts = "; ".join(f"{study.label}: {study.record.tally.summary()}" for study in studies)
         builds = f" They may be on different genome builds. {advice_on_builds(studies)}" if plan.by_position else ""
         raise InputError(
-            f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Choose a key "
-            f"that they share with --on or --col N:id=COLUMN.{builds}{advice_to_quote(studies[0].options.paths)}"
+            f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Name a column to "
+            f"match on, with --on or --col N:id=COLUMN.{builds}{advice_to_quote(studies[0].options.paths)}"
         )
+
+
+def _advice_on_stacked(study: Study, plan: JoinPlan) -> str:
+    gene = study.columns.find("trait", lenient=True) or "COLUMN"
+    place = ["chromosome", "position"] if plan.by_position else []
+    key = ",".join([*place, *plan.keys.values(), gene])
+    return (
+        f"To test each gene for colocalisation, add --unit locus --regions {shlex.quote(gene)}. To test each one's "
+        f"variants apart, add --by {shlex.quote(gene)}. If every file has that column, use --on {shlex.quote(key)}."
+    )
 
 
 def refuse_needless_lift(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> None:
@@ -70,7 +80,7 @@ def refuse_needless_lift(studies: list[Study], plan: JoinPlan, joined: Spool, ch
             position = places["position"].to_numpy()
             lifted = study.chain.lift(codes, position)
             if (unmoved := np.mean((lifted.position == position) & ~lifted.unmapped)) > 0.5:
-                raise other_builds(studies, f"{unmoved:.0%} of the matches lie where the chain moves nothing")
+                raise other_builds(studies, f"{unmoved:.0%} of the matches lie where the two builds agree")
 
 
 def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Iterator[Caveat]:
@@ -80,12 +90,12 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
     if _overlap(best) < _LOW_OVERLAP:
         yield Caveat(
             "low_overlap",
-            f"No file has more than {_overlap(best):.0%} of its rows in all the others, joined on {plan}. "
-            "Check that they use the same ids and genome build.",
+            f"The files overlap little. Matched on {plan}, at most {_overlap(best):.0%} of any file's rows are in all "
+            "the others. Check that they use the same ids and genome build.",
         )
     mismatched = min(study.record.tally.dropped["allele_mismatch"] for study in studies)
     if mismatched >= max(_ENOUGH, 0.1 * best.record.tally.used):
-        yield Caveat("allele_mismatch", f"{mismatched:,} shared sites were dropped because their alleles differ.")
+        yield Caveat("allele_mismatch", f"{mismatched:,} variants were dropped, as their alleles differ between files.")
     if not options.needs_signs:
         return
     signed = [study for study in studies if study.recipe.signed]
@@ -98,8 +108,8 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
     if len(lone := [study.label for study in signed if study.alleles.count == 1]) > 1:
         yield Caveat(
             "one_allele",
-            f"{listing(lone)}: only the effect allele is given, so a change of strand cannot be seen. "
-            "The signs are right only if these files share a strand.",
+            f"{listing(lone)}: only the effect allele is given, so a strand flip cannot be detected. "
+            "The signs are right only if these files are on the same strand.",
         )
 
 
@@ -114,7 +124,7 @@ def opposed_frequencies(studies: list[Study], evidence: list[Counter[str]]) -> I
                 "opposed_frequencies",
                 f"{reference.label} and {study.label} have opposite allele frequencies in {opposed:,} of {compared:,} "
                 f"SNPs. If the effects in {suspect.label} are for its other allele, as in MungeSumstats' output, "
-                f"every sign is wrong; {advice_to_swap(suspect)} If only its frequency is, turn that role off with "
+                f"every sign is wrong; {advice_to_swap(suspect)} If only its frequency is, ignore that column with "
                 f"{columns.option('frequency', '')}.",
             )
 
@@ -140,11 +150,11 @@ def missing_autosomes(
             if own.total() * sum(other[code] for code in absent) / other.total() >= _ENOUGH:
                 lacking.update(absent)
         if lacking and needs.region:
-            study.record.findings.append(f"It has no rows on {counted(len(lacking), 'autosome')} of another file's.")
+            study.record.findings.append(f"It has no rows on {counted(len(lacking), 'autosome')} that others have.")
         elif lacking:
             yield Caveat(
                 "missing_chromosomes",
                 f"{study.label} has no rows on {'chromosome' if len(lacking) == 1 else 'chromosomes'} "
                 f"{listing([str(code) for code in sorted(lacking)], 22)}, which another file has. Check that it is "
-                "whole. If so, leave those out of the others with --exclude.",
+                "complete. If it is, leave those chromosomes out with --exclude.",
             )

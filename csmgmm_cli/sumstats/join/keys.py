@@ -115,8 +115,8 @@ def _region_columns(studies: list[Study], groups: list[str | None], options: Rea
             study.columns.refuse_several_traits(region, "--regions", besides=group)
         if region and sum(map(bool, regions)) > 1 and not study.columns.find("trait"):
             study.record.findings.append(
-                f"Its rows join only the regions that its {region} names. If that is an annotation, such as the "
-                f"nearest gene, add {study.columns.option('trait', '')}."
+                f"Each of its rows is used only for the gene or region in its {region} column. If that column is just "
+                f"an annotation, such as the nearest gene, ignore it with {study.columns.option('trait', '')}."
             )
     return regions
 
@@ -163,13 +163,13 @@ def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str
     if len(studies) == 1:
         return False, {}  # each row stands for itself
     counters = [
-        f"{study.locator.id} only counts the rows of {study.label}; to join on it even so, add --on id. "
+        f"{study.locator.id} looks like row numbers in {study.label}; to match on it even so, add --on id. "
         for study in studies
         if study.locator.id and _only_counts_rows(study)
     ]
     raise InputError(
-        f"there is no key that every file has. {sample_keys(studies)} {''.join(counters)}Name it with --on COLUMN, "
-        f"or as in {_suggested_key(studies)}."
+        f"the files cannot be matched: not all have positions, and not all have ids. {sample_keys(studies)} "
+        f"{''.join(counters)}Name a column that they all have with --on COLUMN, or add {_suggested_key(studies)}."
     )
 
 
@@ -225,7 +225,7 @@ def sample_keys(studies: list[Study], plan: JoinPlan | None = None) -> str:
 
 def advice_on_builds(studies: list[Study]) -> str:
     if any(study.chain for study in studies):
-        return "Check that --chain leads to the other files' build, and leave it out if they are on one already."
+        return "Check that --chain lifts to the other files' build. Leave it out if all are on one build already."
     return "Lift one with --chain N:FILE, as in --chain 2:hg19ToHg38.over.chain.gz, or join on rsIDs with --on id."
 
 
@@ -233,7 +233,7 @@ def other_builds(studies: list[Study], evidence: str) -> InputError:
     lifted = " after lifting" if any(study.chain for study in studies) else ""
     return InputError(
         f"{listing([study.label for study in studies])}: these seem to be on different genome builds{lifted}: "
-        f"{evidence}. {advice_on_builds(studies)} If all is right, --on chromosome,position skips this check."
+        f"{evidence}. {advice_on_builds(studies)} To skip this check, add --on chromosome,position."
     )
 
 
@@ -245,8 +245,8 @@ def _refuse_other_builds(studies: list[Study]) -> None:
         moved = shared.filter(pl.col("position") != pl.col("position_right"))
         if shared.height >= _ENOUGH_SHARED_IDS and moved.height > shared.height / 2:
             name, here, there = moved.sort("id").row(0)
-            evidence = f"{moved.height:,} of {shared.height:,} shared ids have moved ({name}: {here} and {there})"
-            raise other_builds([places[0][0], study], evidence)
+            evidence = f"{moved.height:,} of {shared.height:,} shared ids have different positions"
+            raise other_builds([places[0][0], study], f"{evidence} ({name}: {here} and {there})")
 
 
 def _sample_places(study: Study) -> pl.DataFrame:

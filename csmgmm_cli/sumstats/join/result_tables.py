@@ -162,8 +162,8 @@ def _key(tables: list[ResultTable], options: ReadOptions) -> list[str]:
         is_of_genes = gene_column([table.columns]) in names
         if "id" in key or not (is_of_genes or table.table.sample.frame[names].is_unique().all()):
             raise InputError(
-                f"{table.record.label}: its regions cannot be matched on {', '.join(key)}. Runs on loci are matched "
-                "by position, and runs on genes by the gene, so leave out --on and give tables that have those."
+                f"{table.record.label}: its regions cannot be matched on {', '.join(key)}. Leave out --on: tables of "
+                "loci are then matched by position, and tables of genes by gene."
             )
     if lacking := [table.record.label for table in tables if not set(key) <= set(table.keys)]:
         raise InputError(

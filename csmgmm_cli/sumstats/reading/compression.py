@@ -88,7 +88,9 @@ def zip_member(file: IO[bytes]) -> Read:
     try:
         return archive.open(names[0]).read
     except RuntimeError as error:
-        raise NotOneTable("a zip archive that is encrypted, or packed by a rare method. Unpack it") from error
+        raise NotOneTable(
+            "a zip archive that is encrypted, or uses an unsupported compression method. Unpack it"
+        ) from error
 
 
 def _streams(read: Read, new: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Iterator[bytes]:

@@ -179,7 +179,7 @@ class DelimitedTable(Table):
             if any(split_fields(scanned.line(at).decode(), self.header.separator)[named:]):
                 raise InputError(
                     f"{label}: line {block.first + at:,} has {fields[at]} fields but the header has {named}. "
-                    "Mend or remove the line; quote any field that holds the separator."
+                    "Fix or remove the line. A field that contains the separator must be quoted."
                 )
         return is_row
 

@@ -39,7 +39,7 @@ class Input:
                 odd = sorted(set(table.columns) ^ set(self.first.columns))
                 raise InputError(
                     f"{path}: its header differs from that of {self.first.source.label} in "
-                    f"{listing(odd) or 'the order of its columns'}. Narrow {self.path} to the parts of one study."
+                    f"{listing(odd) or 'the order of its columns'}. Make {self.path} match only one study's files."
                 )
             yield table
 

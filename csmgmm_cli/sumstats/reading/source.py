@@ -25,8 +25,8 @@ from csmgmm_cli.sumstats.reading.compression import NotOneTable, Stream, decompr
 _SNIFF = 512
 _EXPORT = "Save it as tab- or comma-separated text"
 _NOT_TABLES = {
-    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|head|body)": "an HTML or XML page, such as a failed download "
-    "leaves. Download it again",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|head|body)": "an HTML or XML page, probably from a failed "
+    "download. Download it again",
     rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ": "an archive within an archive. Unpack the outer one",
     rb"\xd0\xcf\x11\xe0": f"an Excel workbook. {_EXPORT}",
     rb"%PDF": f"a PDF document. {_EXPORT}",

@@ -72,8 +72,8 @@ def filters_without_values(columns: Columns, quality: dict[str, str], record: In
         if not values:
             yield Caveat(
                 "filter_not_applied",
-                f"{record.label}: {column} holds no number, so every row passed {flag}. Name another column, as in "
-                f"{columns.suggestion(role)}.",
+                f"{record.label}: {column} has no numeric values, so every row passed {flag}. Name another column, "
+                f"as in {columns.suggestion(role)}.",
             )
         elif values < record.tally.read / 2:
-            record.findings.append(f"{column} has a number in only {counted(values, 'row')}; the rest passed {flag}.")
+            record.findings.append(f"{column} has a value in only {counted(values, 'row')}; the rest passed {flag}.")

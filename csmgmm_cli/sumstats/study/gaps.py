@@ -39,7 +39,7 @@ def report_gaps(
     """A gap is a note. It is a warning where the result lacks something that the file seems to hold."""
     if not recipe.signed:
         likely = signed_lookalike(columns, recipe) if recipe.effect is None else {}
-        message = "Its statistics have no sign, so z is |z|."
+        message = "Its statistics have no sign, so only |z| is known."
         message += f" To take the sign from a column, add {columns.options(likely)}." if likely else ""
         if likely and options.needs_signs:
             yield Caveat("column_not_used", f"{record.label}: {message}")

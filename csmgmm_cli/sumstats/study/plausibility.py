@@ -20,13 +20,13 @@ def refuse_misnamed_columns(columns: Columns, recipe: Recipe) -> None:
     for role, column in filter(None, (recipe.effect, recipe.p)):
         if misreading := _misreading(role, columns.table.sample.numbers(column), trusted=role in columns.named):
             evidence, better = misreading
-            remedy = f"use {columns.option(better, column)}"
-            raise columns.error(f"{column} is taken for {role}, but {evidence}. If so, {remedy}.")
+            remedy = f"If that is what it holds, add {columns.option(better, column)}"
+            raise columns.error(f"{column} was read as {role}, but {evidence}. {remedy}.")
     effect = recipe.effect
     if effect and effect[0] == "beta" and "beta" not in columns.named and _is_odds_ratio(columns.table.sample, recipe):
         raise columns.error(
-            f"{effect[1]} is taken for beta, but it is never negative, and its p-values are those of an odds ratio. "
-            f"If so, use {columns.option('odds_ratio', effect[1])}; if not, name it as beta."
+            f"{effect[1]} was read as beta, but it is never negative, and the p-values fit an odds ratio. If it is "
+            f"one, add {columns.option('odds_ratio', effect[1])}. If not, confirm it by naming it as beta with --col."
         )
 
 
@@ -107,8 +107,8 @@ def unused_statistics(columns: Columns, recipe: Recipe) -> Iterator[Caveat]:
             continue
         assert recipe.effect
         message = (
-            f"it has two sets of statistics, {recipe} and {listing(list(found.values()))}. Choose the second with "
-            f"{columns.options(found)}, or confirm the first by naming {recipe.effect[1]} as {recipe.effect[0]}."
+            f"it has two sets of statistics, {recipe} and {listing(list(found.values()))}. To use the second, "
+            f"add {columns.options(found)}. To use the first, name {recipe.effect[1]} as {recipe.effect[0]} with --col."
         )
         if recipe.effect[0] == "z" and not (recipe.p or recipe.beside):
             raise columns.error(message)  # a lone z beside a full set is the input of the tool that wrote it

@@ -14,7 +14,7 @@ _NOTABLE_SHARE = 0.001
 
 
 def with_signs_checked(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, usable: Bools, tally: Tally) -> Floats:
-    """Opposite signs are counted. In the GWAS Catalog's harmonised files it is z that was left unturned."""
+    """Opposite signs are counted. In the GWAS Catalog's harmonised files it is z that was not flipped."""
     if not recipe.beside:
         return z
     with np.errstate(invalid="ignore", over="ignore"):
@@ -28,9 +28,9 @@ def with_signs_checked(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, 
 
 
 def judge_signs(columns: Columns, recipe: Recipe, record: InputRecord) -> None:
-    """Once every row is read: stop, or note what was turned."""
-    if recipe.unturned:
-        record.findings.append(f"The hazard ratio is inverted where {recipe.unturned} shows swapped alleles.")
+    """Once every row is read: stop, or note what was flipped."""
+    if recipe.hm_code:
+        record.findings.append(f"The hazard ratio is inverted where {recipe.hm_code} shows swapped alleles.")
     if not (recipe.beside and recipe.beside.effect and recipe.effect):
         return
     tally, (role, effect), (own_role, own) = record.tally, recipe.beside.effect, recipe.effect
@@ -40,11 +40,11 @@ def judge_signs(columns: Columns, recipe: Recipe, record: InputRecord) -> None:
 
     if tally.counts["sign_conflict_in_tail"] or tally.counts["sign_conflict"] > _NOTABLE_SHARE * tally.used:
         raise columns.error(
-            f"{own} and {effect} have opposite signs in {rows('sign_conflict')}, as when alleles were swapped and one "
-            f"of them was not. To trust {effect}, add {columns.option(role.replace('sign', 'beta'), effect)}; to trust "
-            f"{own}, name it as {own_role}."
+            f"{own} and {effect} have opposite signs in {rows('sign_conflict')}, as when alleles were swapped and only "
+            f"one column was flipped. To use {effect}, add {columns.option(role.replace('sign', 'beta'), effect)}. To "
+            f"use {own}, name it as {own_role} with --col."
         )
     if tally.counts["sign_from_effect"]:
         record.findings.append(
-            f"{own} was not turned with the alleles, so the sign is that of {effect} in {rows('sign_from_effect')}."
+            f"{own} was not flipped with the alleles, so the sign is that of {effect} in {rows('sign_from_effect')}."
         )

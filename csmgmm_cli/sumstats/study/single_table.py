@@ -42,7 +42,7 @@ class SingleTableReader:
     def __init__(self, columns: Columns, options: ReadOptions) -> None:
         if options.on or options.palindromic != "auto" or options.z_from != "auto" or options.tests or options.chains:
             raise UsageError(
-                "--on, --chain, --palindromic, --test and --z-from apply to one file a study, not to a single table"
+                "--on, --chain, --palindromic, --test and --z-from apply to separate files, not to a single table"
             )
         named = {role for role, column in columns.named.items() if column}
         if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info", "trait"}):
@@ -86,8 +86,8 @@ class SingleTableReader:
             found = [column for column in self.table.columns if MERGED_Z.fullmatch(column)]
             if len(found) < 2:
                 raise self.columns.error(
-                    "a single table needs a column for each study, and fewer than two are named z_* or z1, z2. "
-                    f"{self.columns.header} Name them, as in {self._suggestion()}, or give one file a study."
+                    "as the only input, it needs a z column for each study, but fewer than two are named z_* or z1, "
+                    f"z2. {self.columns.header} Name them, as in {self._suggestion()}, or give a file for each study."
                 )
         if twice := [column for column in found if column in self.table.repeated.values()]:
             raise self.columns.error(f"several columns are named {twice[0]}. Give them different names.")

@@ -41,7 +41,7 @@ class Recipe:
     needs_p: bool = False
     signed: bool = True
     beside: "Recipe | None" = None  # the effect and any SE that stand beside a z; they fill its gaps
-    unturned: str | None = None  # the column of hm_code, if the effect was not turned with the alleles
+    hm_code: str | None = None  # that column, if harmonisation swapped alleles and left this effect as it was
 
     @property
     def has_statistic(self) -> bool:
@@ -51,7 +51,7 @@ class Recipe:
     def columns(self) -> list[str]:
         """Those that every row needs."""
         p = self.p[1] if self.p and (self.size_from_p or self.needs_p) else None
-        return [column for column in (self.effect and self.effect[1], self.se, p, self.unturned) if column]
+        return [column for column in (self.effect and self.effect[1], self.se, p, self.hm_code) if column]
 
     @property
     def all_columns(self) -> list[str]:
@@ -84,8 +84,8 @@ class Recipe:
         missing = np.isnan(values)
         with np.errstate(all="ignore"):
             values = np.log(values) if role == "odds_ratio" else values
-            if self.unturned:
-                values = np.where(np.isin(rows.numbers(self.unturned), _ALLELES_SWAPPED), -values, values)
+            if self.hm_code:
+                values = np.where(np.isin(rows.numbers(self.hm_code), _ALLELES_SWAPPED), -values, values)
             if self.se:
                 se = rows.numbers(self.se)
                 missing |= np.isnan(se)
@@ -164,8 +164,8 @@ def _first_recipe(columns: Columns, z_from: ZFrom, by_header: bool) -> Recipe | 
         if effect and lookalikes.is_signs(sample, effect[1]):
             return Recipe(("sign", effect[1]))
         se = first("se", lenient=lenient) if effect else None
-        unturned = effect and columns.name_of(effect[1]) == "hazard_ratio" and columns.format.harmonised
-        return Recipe(effect, se and se[1], unturned=columns.choose("hm_code") if unturned else None)
+        not_flipped = effect and columns.name_of(effect[1]) == "hazard_ratio" and columns.format.harmonised
+        return Recipe(effect, se and se[1], hm_code=columns.choose("hm_code") if not_flipped else None)
 
     test = first("z", "t")
     if test and test[0] not in columns.named and _is_one_sided(sample, test[1], first(*P_ROLES, lenient=True)):

@@ -112,7 +112,7 @@ class ZSource:
         statistic, opinion = Recipe(recipe.effect, recipe.se), recipe.p[1] if recipe.p else self.ratio
         where = f"line {worst['line']:,}" if len(record.parts) == 1 else "the worst row"
         used, other = ("p", "statistic") if self.uses_p else ("statistic", "p")
-        remedy = f"--z-from {other}; to confirm this one, --z-from {used}" if recipe.p else self.file.option("z", "")
+        remedy = f"--z-from {other}. To keep this one, add --z-from {used}" if recipe.p else self.file.option("z", "")
         return Caveat(
             "z_p_disagree",
             f"{record.label}: {statistic} does not match {opinion} in {rows.height:,} of "
@@ -151,8 +151,8 @@ def floored_p(label: str, smallest: SmallestP) -> Caveat:
     p = f"{Decimal(smallest.log_p).exp():.2e}"  # it may be too small for a float
     return Caveat(
         "floored_p",
-        f"{label}: {counted(smallest.ties, 'row has', 'rows have')} p = {p}, which seems to be the smallest that its "
-        "tool writes, so their |z| is too small. Give a file with z, or with beta and its standard error.",
+        f"{label}: {counted(smallest.ties, 'row has', 'rows have')} p = {p}, which looks like a floor: the smallest p "
+        "that its tool writes. Their |z| is then underestimated. Give a file with z, or with beta and its SE.",
     )
 
 

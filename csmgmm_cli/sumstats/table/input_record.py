@@ -89,8 +89,8 @@ class InputRecord:
         if none_left or 2 * lost > tally.read - tally.dropped["other_test"]:
             raise InputError(
                 f"{self.label}: {'none' if none_left else 'under half'} of its {counted(tally.read, 'row')} "
-                f"can be used: {tally.summary()}. z is from {self.z_from}. Check the filters and the columns, which "
-                "--col can name; if they are right, remove those rows."
+                f"can be used: {tally.summary()}. z is from {self.z_from}. If a wrong column was read, name the right "
+                "one with --col. Otherwise check the filters, or remove the unusable rows."
             )
 
     def caveats(self, statistics: list[str], needs_signs: bool) -> Iterator[Caveat]:
@@ -105,8 +105,8 @@ class InputRecord:
         if tally.p_zero:
             yield Caveat(
                 "p_zero",
-                f"{self.label}: {counted(tally.p_zero, 'row has', 'rows have')} p = 0 and no other statistic; "
-                "|z| is set to the cap.",
+                f"{self.label}: {counted(tally.p_zero, 'row has', 'rows have')} p = 0 and no other statistic, "
+                "so |z| is set to the largest value that the model uses.",
             )
         usable, small, negative = tally.shapes.T
         where = [f"{self.label}, column {name}" for name in statistics] if len(statistics) > 1 else [self.label]
@@ -119,6 +119,6 @@ class InputRecord:
         if needs_signs and (one_signed := [where[at] for at in np.flatnonzero((usable >= 30) & (negative == 0))]):
             yield Caveat(
                 "no_negative_z",
-                f"{listing(one_signed)}: no z is negative. Unless the alleles were chosen to make it so, these are "
-                "absolute values, and results that use signs are wrong.",
+                f"{listing(one_signed)}: no z is negative. If these are absolute values, results that use signs are "
+                "wrong. If the effect allele is always the increasing one, all is well.",
             )

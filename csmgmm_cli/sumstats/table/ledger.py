@@ -13,14 +13,14 @@ from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME
 # A row is counted under the first reason that applies.
 REASONS = {
     "short_row": "fewer fields than the header",
-    "other_test": "a covariate's or another model's row, not TEST = ADD or --test",
+    "other_test": "a TEST other than ADD or that of --test, such as a covariate's",
     "missing_statistic": "no test statistic",
     "failed_test": "marked as failed by its tool",
     "invalid_statistic": "a statistic that is not a number or is out of range",
-    "no_sign": "an effect rounded to 0 beside a small p",
+    "no_sign": "a small p, but an effect that is rounded to 0 and so has no sign",
     "invalid_position": "a position that is not a whole number in range",
     "invalid_alleles": "alleles that are missing, equal or malformed",
-    "missing_key": "nothing to join or group on",
+    "missing_key": "no position, id or group to match it by",
     "not_lifted": "not mapped by --chain",
     "lifted_twice": "mapped to several places by --chain",
     "inverted_indel": "an indel that --chain puts on the other strand",
@@ -28,11 +28,11 @@ REASONS = {
     "low_info": "below --min-info",
     "excluded_region": "in an --exclude region",
     "duplicate": "an identical copy of another row",
-    "conflicting_duplicate": "one of several rows that disagree",
+    "conflicting_duplicate": "one of several rows for a variant, with different statistics",
     "not_shared": "not in every study",
-    "allele_mismatch": "in every study, but with other alleles",
+    "allele_mismatch": "its alleles differ between the studies",
     "palindromic": "an A/T or C/G SNP of unknown strand",
-    "ambiguous_indel": "an insertion that cannot be told from the deletion at its site",
+    "ambiguous_indel": "an indel that could be either an insertion or a deletion",
 }
 MALFORMED_REASONS = ("short_row", "invalid_statistic", "no_sign", "invalid_position", "invalid_alleles")
 KEPT = 255

@@ -77,7 +77,7 @@ def test_a_chain_joins_two_builds_and_a_wrong_or_needless_one_stops_the_run(cli,
 def test_a_chain_that_is_cut_short_is_refused(cli, studies):
     lines = Path(made_up_chain(0)).read_text().splitlines()
     text_file("cut.chain", *lines[:-4])
-    assert "not a whole chain" in cli("harmonize", save(studies[0], "a.tsv"), "--chain", "cut.chain", code=1).err
+    assert "not a complete chain" in cli("harmonize", save(studies[0], "a.tsv"), "--chain", "cut.chain", code=1).err
 
 
 @needs_shared

@@ -58,8 +58,8 @@ def test_a_study_in_place_of_a_side_file_is_refused(cli, option):
     ("lines", "cause"),
     [
         (["chr6 25000000 NA", "chr8 7000000 13000000"], "line 1 has"),
-        (["#CHROM BEGIN END PVALUE", "1 1000 1000 0.3"], "a study does not go here"),
-        (["CHR BP N Z", "1 1000 50000 1.2"], "a study does not go here"),
+        (["#CHROM BEGIN END PVALUE", "1 1000 1000 0.3"], "summary statistics"),
+        (["CHR BP N Z", "1 1000 50000 1.2"], "summary statistics"),
     ],
 )
 def test_a_faulty_first_row_is_no_header_and_variants_are_no_intervals(lines, cause):

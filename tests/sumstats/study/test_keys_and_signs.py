@@ -47,7 +47,7 @@ def test_ids_that_count_rows_do_not_join_two_files(cli):
     table = read_table("run.tsv")
     np.testing.assert_allclose(table.select("z_a", "z_b"), np.column_stack([z[7:], z[7:]]))
     files = [save(read_table(name).drop("CHR", "BP"), name) for name in files]
-    assert "only counts the rows of a.tsv" in cli("harmonize", *files, code=1).err
+    assert "looks like row numbers in a.tsv" in cli("harmonize", *files, code=1).err
 
 
 def test_decimal_commas_in_some_columns_are_named(cli):
