@@ -71,6 +71,12 @@ def limit_threads(count: int | None) -> None:
     os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
 
 
+def _workers() -> int:
+    """A worker often waits for the interpreter's lock. Spare ones fill those gaps, if they can take no further CPU."""
+    threads = thread_count()
+    return threads + _SPARE_WORKERS if threads == _scheduled_cpus() else threads
+
+
 def _mark_worker() -> None:
     _local.is_worker = True
 
@@ -92,9 +98,7 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     if len(first) < 2:
         yield from map(function, first)
         return
-    # A worker often waits for the interpreter's lock. Spare ones fill those gaps, if they can take no further CPU.
-    workers = threads + _SPARE_WORKERS if threads == _scheduled_cpus() else threads
-    pool = _pool(workers, os.getpid())
+    pool = _pool(_workers(), os.getpid())
     pending: deque[Future[R]] = deque()
     try:
         for item in chain((first.pop(0) for _ in range(2)), items):
@@ -130,7 +134,7 @@ def side_by_side(function: Callable[[T, threading.Event], R], items: list[T]) ->
     if thread_count() == 1 or len(items) == 1:
         yield from (function(item, abandoned) for item in items)
         return
-    pool = ThreadPoolExecutor(thread_count())
+    pool = ThreadPoolExecutor(_workers())
     try:
         pending = deque(pool.submit(function, item, abandoned) for item in items)
         while pending:

@@ -1,9 +1,11 @@
 """From lfdr to q-values."""
 
+from itertools import chain
+
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.base.parallel import ordered_map, slices
+from csmgmm_cli.base.parallel import ordered_map, slices, thread_count
 
 _PART = 1 << 18
 
@@ -46,7 +48,7 @@ def _sorted(lfdr: Floats) -> tuple[Ints, Floats]:
         keys[part] = odds >> index_bits << index_bits | np.arange(part.start, part.stop, dtype=np.uint64)
 
     list(ordered_map(pack, parts))
-    keys.sort()
+    _sort(keys)
     order = np.empty(len(lfdr), np.min_scalar_type(len(lfdr)))
     values = keys.view(np.float64)  # the keys' memory is used again
 
@@ -70,3 +72,17 @@ def _sorted(lfdr: Floats) -> tuple[Ints, Floats]:
     moved = places[np.argsort(values[places])]
     order[places], values[places] = order[moved], values[moved]
     return order, values
+
+
+def _sort(keys: Ints) -> None:
+    """In place. The keys are parted at their medians until each thread has a piece to sort."""
+
+    def halves(piece: Ints) -> list[Ints]:
+        middle = len(piece) // 2
+        piece.partition(middle)
+        return [piece[:middle], piece[middle:]]
+
+    pieces = [keys]
+    while len(pieces) < thread_count() and len(pieces[0]) > _PART:
+        pieces = list(chain.from_iterable(ordered_map(halves, pieces)))
+    list(ordered_map(lambda piece: piece.sort(), pieces))

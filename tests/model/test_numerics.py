@@ -14,7 +14,10 @@ from tests.helpers import simulate
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_qvalues_with_ties_near_ties_and_extremes(seed):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_qvalues_with_ties_near_ties_and_extremes(seed, threads, monkeypatch):
+    monkeypatch.setattr("csmgmm_cli.model.qvalues._PART", 50)
+    monkeypatch.setattr("csmgmm_cli.base.parallel._limit", threads)
     rng = np.random.default_rng(seed)
     last_digits = 0.3 + np.spacing(0.3) * rng.integers(300, size=300)
     lfdr = rng.permutation(np.concatenate([rng.random(300).round(1), last_digits, [0, 0, 1, 1, 1e-320, 1 - 1e-16]]))

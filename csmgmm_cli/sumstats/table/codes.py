@@ -2,7 +2,7 @@
 
 import re
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -39,19 +39,20 @@ class _Codebook:
                 self._labels = pl.concat([self._labels, pl.Series(new[::-1])])
             return self._labels
 
-    def _encode(self, texts: pl.Series, labels: dict[str, str | None]) -> Ints:
+    def _encode(self, texts: pl.Series, label_of: Callable[[str], str | None]) -> Ints:
+        """Equal texts mostly follow each other, as in a sorted file, so only the first of each run is looked up."""
+        runs = texts.cast(pl.String).rle().struct.unnest()
+        distinct = runs["value"].drop_nulls().unique()
+        labels = list(map(label_of, distinct))
         with self._lock:
-            codes = [
-                self.codes.setdefault(label, len(self.codes)) if label else int(NO_CODE) for label in labels.values()
-            ]
-        if len(codes) == 1 and not texts.has_nulls():
-            return np.full(len(texts), codes[0], np.uint32)
-        old, new = pl.Series(list(labels), dtype=pl.String), pl.Series(codes, dtype=pl.UInt32)
-        return texts.replace_strict(old, new, default=int(NO_CODE), return_dtype=pl.UInt32).to_numpy()
+            codes = [self.codes.setdefault(label, len(self.codes)) if label else int(NO_CODE) for label in labels]
+        of_runs = runs["value"].replace_strict(distinct, pl.Series(codes, dtype=pl.UInt32), default=None)
+        return np.repeat(of_runs.cast(pl.UInt32).fill_null(NO_CODE).to_numpy(), runs["len"].to_numpy())
 
 
 def decode(labels: pl.Series, codes: pl.Series) -> pl.Series:
-    return labels.gather(codes.set(codes == int(NO_CODE), None))
+    lacking = codes == int(NO_CODE)
+    return labels.gather(codes.set(lacking, None) if lacking.any() else codes)
 
 
 class Alleles(_Codebook):
@@ -69,8 +70,7 @@ class Alleles(_Codebook):
         codes = (self._letters_and_digits if digits_are_bases else self._letters).take(single)
         others = np.flatnonzero(codes == NO_CODE)
         if len(others):
-            texts = texts.gather(others)
-            codes[others] = self._encode(texts, {text: _allele(text) for text in texts.drop_nulls().unique()})
+            codes[others] = self._encode(texts.gather(others), _allele)
         return codes
 
 
@@ -85,9 +85,7 @@ class RegionNames(_Codebook):
     """Genes or the like. Tens of millions of rows then need not carry their text."""
 
     def encode(self, texts: pl.Series) -> Ints:
-        runs = texts.rle().struct.unnest()
-        codes = self._encode(runs["value"], {text: text for text in runs["value"].drop_nulls().unique()})
-        return np.repeat(codes, runs["len"].to_numpy())
+        return self._encode(texts, str)
 
     def in_order(self) -> tuple[list[str], Ints]:
         """Once all is read: the labels sorted, and each code's place among them."""
@@ -102,18 +100,11 @@ class Chromosomes(_Codebook):
         super().__init__(map(str, range(LAST_AUTOSOME + 1)))
 
     def encode(self, texts: pl.Series, mt_is_25: bool = False) -> Ints:
-        texts = texts.cast(pl.String)
-        if texts.is_empty():
-            return np.empty(0, np.uint32)
-        # Most blocks of a sorted file are all of one chromosome, which one comparison shows.
-        others = np.flatnonzero(texts.ne_missing(texts[0]).to_numpy())
-        looked_up = texts.gather(np.append(0, others)) if len(others) else texts.head(1)
-        labels = {text: chromosome_label(text) for text in looked_up.drop_nulls().unique()}
-        labels |= {text: _SSF_25 for text, label in labels.items() if mt_is_25 and label == "25"}
-        found = self._encode(looked_up, labels)
-        codes = np.full(len(texts), found[0])
-        codes[others] = found[1:]
-        return codes
+        def label_of(text: str) -> str | None:
+            label = chromosome_label(text)
+            return _SSF_25 if mt_is_25 and label == "25" else label
+
+        return self._encode(texts, label_of)
 
     def as_written(self) -> pl.Series:
         return self.labels().replace(_SSF_25, "25")

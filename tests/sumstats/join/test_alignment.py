@@ -147,7 +147,7 @@ def test_stacked_traits_stop_the_run_and_by_takes_them(cli, studies):
     stacked = pl.concat([study.with_columns(trait=pl.lit(name)) for study, name in zip(studies[1:], "xy", strict=True)])
     files = save(studies[0], "a.tsv"), save(stacked, "b.tsv")
     message = cli("pleiotropy", *files, code=1).err
-    assert "--on" in message and "--by" in message
+    assert "--regions COLUMN" in message and "--by COLUMN" in message and "--on chromosome,position,COLUMN" in message
     grouped = cli("pleiotropy", *files, "--by", "trait", "-o", "run")
     assert ([fit["group"] for fit in record()["fits"]], dropped(), grouped.out) == (["x", "y"], {}, "")
     for study, name in zip(studies[1:], "xy", strict=True):
