@@ -36,9 +36,8 @@ def regions_table(regions, **settings):
 def test_one_region_needs_no_positions_and_is_always_drawn(cli):
     first, second = (study.drop("CHR", "BP") for study in studies_at((60, [9, 0]), (120, [0, 9])))
     (row,) = run_on(cli, first, second, "--one-region", "--posteriors", "--report").rows(named=True)
-    assert (row["variants"], row["start"], row["significant"]) == (200, None, False) and row[
-        "posterior_distinct"
-    ] > 0.99
+    assert (row["variants"], row["start"], row["significant"]) == (200, None, False)
+    assert row["posterior_distinct"] > 0.99
     assert Path("run.html").read_text().count("<img") == 1 and "default priors" in record()["notes"][0]
     assert "--one-region" in cli("pleiotropy", "a.tsv", "b.tsv", *LOCUS, code=1).err
     assert "needs --unit locus" in cli("pleiotropy", "a.tsv", "b.tsv", "--one-region", code=2).err

@@ -54,10 +54,8 @@ def test_a_run_on_variants_gains_the_verdict_of_the_same_model(cli):
 def test_the_verdict_is_missing_where_the_model_does_not_apply(cli):
     table = cli("harmonize", *PAIR).table.head(3000)
     save(table.with_columns(z_third=pl.col("z_study1").reverse()), "three.tsv")
-    assert (
-        "not tested for colocalisation"
-        in cli("pleiotropy", "three.tsv", "--rho", "0.1", "--at-least", "2", "-o", "run").err
-    )
+    outcome = cli("pleiotropy", "three.tsv", "--rho", "0.1", "--at-least", "2", "-o", "run")
+    assert "not tested for colocalisation" in outcome.err
     assert read_table("run.loci.tsv")["locus_lfdr"].is_null().all() and record()["loci_that_hold"] is None
 
 
@@ -91,7 +89,9 @@ def test_blocks_of_a_bed_are_the_regions_and_rows_outside_are_counted(cli):
         table["variants"].max() == 80 and ((table["start"] - 1) // 4_000_000 == (table["end"] - 1) // 4_000_000).all()
     )
     assert record()["rows_untested"] == read_table(PAIR[0]).filter(chromosome=22).height
-    assert "no block on chromosome 22" in Path("run.log").read_text()
+    log = Path("run.log").read_text()
+    assert "no block on chromosome 22" in log
+    assert f"{record()['rows_untested']:,} rows were not tested, as they lie in no block" in log
     text_file("blocks.bed", "1 0 100", "1 50 200")
     assert "overlaps" in cli("pleiotropy", *PAIR, *LOCUS, "--regions", "blocks.bed", code=1).err
 
@@ -123,20 +123,13 @@ def test_the_report_shows_the_regions_and_names_their_genes_as_text(cli):
     text_file("genes.txt", *(f"{name} 0 90000000 <b>$G{name}$" for name in range(1, 23)))
     cli("pleiotropy", *PAIR, *LOCUS, "--genes", "genes.txt", "--report", "--plots", "svg", "-o", "run")
     page, best = Path("run.html").read_text(), read_table("run.hits.tsv").row(0, named=True)
-    assert (
-        page.count("<img") == 3
-        and "second, weaker signal" in page
-        and "coloc" in page
-        and "&lt;b&gt;$G" in page
-        and "<b>" not in page
-    )
+    assert page.count("<img") == 3 and "second, weaker signal" in page and "coloc" in page
+    assert "&lt;b&gt;$G" in page and "<b>" not in page
     assert all(f"$G{best['chromosome']}$" in Path(f"run.{name}.svg").read_text() for name in ("manhattan", "regional"))
     assert "distinct 1" in Path("run.distinct.svg").read_text()
     cli("pleiotropy", *PAIR, "--genes", "genes.txt", "--report", "-o", "run")
-    assert (
-        read_table("run.loci.tsv")["gene_distance"].max() == 0
-        and "colocalise (FDR 0.1)" in Path("run.html").read_text()
-    )
+    assert read_table("run.loci.tsv")["gene_distance"].max() == 0
+    assert "colocalise (FDR 0.1)" in Path("run.html").read_text()
     assert not Path("run.credible.tsv").exists() and not Path("run.regional.svg").exists()
 
 

@@ -113,9 +113,8 @@ def test_a_saved_locus_fit_scores_the_same_regions(cli, beside_released_loci, na
     hit, and the ratio with ρ has a simpler form."""
     cli(*LOCUS_FITS[name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
     new, old = pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet")
-    assert new.columns[: old.width] == old.columns and new["start", "end", "variants"].equals(
-        old["start", "end", "variants"]
-    )
+    assert new.columns[: old.width] == old.columns
+    assert new["start", "end", "variants"].equals(old["start", "end", "variants"])
     for now, saved in zip(record()["fits"], record(name)["fits"], strict=True):
         assert all(now[key] == saved[key] for key in ("hypotheses", "magnitude_weights", "rho", "null_scales"))
     assert new["lfdr"].null_count() == (new["caution"] == "echo").sum() <= 1
