@@ -35,6 +35,7 @@ def cli(capfd, monkeypatch):
 
     monkeypatch.setattr(main, "app", COMMANDS)
     monkeypatch.setattr(parallel, "_limit", None)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # the command sets its own
     # These change no result, and are slow for a thousand small runs. The tests in real processes keep them.
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     monkeypatch.setattr("csmgmm_cli.pipeline.run.return_free_memory", lambda: None)

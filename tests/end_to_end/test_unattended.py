@@ -227,3 +227,20 @@ def test_help_and_version_import_no_heavy_library(arguments):
     imported = {line.rpartition("|")[2].strip() for line in finished.stderr.splitlines()}
     assert (finished.returncode, "csmgmm" in finished.stdout, "typer" in imported) == (0, True, True)
     assert not imported & {"polars", "scipy", "numpy", "pyarrow", "matplotlib"}
+
+
+def test_a_signal_that_lands_in_a_finaliser_still_stops_the_run(small):
+    script = """
+import signal, time
+from csmgmm_cli.cli.main import main
+from csmgmm_cli.pipeline.run import Run
+
+class Unlucky:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+Run.publish = lambda *_: (Unlucky() and None) or time.sleep(20)
+main()
+"""
+    finished = subprocess.run([sys.executable, "-c", script, "harmonize", small[0], "-o", "run"], capture_output=True)
+    assert (finished.returncode, finished.stderr) == (143, b"Error: stopped by SIGTERM\n")

@@ -62,7 +62,7 @@ class PairLikelihood:
 
     def sides(self, z: Floats) -> list[Floats]:
         """Relative to the global null, the likelihood is sides[0][a] · coupling[a, b] · sides[1][b]."""
-        return [exponentials(self.layout.magnitudes, y) for y in self.precision @ z]
+        return [exponentials(self.layout, y) for y in self.precision @ z]
 
     def log_null(self, z: Floats) -> Floats:
         return -0.5 * (self._distance(z[0], z[1]) + np.log(1 - self.rho**2)) - 2 * _LOG_ROOT_TAU

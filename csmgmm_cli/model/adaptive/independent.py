@@ -8,22 +8,29 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
-from csmgmm_cli.model.adaptive.prior import Layout, Prior
+from csmgmm_cli.model.adaptive.prior import STEP, Layout, Prior
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, Classes
 
 
-def exponentials(magnitudes: Floats, x: Floats) -> Floats:
-    """exp(s·x) for s = 0, then each magnitude, then each one's negative: (1 + 2M, n)."""
-    table = np.empty((1 + 2 * len(magnitudes), len(x)))
+def exponentials(layout: Layout, x: Floats) -> Floats:
+    """exp(s·x) for every effect s of the signed grid: (S, n), by products of one exponential."""
+    multiples = np.rint(layout.magnitudes / STEP).astype(int)
+    count = len(multiples)
+    run = count if multiples[-1] - multiples[0] < count else count - 1  # the evenly spaced magnitudes
+    table = np.empty((1 + 2 * count, len(x)))
     table[0] = 1
-    # The magnitudes have few distinct gaps, and a product is far quicker than an exponential.
-    gaps = np.diff(magnitudes, prepend=0).tolist()
-    factors = {gap: np.exp(gap * x) for gap in set(gaps)}
-    for at, gap in enumerate(gaps):
-        np.multiply(table[at], factors[gap], out=table[at + 1])
-    positive, negative = np.split(table[1:], 2)
-    np.reciprocal(positive, out=negative)
+    sides = table[1:].reshape(2, count, -1)
+    ratio = np.exp(STEP * x)
+    ratio = np.stack([ratio, 1 / ratio])[:, None]
+    sides[:, :1] = np.square(np.square(ratio))  # the grid starts at four steps
+    filled = 1
+    while filled < run:
+        more = min(filled, run - filled)
+        np.multiply(sides[:, :more], ratio, out=sides[:, filled : filled + more])
+        filled, ratio = filled + more, ratio * ratio
+    if run < count:
+        sides[:, run] = sides[:, run - 1] * sides[:, multiples[run] - multiples[run - 1] - multiples[0]]
     return table
 
 
@@ -44,8 +51,7 @@ def independent_classes(prior: Prior) -> Classes:
     layout, factors = prior.layout, _damped_factors(prior)
 
     def masses(z: Floats) -> Floats:
-        tables = [own @ exponentials(layout.magnitudes, row) for own, row in zip(factors, z, strict=True)]
-        return _product_densities(prior, tables)
+        return _product_densities(prior, [f @ exponentials(layout, row) for f, row in zip(factors, z, strict=True)])
 
     width = len(layout.term_of) + 8
     return Classes(layout.patterns[layout.term_of], layout.alternative[layout.term_of], masses, width)
@@ -62,7 +68,7 @@ class IndependentExpectation:
         self.bases = [self._bases(at) for at in self.chunks] if len(points.mass) <= 200_000 else None
 
     def _bases(self, at: slice) -> list[Floats]:
-        return [exponentials(self.layout.magnitudes, row) for row in self.points.z[:, at]]
+        return [exponentials(self.layout, row) for row in self.points.z[:, at]]
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
         factors = _damped_factors(prior)

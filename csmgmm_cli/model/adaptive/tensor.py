@@ -16,7 +16,6 @@ import scipy
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.model.adaptive.correlated import LARGEST_EXPONENT, is_censored, outer_rows, product_factors
-from csmgmm_cli.model.adaptive.independent import exponentials
 from csmgmm_cli.model.adaptive.prior import BEYOND_CAP, CAP, Layout, Prior
 from csmgmm_cli.model.fitted_model import Classes
 
@@ -58,14 +57,22 @@ class TensorLikelihood:
         too_large = self.effects[self.observable].max() * np.abs(self.precision @ z).sum(axis=0) > LARGEST_EXPONENT
         return too_large | is_censored(z).any(axis=0)
 
-    def vectors(self, z: Floats) -> list[Floats]:
-        """For each study: exp(s·y_k) for each effect s that can be observed, (1 + 2M, n)."""
-        magnitudes = self.effects[self.observable & (self.effects > 0)]
-        return [exponentials(magnitudes, y) for y in self.precision @ z]
+    def exponentials(self, z: Floats) -> Floats:
+        """exp(s·y_k) for each study and each effect s that can be observed, apart from 0: (K, 2M, n)."""
+        y, magnitudes = self.precision @ z, self.effects[self.observable & (self.effects > 0)]
+        result = np.empty((self.studies, 2, len(magnitudes), z.shape[1]))
+        # The magnitudes have few distinct gaps, and a product is far quicker than an exponential.
+        gaps = np.diff(magnitudes, prepend=0).tolist()
+        factors, running = {gap: np.exp(gap * y) for gap in set(gaps)}, np.ones_like(y)
+        for at, gap in enumerate(gaps):
+            running = np.multiply(running, factors[gap], out=result[:, 0, at])
+        np.reciprocal(result[:, 0], out=result[:, 1])
+        return result.reshape(self.studies, 2 * len(magnitudes), z.shape[1])
 
     def sides(self, z: Floats) -> list[Floats]:
         vectors, half = np.zeros((self.studies, len(self.effects), z.shape[1])), self.studies // 2
-        vectors[:, self.observable] = self.vectors(z)
+        vectors[:, 0] = 1
+        vectors[:, self.observable & (self.effects != 0)] = self.exponentials(z)
         return [outer_rows(list(vectors[:half])), outer_rows(list(vectors[half:]))]
 
     def log_null(self, z: Floats) -> Floats:
@@ -115,10 +122,10 @@ def tensor_classes(prior: Prior, correlation: Floats) -> Classes:
 
     def masses(z: Floats) -> Floats:
         extreme = likelihood.is_extreme(z)
-        vectors = likelihood.vectors(np.where(extreme, 0, z))
+        vectors = likelihood.exponentials(np.where(extreme, 0, z))
         result = np.empty((len(kinds), z.shape[1]))
         for at, (tensor, studies) in enumerate(zip(tensors, studies_of, strict=True)):
-            result[at] = _contract(tensor, [vectors[k][1:] for k in studies])
+            result[at] = _contract(tensor, [vectors[k] for k in studies])
         for row in np.flatnonzero(extreme):
             logs = likelihood.log_likelihoods(z[:, row])
             cells = np.flatnonzero(logs > logs.max() + _NEGLIGIBLE)

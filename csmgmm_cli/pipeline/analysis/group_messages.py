@@ -15,7 +15,7 @@ def groups_not_tested(small: dict[Group, int]) -> list[Caveat]:
     """`small` has the rows of each group that had too few."""
     untested = counted(sum(small.values()), "row was", "rows were")
     labels = listing([str(group.label) for group in small])
-    message = f"{untested} not tested, in groups of under {MIN_ROWS} rows: {labels}."
+    message = f"{untested} not tested, in groups with under {MIN_ROWS} usable rows: {labels}."
     return [Caveat("groups_not_tested", message)] if small else []
 
 

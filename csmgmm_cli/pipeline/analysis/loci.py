@@ -40,7 +40,7 @@ def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks 
     run.record.notes += merged_notes(results)
     run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])
     if outside := sum(len(result.region) - result.rows for result in results.values()):
-        cause = "they lie in no block" if blocks else "they have no position"
+        cause = "they lie in no block or have no position" if blocks else "they have no position"
         run.record.notes.append(f"{counted(outside, 'row was', 'rows were')} not tested, as {cause}.")
 
     tables = LocusTables(dataset, results, genes, output.posteriors)

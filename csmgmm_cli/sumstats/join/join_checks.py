@@ -13,7 +13,7 @@ from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabe
 from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan, advice_on_builds, other_builds, sample_keys
 from csmgmm_cli.sumstats.join.strands import frequencies
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
-from csmgmm_cli.sumstats.study.study_file import Study
+from csmgmm_cli.sumstats.study.study_file import Needs, Study
 from csmgmm_cli.sumstats.table.spool import Spool
 
 _MASS_DUPLICATES = 0.1
@@ -37,7 +37,8 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
         if conflicts == usable or conflicts >= max(_ENOUGH, _MASS_DUPLICATES * usable):
             raise InputError(
                 f"{study.label}: {conflicts:,} of its {usable:,} rows share their key ({plan}) with a row that has "
-                f"other statistics, as when genes or traits are stacked in one file. {_advice_on_stacked(study, plan)}"
+                "other statistics, as when genes, tissues or traits are stacked in one file. "
+                + _advice_on_stacked(study, plan, needs)
             )
     best = max(studies, key=_overlap)
     dropped = best.record.tally.dropped
@@ -57,14 +58,16 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
         )
 
 
-def _advice_on_stacked(study: Study, plan: JoinPlan) -> str:
-    gene = study.columns.find("trait", lenient=True) or "COLUMN"
+def _advice_on_stacked(study: Study, plan: JoinPlan, needs: Needs) -> str:
+    gene = study.columns.find("trait", lenient=True)
+    column = gene if gene and gene not in (needs.region, *needs.keys.values()) else "COLUMN"
     place = ["chromosome", "position"] if plan.by_position else []
-    key = ",".join([*place, *plan.keys.values(), gene])
-    return (
-        f"To test each gene for colocalisation, add --unit locus --regions {shlex.quote(gene)}. To test each one's "
-        f"variants apart, add --by {shlex.quote(gene)}. If every file has that column, use --on {shlex.quote(key)}."
-    )
+    remedies = [f"--on {shlex.quote(','.join([*place, *plan.keys.values(), column]))} if every file has it"]
+    if not plan.group:
+        remedies.insert(0, f"--by {shlex.quote(column)} to analyse each of its values separately")
+    if not needs.region:
+        remedies.insert(0, f"--regions {shlex.quote(column)} to test each gene under --unit locus")
+    return f"Name the column that tells those rows apart, with {', or '.join(remedies)}."
 
 
 def refuse_needless_lift(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> None:

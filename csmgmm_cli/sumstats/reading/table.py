@@ -21,6 +21,12 @@ _TRIED_FOR_REPEATS = 20_000
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 
+def text_of(column: pl.Series) -> pl.Series:
+    """Null where it is missing. It loses its name, since Polars would take one such as ^a$ for a pattern."""
+    values = column.alias("").cast(pl.String)
+    return values.set(values.is_in(MISSING), None)
+
+
 def first_occurrences(values: pl.Series) -> Ints:
     """For each value, the first row that has it."""
     numbered = pl.DataFrame({"value": values}).with_row_index()
@@ -57,8 +63,7 @@ class Rows:
 
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text, null where it is missing."""
-        values = self.frame[column].cast(pl.String)
-        return values.set(values.is_in(MISSING), None)
+        return text_of(self.frame[column])
 
     def number_text(self, column: str) -> pl.Series:
         """A column as text in the notation that a float parser takes."""

@@ -21,11 +21,11 @@ def refuse_misnamed_columns(columns: Columns, recipe: Recipe) -> None:
         if misreading := _misreading(role, columns.table.sample.numbers(column), trusted=role in columns.named):
             evidence, better = misreading
             remedy = f"If that is what it holds, add {columns.option(better, column)}"
-            raise columns.error(f"{column} was read as {role}, but {evidence}. {remedy}.")
+            raise columns.error(f"the {role} column is {column}, but {evidence}. {remedy}.")
     effect = recipe.effect
     if effect and effect[0] == "beta" and "beta" not in columns.named and _is_odds_ratio(columns.table.sample, recipe):
         raise columns.error(
-            f"{effect[1]} was read as beta, but it is never negative, and the p-values fit an odds ratio. If it is "
+            f"the beta column is {effect[1]}, but it is never negative, and the p-values fit an odds ratio. If it is "
             f"one, add {columns.option('odds_ratio', effect[1])}. If not, confirm it by naming it as beta with --col."
         )
 

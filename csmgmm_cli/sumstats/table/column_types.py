@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import polars as pl
 
-from csmgmm_cli.sumstats.reading.table import MISSING
+from csmgmm_cli.sumstats.reading.table import text_of
 
 _INTEGER = r"^(0|-?[1-9]\d{0,17})$"
 # Leading zeros, more digits than a float holds and exponents past its range all stay text.
@@ -17,21 +17,19 @@ def lossless_caster(frames: Iterable[pl.DataFrame], decimal_comma: bool) -> Call
     patterns: dict[type[pl.DataType], str] = {pl.Int64: _INTEGER, pl.Float64: _FLOAT.replace("POINT", f"[{point}]")}
     possible: dict[str, list[type[pl.DataType]]] = {}
 
-    def values(column: pl.Series) -> pl.Series:
-        return column.set(column.is_in(MISSING), None)
+    def cast(values: pl.Series, kind: type[pl.DataType]) -> pl.Series:
+        return (values.str.replace(",", ".") if decimal_comma else values).cast(kind, strict=False)
 
-    def cast(column: pl.Series, kind: type[pl.DataType]) -> pl.Series:
-        return (column.str.replace(",", ".") if decimal_comma else column).cast(kind, strict=False)
+    def fits(values: pl.Series, kind: type[pl.DataType]) -> bool:
+        return values.str.contains(patterns[kind]).all() and cast(values, kind).null_count() == values.null_count()
 
     for frame in frames:
-        for column in map(values, frame.get_columns()):
-            possible[column.name] = [
-                kind
-                for kind in possible.get(column.name, patterns)
-                if column.str.contains(patterns[kind]).all() and cast(column, kind).null_count() == column.null_count()
-            ]
+        for column in frame:
+            values = text_of(column)
+            possible[column.name] = [kind for kind in possible.get(column.name, patterns) if fits(values, kind)]
 
     def convert(frame: pl.DataFrame) -> pl.DataFrame:
-        return frame.with_columns(cast(values(frame[name]), kinds[0]) for name, kinds in possible.items() if kinds)
+        numbers = [cast(text_of(frame[name]), kinds[0]).alias(name) for name, kinds in possible.items() if kinds]
+        return frame.with_columns(numbers)
 
     return convert

@@ -13,7 +13,7 @@ from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME
 # A row is counted under the first reason that applies.
 REASONS = {
     "short_row": "fewer fields than the header",
-    "other_test": "a TEST other than ADD or that of --test, such as a covariate's",
+    "other_test": "not the TEST asked for (ADD, or that of --test), such as a covariate",
     "missing_statistic": "no test statistic",
     "failed_test": "marked as failed by its tool",
     "invalid_statistic": "a statistic that is not a number or is out of range",

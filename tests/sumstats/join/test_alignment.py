@@ -234,3 +234,19 @@ def test_p_values_stay_unsigned_through_harmonize(cli, studies):
     assert cli("pleiotropy", "both.tsv").table["lfdr"].equals(cli("pleiotropy", *files).table["lfdr"])
     for inputs in (files, ["both.tsv"], ["one.tsv", save(studies[1], "signed.tsv")]):
         assert "needs signs" in cli("replicate", *inputs, code=1).err
+
+
+def test_each_remedy_for_stacked_rows_is_one_that_was_not_given(cli):
+    variants = [f"chr1_{position}_A_G_b38" for position in range(1, 31)]
+    rows = [
+        f"{gene} {variant} {tissue} {slope + at / 100} 0.1"
+        for gene, tissue, slope in (("g1", "liver", 0.1), ("g1", "lung", 0.2), ("g2", "liver", 0.3))
+        for at, variant in enumerate(variants)
+    ]
+    text_file("eqtl.txt", "gene_id variant_id tissue slope slope_se", *rows)
+    text_file("gwas.txt", "CHR BP EA OA Z", *(f"1 {position} G A {position / 10}" for position in range(1, 31)))
+    arguments = ["mediation", "eqtl.txt", "gwas.txt", "--unit", "locus"]
+    assert "--regions gene_id" in cli(*arguments, code=1).err
+    message = cli(*arguments, "--regions", "gene_id", code=1).err
+    assert "--by COLUMN" in message and "gene_id" not in message and "--regions" not in message
+    assert cli(*arguments, "--regions", "gene_id", "--by", "tissue").table.height == 3
