@@ -10,7 +10,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints, run_starts
 from csmgmm_cli.sumstats.table.scratch import Piece, Scratch
 
-BATCH_ROWS = 200_000
+BATCH_ROWS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Spool:
             return
         # Rows in no order are gathered first, or every partition would get a sliver of every block.
         self._scattered.append((frame, partitions))
-        if sum(len(partitions) for _, partitions in self._scattered) >= 5 * BATCH_ROWS:
+        if sum(len(partitions) for _, partitions in self._scattered) >= 8 * BATCH_ROWS:
             self.flush()
 
     def absorb(self, part: "Spool", lines_before: int, in_sequence: bool = False) -> None:
