@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.loci.candidates import QUIET, Candidates
 from csmgmm_cli.model.loci.configurations import Signal
@@ -35,7 +36,9 @@ def tempering(candidates: Candidates, z_error: float) -> Floats:
 
 
 def signal_evidence(candidates: Candidates, fit: LocusFit) -> dict[Signal, SignalEvidence]:
+    _free_if_large(candidates)
     ratios = _VariantRatios(candidates, fit)
+    _free_if_large(candidates)
     quiet_ratios = fit.magnitude_weights @ ratios_below(QUIET)
 
     def of(signal: Signal) -> SignalEvidence:
@@ -43,6 +46,12 @@ def signal_evidence(candidates: Candidates, fit: LocusFit) -> dict[Signal, Signa
 
     signals = fit.configurations.signals
     return dict(zip(signals, ordered_map(of, signals), strict=True))
+
+
+def _free_if_large(candidates: Candidates) -> None:
+    """Each worker keeps the memory of its last step. Here, at the run's peak, that adds up."""
+    if len(candidates.rows) > 1_000_000:
+        return_free_memory()
 
 
 def _over_regions(candidates: Candidates, log_ratios: Floats, quiet_ratio: float) -> SignalEvidence:
@@ -110,6 +119,7 @@ def log_ratios_of_regions(
     candidates: Candidates, fit: LocusFit, evidence: dict[Signal, SignalEvidence], spans: Ints
 ) -> Floats:
     """(R, H). Signals fall independently, so their ratios multiply; `spans` are the regions' lengths."""
+    _free_if_large(candidates)
     configurations = fit.configurations
     logs = np.column_stack([evidence[signal].log_ratio for signal in configurations.signals]) @ configurations.holds.T
     if configurations.near:
