@@ -112,16 +112,17 @@ def _with_default_priors(
 
 
 def _magnitude_weights(candidates: Candidates, tested: Bools) -> Floats:
-    trust, number_among_tested = trust_in(int(tested.sum())), np.cumsum(tested) - 1
-    tempered = candidates.z / tempering(candidates, Z_ERROR)
+    trust, studies = trust_in(int(tested.sum())), range(candidates.z.shape[1])
+    if not trust:
+        return np.array([DEFAULT_WEIGHTS for _ in studies])
+    tempered, number_among_tested = candidates.z / tempering(candidates, Z_ERROR), np.cumsum(tested) - 1
 
     def of(study: int) -> Floats:
         rows = (np.abs(candidates.z[:, study]) >= QUIET) & tested[candidates.region]
         region = number_among_tested[candidates.region[rows]]
         return learn_weights(tempered[rows, study], region, candidates.sizes[tested], QUIET, trust)
 
-    studies = range(tempered.shape[1])
-    return np.array(list(ordered_map(of, studies)) if trust else [DEFAULT_WEIGHTS for _ in studies])
+    return np.array(list(ordered_map(of, studies)))
 
 
 def _shares(fit: LocusFit, log_posterior: Floats, chosen: Bools) -> dict[Signal, Floats]:

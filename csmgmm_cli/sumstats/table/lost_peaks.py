@@ -40,9 +40,9 @@ class LostPeaks:
         size, reason = np.abs(dropped["z"].to_numpy()), dropped["reason"].to_numpy()
         rows = np.flatnonzero((size > LARGE) & np.isin(reason, _REASONS))
         if len(rows):
-            places = dropped[rows].select(pl.selectors.by_name(*_SCHEMA, "z", require_all=False))
             excluded = reason[rows] == reason_code("excluded_region")
-            self._frames.append(places.with_columns(study=study, size=size[rows], excluded=excluded).drop("z"))
+            lost = dropped[rows].with_columns(study=study, size=size[rows], excluded=excluded)
+            self._frames.append(lost.select(pl.selectors.by_name(*_SCHEMA, require_all=False)))
 
     def renumber(self, codes: FinalCodes) -> None:
         """Once all is read. Rows that are added later have these codes already."""
