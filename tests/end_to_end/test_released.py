@@ -1,8 +1,9 @@
-"""What the releases c934f17 and ad25896 wrote still opens, and what they offered is still there."""
+"""What each release wrote still opens, and what they offered is still there."""
 
 import inspect
 import json
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ from tests.helpers import DATA, ROOT, read_table, record, simulate
 RELEASED, WITH_LOCI = DATA / "released" / "c934f17", DATA / "released" / "ad25896"
 PAIR = [RELEASED / "study1.tsv.gz", RELEASED / "study2.tsv.gz"]
 HALVES = RELEASED / "halves.parquet"
+SECOND = DATA / "released" / "7522af6"  # version 0.2.0
+MADE = runpy.run_path(SECOND / "generate.py")
 
 
 def released_lfdr(name):
@@ -147,7 +150,37 @@ def test_dropped_rows_are_listed_as_they_were(cli, beside_released_loci):
     assert_has_the_columns(read_table("run.tsv"), read_table("dropped.tsv"))
 
 
-@pytest.fixture(params=[RELEASED, WITH_LOCI], ids=lambda folder: folder.name)
+@pytest.fixture
+def beside_the_second_version():
+    for path in (*SECOND.iterdir(), *(WITH_LOCI / name for name in MADE["INPUTS"])):
+        Path(path.name).symlink_to(path)
+
+
+@pytest.mark.parametrize("name", MADE["FITS"])
+def test_a_fit_of_the_second_version_gives_the_same_tables(cli, beside_the_second_version, name):
+    cli(*MADE["FITS"][name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet"))
+    for table in SECOND.glob(f"{name}.*.tsv"):
+        assert_has_the_columns(read_table(table.name.replace(name, "run", 1)), read_table(table))
+    assert fields(record(name) | {"warnings": []}) <= fields(record())
+
+
+@pytest.mark.parametrize(
+    ("command", "table"),
+    [
+        ("harmonize raw.parquet --names sized", "sized.parquet"),
+        ("harmonize sized.parquet", "sized.parquet"),
+        ("harmonize sized.parquet study2.tsv.gz", "pair.parquet"),
+        ("overlap peaks.parquet peaks_independent.parquet", "overlap.tsv"),
+    ],
+)
+def test_tables_of_the_second_version_are_read_and_written_as_they_were(cli, beside_the_second_version, command, table):
+    read = read_table if table.endswith(".tsv") else pl.read_parquet
+    cli(*command.split(), "-o", f"new_{table}")
+    assert_has_the_columns(read(f"new_{table}"), read(table))
+
+
+@pytest.fixture(params=[RELEASED, WITH_LOCI, SECOND], ids=lambda folder: folder.name)
 def interface(request):
     return json.loads((request.param / "interface.json").read_text())
 
