@@ -3,6 +3,7 @@ BIN = .venv/bin
 CSMGMM = $(BIN)/csmgmm
 EXAMPLE_DESIGN = --rows 20000 --seed 1 --shares 0.04,0.012,0.006 --effects uniform:3,6 --ld-block 4 --ld-r 0.5 --swapped 0.3 --missing 0.02
 LD_DESIGN = --unit locus --rows 20000 --seed 1 --shares 0.2,0.15 --distinct 0.5 --effects exponential:4,3 --swapped 0.3
+MEDIATOR_DESIGN = --mediators --rows 5000 --seed 1 --shares 0.05,0.01 --effects uniform:3,6
 LD_PAIR = example_data/ld/study1.tsv.gz example_data/ld/study2.tsv.gz
 PAIR = example_data/study1.tsv.gz example_data/study2.tsv.gz
 
@@ -30,6 +31,7 @@ unexport PYTHONDONTWRITEBYTECODE
 	touch $@
 
 demo: .venv/.product
+	$(CSMGMM) mediation example_data/cpgs/mediators.tsv.gz --keep beta,se,gene --report --out results/demo/mediators.tsv
 	$(CSMGMM) pleiotropy $(LD_PAIR) --unit locus --report --out results/demo/loci.tsv
 	$(CSMGMM) mediation $(PAIR) --out results/demo/mediation.tsv
 	$(CSMGMM) pleiotropy $(PAIR) example_data/study3.tsv.gz --out results/demo/pleiotropy.tsv.gz --report
@@ -67,6 +69,7 @@ validate-loci: .venv/.development
 # The example files, and the README's figure of them.
 examples: .venv/.product
 	$(CSMGMM) simulate --out example_data $(EXAMPLE_DESIGN)
+	$(CSMGMM) simulate --out example_data/cpgs $(MEDIATOR_DESIGN)
 	$(CSMGMM) simulate --out example_data/ld $(LD_DESIGN)
 	$(CSMGMM) pleiotropy $(LD_PAIR) --unit locus --plots png --out results/examples/run
 	cp results/examples/run.regional.png docs/regional.png

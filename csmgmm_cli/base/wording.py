@@ -1,5 +1,7 @@
 """Small pieces of messages and of users' text."""
 
+from collections.abc import Container
+
 
 def listing(items: list[str], most: int = 5) -> str:
     """Join the first few items."""
@@ -15,6 +17,13 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 def printable(text: str) -> str:
     """Users' text with its control characters spelled out, so that it cannot forge a line or drive a terminal."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def unused_name(name: str, taken: Container[str], suffix: str) -> str:
+    """Users' names for studies and columns may be those of our own columns."""
+    while name in taken:
+        name += suffix
+    return name
 
 
 def is_number(text: str) -> bool:

@@ -100,7 +100,7 @@ def _test(test: TestName, source: Reading, model: Model, output: Output, process
     _execute(RunOptions(test, reading, where, chosen), process, work)
 
 
-@_command("mediation", "eqtl.tsv.gz gwas.tsv.gz --unit locus --regions gene --out results/genes", without="at_least")
+@_command("mediation", "exposure.csv outcome.csv --keep beta,se --out results/mediators", without="at_least")
 def mediation(source: Reading, model: Model, output: Output, process: Process) -> None:
     """Test that both the exposure-mediator and the mediator-outcome effect are non-zero."""
     _test("mediation", source, model, output, process)
@@ -121,7 +121,7 @@ def replicate(source: Reading, model: Model, output: Output, process: Process) -
 @_command(
     "estimate-rho",
     "lung.tsv.gz heart.tsv.gz",
-    without="out hits_only posteriors locus_kb genes report plots skip_unchanged",
+    without="keep out hits_only posteriors locus_kb genes report plots skip_unchanged",
 )
 def estimate_rho_command(source: Reading, process: Process, how: Estimating, output: Output) -> None:
     """Estimate the correlation that sample overlap causes, and print it for --rho."""
@@ -142,7 +142,7 @@ def estimate_rho_command(source: Reading, process: Process, how: Estimating, out
 @_command(
     "harmonize",
     "lung.regenie.gz --min-maf 0.01 --out lung.parquet",
-    without="z p hits_only posteriors locus_kb genes report plots",
+    without="z p beta hits_only posteriors locus_kb genes report plots",
 )
 def harmonize_command(source: Reading, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
@@ -159,7 +159,7 @@ def harmonize_command(source: Reading, output: Output, process: Process) -> None
 @_command(
     "overlap",
     "pleiotropy.tsv.gz replicated.tsv.gz --out overlap",
-    without="z p col by test chain z_from palindromic min_maf min_info exclude dropped "
+    without="z p beta keep col by test chain z_from palindromic min_maf min_info exclude dropped "
     "hits_only posteriors genes report",
 )
 def overlap_command(source: Results, output: Output, process: Process) -> None:
@@ -196,5 +196,5 @@ def simulate(given: Simulating, process: Process) -> None:
         unit=given.unit,
         distinct=given.distinct,
     )
-    paths = Simulation(design, given.rows, given.seed, given.swapped, given.missing).write(given.out)
+    paths = Simulation(design, given.rows, given.seed, given.swapped, given.missing, given.mediators).write(given.out)
     Terminal(process.quiet).say(f"Wrote {', '.join(path.name for path in paths)} in {given.out}")

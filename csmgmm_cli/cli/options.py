@@ -8,7 +8,7 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.cli.groups import option, switch
 from csmgmm_cli.model.settings import ModelName, Settings, Unit
 from csmgmm_cli.output.options import OutputOptions, PlotFormat
-from csmgmm_cli.sumstats.options import ROLES, Palindromic, ReadOptions, ZFrom
+from csmgmm_cli.sumstats.options import KEPT_ROLES, ROLES, Palindromic, ReadOptions, ZFrom
 
 
 def split(names: str | None) -> tuple[str, ...]:
@@ -26,6 +26,7 @@ class Reading:
     )
     z: str | None = option("A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ...")
     p: str | None = option("A,B,..", "The two-sided p-value columns of a single table.")
+    beta: str | None = option("A,B,..", "The effect columns of a single table. Each brings its own SE and p.")
     names: str | None = option("A,B,..", "What to call the studies in the output.")
     col: list[str] | None = option(
         "[N:]ROLE=COLUMN",
@@ -45,6 +46,12 @@ class Reading:
     exclude: list[str] | None = option(
         "REGION", "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable."
     )
+    keep: list[str] | None = option(
+        "[N:]NAME,..",
+        f"Carry these into the results, from file N or from all: {', '.join(KEPT_ROLES)}, or any column. Effects and "
+        "frequencies are aligned. Repeatable.",
+        topic="Output",
+    )
     dropped: Path | None = option("FILE", "List each dropped row with its study and reason.", topic="Output")
     tmp_dir: Path | None = option(
         "FOLDER", "For the temporary files of large runs.", show_default="TMPDIR", topic="Running"
@@ -58,6 +65,8 @@ class Reading:
             names=split(self.names),
             z_columns=split(self.z),
             p_columns=split(self.p),
+            beta_columns=split(self.beta),
+            keep=tuple(self.keep or ()),
             columns=tuple(self.col or ()),
             on=split(self.on),
             by=self.by,
@@ -183,3 +192,4 @@ class Simulating:
     ld_r: float = option("R", "The correlation of the noise within such a block.", 0.8)
     swapped: float = option("F", "The share of rows that later studies list with swapped alleles.", 0.0)
     missing: float = option("F", "The share of rows that each study lacks.", 0.0)
+    mediators: bool = switch("Write one table of CpGs, with both effects of a mediation analysis.")

@@ -47,10 +47,11 @@ class Kept:
 
 
 def examine(
-    fit: Fit, kept: Kept, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool
+    fit: Fit, kept: Kept, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool, of_variants: bool
 ) -> tuple[list[Caveat], dict[str, str]]:
     """The warnings, and the notes by their subject. `significant` is of the kept rows."""
-    warnings = list(_one_sided_hits(fit, kept.z[significant], names))
+    other_models = "Consider --model adaptive" + (", or --unit locus." if of_variants else ".")
+    warnings = list(_one_sided_hits(fit, kept.z[significant], names, other_models))
     notes, sample = {}, kept.sample
     if isinstance(fit, PublishedFit):
         # Magnitudes are means of capped values, so they stay a little short of the cap itself.
@@ -58,8 +59,7 @@ def examine(
         if at_cap:
             notes[f"near the cap: {at_cap}"] = (
                 f"The fitted mean |z| of shared effects in {listing(at_cap)} is near the cap of {fit.z_cap:g}, so this "
-                "model misses moderate shared effects. Consider --model adaptive for variants, or --unit locus "
-                "for loci."
+                f"model misses moderate shared effects. {other_models}"
             )
         if inflation := _inflation(sample / fit.null_scales, names):
             # The paper's own tests are run as published; for ours the FDR was measured to fail.
@@ -74,7 +74,7 @@ def examine(
     if not fit.correlated:
         most = MAX_CORRELATED_STUDIES if isinstance(fit, PublishedFit) else MAX_CORRELATED_ADAPTIVE_STUDIES
         warnings += correlated_studies(sample, names, signed, most)
-    return [*warnings, *_unsupported_hits(fit, kept, significant, names)], notes
+    return [*warnings, *_unsupported_hits(fit, kept, significant, names, other_models)], notes
 
 
 def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
@@ -111,7 +111,7 @@ def _deciding(fit: Fit, hits: Floats) -> tuple[Ints, Floats]:
     return study, np.abs(hits[np.arange(len(hits)), study])
 
 
-def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat]:
+def _one_sided_hits(fit: Fit, hits: Floats, names: list[str], other_models: str) -> Iterator[Caveat]:
     """Hits that one study carries alone: the alternative was spent on a polygenic trait's tail."""
     deciding, size = _deciding(fit, hits)
     counts = np.bincount(deciding[size < _NOMINAL_Z], minlength=len(names))
@@ -125,11 +125,13 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str]) -> Iterator[Caveat
         message = f"p is above 0.05 in {names[study]} for {counts[study]:,} of {counted(len(hits), 'hit')}"
         if magnitudes is not None:
             message += f", and its fitted mean |z| of shared effects is only {magnitudes[study]:.2f}"
-        remedy = "Consider --model adaptive, or --unit locus." if published else "Check max_p, or lower --fdr."
+        remedy = other_models if published else "Check max_p, or lower --fdr."
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 
 
-def _unsupported_hits(fit: Fit, kept: Kept, significant: Bools, names: list[str]) -> Iterator[Caveat]:
+def _unsupported_hits(
+    fit: Fit, kept: Kept, significant: Bools, names: list[str], other_models: str
+) -> Iterator[Caveat]:
     """Confident hits that show nothing in a study that they need."""
     confident = np.flatnonzero(significant & (kept.lfdr < _CONFIDENT_LFDR))
     deciding, size = _deciding(fit, kept.z[confident])
@@ -142,7 +144,7 @@ def _unsupported_hits(fit: Fit, kept: Kept, significant: Bools, names: list[str]
         f"{name} (lfdr {lfdr[at]:.1g}, p = {p[at]:.2f} in {names[deciding[at]]})"
         for name, at in zip(kept.name_rows(kept.rows[confident[shown]]), shown, strict=True)
     ]
-    remedy = "Consider --model adaptive, or --unit locus." if isinstance(fit, PublishedFit) else "Fit the model afresh."
+    remedy = other_models if isinstance(fit, PublishedFit) else "Fit the model afresh."
     yield Caveat(
         "unsupported_hit",
         f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "

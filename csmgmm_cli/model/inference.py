@@ -73,7 +73,15 @@ def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed:
     def decide(group: Ranked) -> Result[Fit]:
         fit, kept, qvalue = group.fit, group.kept, qvalues(group.lfdr)
         significant = qvalue <= settings.fdr
-        warnings, notes = examine(fit, kept, significant[kept.rows], names, signed=signed, fitted=group.fitted)
+        warnings, notes = examine(
+            fit,
+            kept,
+            significant[kept.rows],
+            names,
+            signed=signed,
+            fitted=group.fitted,
+            of_variants=settings.of_variants,
+        )
         return Result(
             fit=fit,
             rows=kept.total,

@@ -56,6 +56,7 @@ class Settings:
     tol: float = _DEFAULT_TOL["csmgmm"]
     max_iter: int = 10_000
     exact: bool = False
+    of_variants: bool = True  # CpGs and genes have no LD, so no advice sends them to the locus model
 
     def hypothesis(self, studies: int, correlated: bool = False) -> Hypothesis:
         """The alternative for this many studies, or an error if the model cannot take them."""

@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.wording import unused_name
 from csmgmm_cli.model.loci.cautions import CAUTIONS
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.output.tables import unused_name
+from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -26,6 +27,7 @@ class LocusTables:
         members = pl.concat(self._members(at) for at in range(len(results)))
         taken = dataset.take(np.concatenate([regions["#row"], members["#row"]]))
         leads, self._member_rows = taken[: regions.height], members.hstack(self._variants(taken[regions.height :]))
+        self._kept_of_members = dataset.kept_in(taken[regions.height :])
 
         lead = self._variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
         code = leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
@@ -43,7 +45,9 @@ class LocusTables:
 
         keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
         self.key_columns = [key.name for key in keys]  # of --by and --regions
-        self.regions = pl.DataFrame([*keys, *columns]).sort("#group", "#code", "start", "#region", nulls_last=True)
+        table = with_kept(pl.DataFrame([*keys, *columns]), dataset.kept_in(leads))
+        self.kept_columns = table.columns[len(keys) + len(columns) :]
+        self.regions = table.sort("#group", "#code", "start", "#region", nulls_last=True)
 
     @property
     def region_key(self) -> str | None:
@@ -67,8 +71,10 @@ class LocusTables:
 
     def credible(self) -> pl.DataFrame:
         own = self.regions.select("#group", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
-        sets = own.join(self._member_rows, on=["#group", "#region"], maintain_order="left_right")
-        return sets.select(pl.exclude(*_HIDDEN, "probability"), "probability")
+        members = self._member_rows.with_row_index("#member")
+        sets = own.join(members, on=["#group", "#region"], maintain_order="left_right")
+        table = sets.select(pl.exclude(*_HIDDEN, "#member", "probability"), "probability")
+        return with_kept(table, self._kept_of_members[sets["#member"]]) if self.dataset.kept else table
 
     def caution_counts(self) -> dict[str, int]:
         counts = {code: sum(int(each.cautions[code].sum()) for each in self.results.values()) for code in CAUTIONS}

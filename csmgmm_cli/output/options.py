@@ -1,6 +1,8 @@
 """Where results go, and the names of the files that share their stem."""
 
 import math
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -39,7 +41,7 @@ class OutputOptions:
         need_a_file = {"--report": self.report, "--plots": self.plots, "--skip-unchanged": self.skip_unchanged}
         for flag, given in need_a_file.items():
             if given and self.table is None:
-                raise UsageError(f"{flag} needs --out")
+                raise UsageError(f"{flag} needs --out, with the name of a file")
         if self.out is not None and self.out.rpartition("/")[2] in ("", ".", "..", *TABLE_SUFFIXES):
             example = Path(self.out).parent / "run.tsv.gz"
             raise UsageError(f"--out needs a file name, such as {example}, not {self.out!r}")
@@ -47,9 +49,18 @@ class OutputOptions:
             raise UsageError(f"--locus-kb must be 0 or more, not {self.locus_kb}")
 
     @property
+    def stream(self) -> int | str | None:
+        """What --out names if it is no file: a descriptor, as /dev/stdout and >(gzip) are, a device or a pipe."""
+        name = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}.get(self.out or "", self.out or "")
+        if descriptor := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", name):
+            return int(descriptor[1])
+        is_special = os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112, PTH113
+        return name if is_special and not table_suffix(Path(name)) else None
+
+    @property
     def table(self) -> Path | None:
-        """None stands for standard output."""
-        if self.out in (None, "-"):
+        """None if the table goes to a stream, which has no files beside it."""
+        if self.out is None or self.out == "-" or self.stream:
             return None
         return Path(self.out if table_suffix(Path(self.out)) else f"{self.out}.tsv")
 

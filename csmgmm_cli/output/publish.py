@@ -91,9 +91,14 @@ def _acquire(lock: Path, label: Path) -> int:
         os.close(descriptor)
 
 
+def _through_links(target: Path) -> Path:
+    """A symbolic link stays, and the file that it leads to is replaced."""
+    return Path(os.path.realpath(target))
+
+
 def remove_leftovers(targets: Iterable[Path]) -> None:
     """The temporary files of a killed run. Call only while holding the lock."""
-    for target in targets:
+    for target in map(_through_links, targets):
         for leftover in target.parent.glob(f".{glob.escape(target.name)}.{'?' * 8}.partial"):
             with suppress(OSError):
                 leftover.unlink()
@@ -135,7 +140,8 @@ class Staging:
     def open(self, target: Path) -> Iterator[BinaryIO]:
         with writing(target):
             target.parent.mkdir(parents=True, exist_ok=True)
-            self.files[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+            real = _through_links(target)
+            self.files[target] = real.with_name(f".{real.name}.{secrets.token_hex(4)}.partial")
             with self.files[target].open("xb") as file, _HashedFile(file) as hashed:
                 try:
                     yield cast(BinaryIO, hashed)
@@ -158,7 +164,7 @@ class Staging:
                     path.unlink(missing_ok=True)
             for target, temporary in self.files.items():
                 with writing(target):
-                    temporary.replace(target)
+                    temporary.replace(_through_links(target))
             self.files.clear()
 
     def close(self) -> None:

@@ -82,6 +82,8 @@ class Answer:
     rows: int  # tested or not
     results: Mapping[Group, Result[BaseFit]]
     loci: int | None = None
+    of_variants: bool = True
+    has_indirect_effects: bool = False
     # On loci:
     regions: int | None = None
     cautions: dict[str, int] = field(default_factory=dict)  # the regions with each

@@ -10,7 +10,7 @@ from polars.io.plugins import register_io_source
 
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.base.parallel import in_background, ordered_map
-from csmgmm_cli.base.wording import counted
+from csmgmm_cli.base.wording import counted, unused_name
 
 T = TypeVar("T")
 _ROW_GROUP = 1 << 17
@@ -18,11 +18,12 @@ _FORMULA = r"^[\t\r]|^\s*[=+@-]"
 _NUMBER = r"(?i)^\s*[-+]((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)?$"  # or a lone sign
 
 
-def unused_name(name: str, taken: Container[str], suffix: str) -> str:
-    """Users' names for studies and columns may be those of our own columns."""
-    while name in taken:
-        name += suffix
-    return name
+def with_kept(table: pl.DataFrame, kept: pl.DataFrame, passed_through: Container[str] = ()) -> pl.DataFrame:
+    """The columns of --keep come last. Those that a single table already shows are not repeated."""
+    for column in kept.get_columns():
+        if column.name not in passed_through:
+            table = table.hstack([column.alias(unused_name(column.name, table.columns, "_kept"))])
+    return table
 
 
 def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> bytes:

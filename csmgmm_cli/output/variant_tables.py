@@ -7,11 +7,13 @@ import polars as pl
 import scipy
 
 from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.wording import unused_name
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.result import Result
+from csmgmm_cli.output.indirect_effect import PRODUCTS
 from csmgmm_cli.output.merged_hits import BEST_FIRST, merge_loci
 from csmgmm_cli.output.options import OutputOptions
-from csmgmm_cli.output.tables import unused_name, write_table
+from csmgmm_cli.output.tables import with_kept, write_table
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
@@ -36,11 +38,11 @@ class VariantTables:
             results = self._result_columns(rows, frame)
             hit = results["significant"].fill_null(False)
             own = self.dataset.present(frame)
-            hits = self._beside(own.filter(hit), results.filter(hit))
+            hits = self._beside(own.filter(hit), results.filter(hit), frame.filter(hit))
             variants = self._variants(frame.filter(hit), results.filter(hit))
             variants = variants.with_columns(row=rows.start + hit.arg_true().cast(pl.Int64))
             self._found[rows.start, rows.stop] = hits, variants
-            table = self._beside(convert(own) if convert else own, results)
+            table = self._beside(convert(own) if convert else own, results, frame)
             return table.filter(hit) if self.options.hits_only else table
 
         notes = write_table(file, suffix, self.dataset.batches(), build)
@@ -69,14 +71,15 @@ class VariantTables:
         results = ["max_p", "lfdr", "qvalue", "locus_lfdr", "locus_qvalue", "locus_significant"]
         results += [name for name in ("nearest_gene", "gene_distance") if name in loci.columns]
         if name := dataset.group_column:
-            taken = name in (*columns, *statistics, *results, "direction", "locus_caution")
-            columns[f"{name}_group" if taken else name] = loci["group"]
+            columns[unused_name(name, (*columns, *statistics, *results, "direction", "locus_caution"), "_group")] = (
+                loci["group"]
+            )
         columns |= statistics
         table = pl.DataFrame(columns).hstack(loci[results])
         if len(dataset.names) == 2 and all(dataset.signed):
             same_sign = loci["z0"].sign() == loci["z1"].sign()
             table = table.with_columns(direction=pl.when(same_sign).then(pl.lit("+")).otherwise(pl.lit("-")))
-        return table.hstack(loci[["locus_caution"]])
+        return with_kept(table.hstack(loci[["locus_caution"]]), dataset.kept_in(loci))
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()
@@ -93,12 +96,13 @@ class VariantTables:
             results = results.hstack(pl.DataFrame(posteriors, names, orient="row", nan_to_null=True))
         return results
 
-    def _beside(self, own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
-        for name in results.columns:
+    def _beside(self, own: pl.DataFrame, results: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:
+        kept = self.dataset.kept_in(frame)
+        for name in (*results.columns, *(name for name in kept.columns if name in PRODUCTS)):
             if name in own.columns:
                 self.renamed[name] = unused_name(name, own.columns, "_input")
                 own = own.rename({name: self.renamed[name]})
-        return own.hstack(results)
+        return with_kept(own.hstack(results), kept, () if self.dataset.joined_on else own.columns)
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
         size = np.sort(np.abs(frame[self.dataset.z_columns].to_numpy()), axis=1)

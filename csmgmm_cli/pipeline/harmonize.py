@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from csmgmm_cli.output.tables import write_table
+from csmgmm_cli.output.tables import with_kept, write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.columns.names import UNSIGNED_MARK
@@ -16,6 +16,7 @@ def harmonize(run: Run) -> None:
     dataset = read_dataset(run, reading, single_table=False)
     # Without this mark, a later command would take |z| for a signed statistic.
     unsigned = {UNSIGNED_MARK + name: False for at, name in enumerate(dataset.names) if not dataset.signed[at]}
+    sample_sizes = [f"n_{name}" for name in dataset.names] if len(dataset.names) > 1 else []  # these are always written
 
     def build(job: tuple[slice, Batch]) -> pl.DataFrame:
         frame = job[1].load()
@@ -25,7 +26,7 @@ def harmonize(run: Run) -> None:
             if dataset.has(f"n{at}") and heading not in table.columns:
                 n = frame[f"n{at}"]
                 table = table.with_columns(n.set(~n.is_between(1, 1e9), None).round().cast(pl.Int64).alias(heading))
-        return table
+        return with_kept(table, dataset.kept_in(frame), sample_sizes)
 
     with run.table() as (file, suffix):
         run.record.notes += write_table(file, suffix, dataset.batches(), build)

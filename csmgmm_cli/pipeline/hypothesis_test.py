@@ -2,6 +2,7 @@
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.settings import ModelOptions, TestName
+from csmgmm_cli.output.indirect_effect import indirect_effect
 from csmgmm_cli.pipeline.analysis.loci import ORDINARY_FOR_A_FEW_LOCI, analyse_loci
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.analysis.variants import analyse_variants
@@ -34,6 +35,8 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
         run.warn(genes.check_against(chromosomes))
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
+    if test == "mediation" and model.unit == "variant":
+        dataset.kept |= indirect_effect(dataset)
     run.begin("fitting")
     analyse = analyse_loci if model.unit == "locus" else analyse_variants
     analyse(run, question, dataset, blocks, genes)

@@ -26,6 +26,12 @@ def _checksum_of_study(path: str) -> str | None:
     return checksum_of_parts(list(filter(None, parts))) if all(parts) else None
 
 
+def _has_failed_since(log: Path) -> bool:
+    with suppress(OSError):
+        return b"\nFailed: " in log.read_bytes()
+    return False
+
+
 @dataclass(frozen=True)
 class LastRun:
     """Empty if there was none, or its JSON cannot be read."""
@@ -48,6 +54,8 @@ class LastRun:
     def is_same_as(self, record: RunRecord) -> bool:
         if (self.version, self.options) != (record.version, record.options.as_json()):
             return False
+        if _has_failed_since(record.options.output.beside(".log")):
+            return False  # or its log would stand beside good results for ever
         read = [_checksum_of_study(path) for path in record.options.reading.paths]
         read += [other.checksum for other in record.other_inputs]
         return None not in read and read == self.input_checksums and all(map(self._is_intact, self.output_checksums))

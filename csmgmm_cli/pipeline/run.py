@@ -82,7 +82,7 @@ class Run:
                 yield file, table_suffix(path)
         else:
             self.reporter.close()
-            with standard_output() as file:
+            with standard_output(self.output.stream) as file:
                 yield file, None
 
     def publish(self, last: LastRun) -> None:
@@ -118,8 +118,11 @@ class Run:
 
 
 @contextmanager
-def standard_output() -> Iterator[BinaryIO]:
-    with publish.writing("standard output"), open(1, "wb", buffering=0, closefd=False) as file:
+def standard_output(instead: int | str | None = None) -> Iterator[BinaryIO]:
+    """`instead` is another descriptor, or the path of a device or pipe."""
+    stream = 1 if instead is None else instead
+    label = "standard output" if stream == 1 else "--out"
+    with publish.writing(label), open(stream, "wb", buffering=0, closefd=isinstance(stream, str)) as file:
         yield file
 
 

@@ -16,6 +16,7 @@ from csmgmm_cli.model.settings import Hypothesis
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.simulation.design import Design, draw
+from csmgmm_cli.simulation.mediators import mediator_tables
 
 MAX_ROWS = 1_000_000_000
 _CHUNK_ROWS = 200_000
@@ -34,8 +35,11 @@ class Simulation:
     seed: int
     swapped: float = 0.0  # the share of rows that each study after the first lists with the alleles swapped
     missing: float = 0.0  # the share of rows that each study lacks
+    mediators: bool = False  # one table of CpGs, in place of a file of variants for each study
 
     def __post_init__(self) -> None:
+        if self.mediators and (self.design.studies != 2 or self.design.unit == "locus" or self.swapped or self.missing):
+            raise UsageError("--mediators takes 2 studies, and not --unit locus, --swapped or --missing")
         if not 1 <= self.rows <= MAX_ROWS or self.seed < 0:
             raise UsageError(f"--rows must be from 1 to {MAX_ROWS:,}, and --seed 0 or more")
         size = self.design.ld_block
@@ -46,6 +50,7 @@ class Simulation:
 
     def write(self, folder: Path) -> list[Path]:
         paths = [folder / f"study{study + 1}.tsv.gz" for study in range(self.design.studies)]
+        paths = [folder / "mediators.tsv.gz"] if self.mediators else paths
         paths.append(folder / "truth.tsv.gz")
         publish.refuse_unfit_targets(paths, ())
         with publish.exclusive(folder / ".simulate.lock", folder), closing(publish.Staging()) as staging:
@@ -68,6 +73,8 @@ class Simulation:
         """Each chunk has its own random stream, so the bytes do not depend on the threads."""
         rng, count = np.random.default_rng([self.seed, rows.start]), rows.stop - rows.start
         truth, studies = draw(self.design, count, rng), self.design.studies
+        if self.mediators:
+            return mediator_tables(truth, rows, rng)
         variants = self._variants(rows, rng)
         frequency = rng.uniform(0.01, 0.99, count)
         se = 1 / np.sqrt(2 * frequency * (1 - frequency) * _SAMPLE_SIZE)

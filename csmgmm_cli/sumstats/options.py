@@ -16,7 +16,9 @@ ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
     *("z", "beta", "odds_ratio", "se", "p", "neg_log10_p", "frequency", "info"),
     *("t", "log10_p", "ln_p", "maf", "trait", "test", "error_code", "converged", "hm_code", "n"),
+    "variance",
 )
+KEPT_ROLES = ("beta", "se", "p", "frequency", "n")
 Palindromic = Literal["auto", "keep", "drop"]
 ZFrom = Literal["auto", "statistic", "p"]
 # Covers the extended MHC in both GRCh37 and GRCh38.
@@ -67,6 +69,8 @@ class ReadOptions:
     names: tuple[str, ...] = ()
     z_columns: tuple[str, ...] = ()
     p_columns: tuple[str, ...] = ()
+    beta_columns: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()  # each as [N:]NAME,..
     columns: tuple[str, ...] = ()  # each as [N:]ROLE=COLUMN
     on: tuple[str, ...] = ()
     by: str | None = None
@@ -91,10 +95,14 @@ class ReadOptions:
         problems = {
             "standard input (-) can be only one of the inputs": self.paths.count("-") > 1,
             "give --z or --p, not both": self.z_columns and self.p_columns,
+            "give --beta without --z or --p": self.beta_columns and (self.z_columns or self.p_columns),
+            "--beta names the columns of a single table; for several files use --col N:beta=COLUMN": (
+                self.beta_columns and not single
+            ),
             "--z and --p name the columns of a single table; for several files use --col z=COLUMN": (
                 self.statistic_columns and not single
             ),
-            "--z, --p, --names and --on need names that are distinct and not empty": any(
+            "--z, --p, --beta, --names and --on need names that are distinct and not empty": any(
                 len(set(names)) < len(names) or "" in names for names in (self.statistic_columns, self.names, self.on)
             ),
             "--by cannot be one of the --on columns": self.by in self.on,
@@ -110,11 +118,13 @@ class ReadOptions:
                 raise UsageError(message)
         self.named_columns(1)
         self.test_of(1)
+        if any("" in self.kept_names(number + 1) for number in range(len(self.paths))):
+            raise UsageError("--keep needs names that are not empty")
         self._for_file(1, "--chain", self.chains)
 
     @property
     def statistic_columns(self) -> tuple[str, ...]:
-        return self.z_columns or self.p_columns
+        return self.z_columns or self.p_columns or self.beta_columns
 
     @property
     def other_files(self) -> tuple[str, ...]:
@@ -139,7 +149,19 @@ class ReadOptions:
     def test_of(self, number: int) -> str | None:
         return next(reversed(self._for_file(number, "--test", self.tests)), None)
 
-    def _for_file(self, number: int, flag: str, texts: tuple[str, ...]) -> list[str]:
+    def kept_names(self, number: int | None) -> list[str]:
+        """What --keep asks of one file, or with None of all. In `beta,2:gene,n`, the mark holds to the list's end."""
+        marked = []
+        for text in self.keep:
+            mark = ""
+            for name in text.split(","):
+                own = re.match(r"\s*(\d+:)?\s*(.*?)\s*$", name, re.DOTALL)
+                assert own
+                mark = own[1] or mark
+                marked.append(mark + own[2])
+        return list(dict.fromkeys(self._for_file(number, "--keep", tuple(marked))))
+
+    def _for_file(self, number: int | None, flag: str, texts: tuple[str, ...]) -> list[str]:
         """The values of a repeated option that apply to a file: those for all, then those marked N: for it."""
         general, own = [], []
         for text in texts:

@@ -26,28 +26,36 @@ def blocks(page, language):
 
 
 def run_page(cli, page, language="sh"):
-    """Run the blocks marked `sh` or `shell`, and return the last line's outcome.
+    """Run the blocks marked `sh` or `shell`, and return the last line's output with every line's messages.
 
     Those marked `bash` install something or need a cluster. A command that needs nothing of the shell but its
     variables runs in this process.
     """
     Path("example_data").symlink_to(ROOT / "example_data")
     environment, variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}, {}
+    outcomes = []
     for line in blocks(page, language).replace("\\\n", "").splitlines():
         if re.fullmatch(r"(\w+=[\w./]+( |$))+", line):
             variables.update(word.split("=") for word in line.split())
         elif line.startswith("csmgmm ") and not set(line) & set("|&;<>(*"):
-            outcome = cli(*shlex.split(Template(line).substitute(variables))[1:])
+            outcomes.append(cli(*shlex.split(Template(line).substitute(variables))[1:]))
         elif line and not line.startswith("#"):
             command = ["bash", "-euo", "pipefail", "-c", line]
             finished = subprocess.run(command, capture_output=True, text=True, env=environment | variables)
             assert finished.returncode == 0, finished.stderr
-            outcome = Outcome(0, finished.stdout, finished.stderr)
-    return outcome
+            outcomes.append(Outcome(0, finished.stdout, finished.stderr))
+    return Outcome(0, outcomes[-1].out, "".join(outcome.err for outcome in outcomes))
 
 
 def test_the_guide_runs_and_what_it_says_happens(cli):
     run_page(cli, DOCS / "guide.md")
+    mediators = read_table("mediators.hits.tsv").join(read_table("ewas/truth.tsv.gz"), on="cpg", suffix="_true")
+    assert mediators.height > 100 and mediators["alternative"].mean() > 0.8
+    errors = (mediators["indirect_effect"] - mediators["alpha_true"] * mediators["beta_true"]) / mediators[
+        "indirect_effect_se"
+    ]
+    assert 0.8 < errors.filter(mediators["alternative"]).std() < 1.2
+    assert read_table("from_two.tsv")["lfdr"].equals(read_table("mediators.tsv")["lfdr"])
     truth = read_table("gwas/truth.tsv.gz").filter("alternative")
     for name in ("shared", "replicated", "genes"):
         hits = read_table(f"{name}.hits.tsv")
@@ -113,4 +121,6 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower().replace("-", " ")
+                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower().replace(
+                    "-", " "
+                ).replace(",", "")

@@ -244,3 +244,29 @@ main()
 """
     finished = subprocess.run([sys.executable, "-c", script, "harmonize", small[0], "-o", "run"], capture_output=True)
     assert (finished.returncode, finished.stderr) == (143, b"Error: stopped by SIGTERM\n")
+
+
+def test_a_link_at_out_stays_and_its_file_is_replaced(cli):
+    Path("store").mkdir()
+    Path("latest.tsv").symlink_to("store/first.tsv")
+    for _ in range(2):
+        cli("harmonize", SMALL_PAIR[0], "-o", "latest.tsv")
+    assert Path("latest.tsv").is_symlink() and [path.name for path in Path("store").iterdir()] == ["first.tsv"]
+    assert Path("store/first.tsv").read_text() == cli("harmonize", SMALL_PAIR[0]).out
+
+
+def test_out_may_name_a_stream(cli):
+    table = cli("harmonize", SMALL_PAIR[0]).out
+    assert cli("harmonize", SMALL_PAIR[0], "-o", "/dev/stdout").out == table
+    with Path("opened").open("w") as file:
+        cli("harmonize", SMALL_PAIR[0], "-o", f"/dev/fd/{file.fileno()}")
+    assert Path("opened").read_text() == table
+    assert cli("harmonize", SMALL_PAIR[0], "-o", os.devnull).out == "" and not Path(f"{os.devnull}.tsv").exists()
+
+
+def test_a_run_is_not_skipped_while_the_log_is_that_of_a_failure(cli):
+    command = "harmonize", SMALL_PAIR[0], "--skip-unchanged", "-o", "run"
+    cli(*command)
+    cli(*command, "--col", "z=absent", code=1)
+    assert "Skipped" not in cli(*command).err and "Failed" not in Path("run.log").read_text()
+    assert "Skipped" in cli(*command).err

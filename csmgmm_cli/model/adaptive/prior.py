@@ -102,7 +102,8 @@ class Layout:
     def kinds(self) -> tuple[Bools, Ints]:
         """Each distinct pattern followed by whether it is the alternative (T, K + 1), and each product's kind."""
         of_products = np.column_stack([self.patterns, self.alternative])[self.term_of]
-        return np.unique(of_products, axis=0, return_inverse=True)
+        kinds, kind_of_products = np.unique(of_products, axis=0, return_inverse=True)
+        return kinds, kind_of_products.ravel()  # NumPy 2.0.0 returns a column
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,17 @@ import polars as pl
 from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.report.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
+from csmgmm_cli.output.report.page import (
+    TOP_ROWS,
+    aside,
+    figure,
+    fit_table,
+    kept_cells,
+    nearest_genes,
+    render_page,
+    table,
+    tag,
+)
 
 _ALONG = (
     "Each point is a region, drawn at its lead variant. Its lfdr is the probability that it does not colocalise, or "
@@ -78,6 +88,7 @@ def _listed(tables: LocusTables, regions: pl.DataFrame) -> Iterator[str]:
             columns["direction"] = best["direction"].fill_null("").to_list()
     if best["caution"].count():
         columns["caution"] = best["caution"].fill_null("").str.replace_all(",", ", ").to_list()
-    yield table(columns, zip(*columns.values(), strict=True), unbroken=["region", *numbers])
+    kept = kept_cells(pl.DataFrame([best[name] for name in tables.kept_columns]))
+    yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), ["region", *numbers, *kept])
     if regions.height > best.height:
         yield aside(f"The first {best.height} of {regions.height:,}.")

@@ -41,8 +41,11 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
     if answer.loci and answer.unit == "variant":
         sentences.append(
             f"Discoveries at most {options.output.locus_kb:g} kb apart were merged into "
-            f"{counted(answer.loci, 'locus', 'loci')}; the false discovery rate refers to variants, not to loci."
+            f"{counted(answer.loci, 'locus', 'loci')}; the false discovery rate refers to "
+            f"{'variants' if answer.of_variants else 'rows'}, not to loci."
         )
+    if answer.has_indirect_effects:
+        sentences.append("Each indirect effect is the product of the two effects; any standard error of it is Sobel's.")
     if not all(fit.converged for fit in answer.fits):
         sentences.append("The EM algorithm was stopped before it converged.")
     return " ".join(filter(None, sentences))

@@ -129,6 +129,15 @@ def rows_section(record: RunRecord) -> Iterator[str]:
     yield from (aside(" ".join([f"{s.path}: {how_it_was_read(s)}.", *s.findings])) for s in inputs)
 
 
+def kept_cells(kept: pl.DataFrame) -> dict[str, list[object]]:
+    """The columns of --keep, by heading."""
+
+    def cell(value: object) -> str:
+        return "NA" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    return {column.name: [cell(value) for value in column] for column in kept.get_columns()}
+
+
 def nearest_genes(loci: pl.DataFrame) -> list[object]:
     pairs = loci.select("nearest_gene", "gene_distance").rows()
     return [f"{gene} ({distance / 1000:,.1f} kb)" if distance else gene or "" for gene, distance in pairs]

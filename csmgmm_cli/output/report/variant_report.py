@@ -5,7 +5,17 @@ from collections.abc import Iterable, Iterator
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
-from csmgmm_cli.output.report.page import TOP_ROWS, aside, figure, fit_table, nearest_genes, render_page, table, tag
+from csmgmm_cli.output.report.page import (
+    TOP_ROWS,
+    aside,
+    figure,
+    fit_table,
+    kept_cells,
+    nearest_genes,
+    render_page,
+    table,
+    tag,
+)
 
 _DENSITY = (
     "A good fit follows the bars up to the model's cap; past it, rows count as being at the cap. Rows "
@@ -57,7 +67,9 @@ def _top(view: View) -> Iterator[str]:
     if leads.is_empty():
         yield tag("p", "None.")
         return
-    columns: dict[str, list[object]] = {"lead variant" if view.genome else "row": leads["label"].to_list()}
+    columns: dict[str, list[object]] = {
+        "lead variant" if view.genome and dataset.of_variants else "row": leads["label"].to_list()
+    }
     if view.genome:
         spans = leads.select("chromosome", "start", "end").rows()
         columns["span"] = [
@@ -74,6 +86,9 @@ def _top(view: View) -> Iterator[str]:
     columns |= {"lfdr": leads["lfdr"].to_list(), "q-value": leads["qvalue"].to_list()}
     if "locus_qvalue" in leads.columns and leads["locus_qvalue"].count():
         columns["colocalisation q-value"] = ["NA" if q is None else f"{q:.3g}" for q in leads["locus_qvalue"]]
-    yield table(columns, zip(*columns.values(), strict=True), unbroken=["span", "colocalisation q-value", *statistics])
-    caution = " The FDR is controlled for variants, not for loci." if view.genome else ""
+    kept = kept_cells(dataset.kept_in(leads))
+    unbroken = ["span", "colocalisation q-value", *statistics, *kept]
+    yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), unbroken)
+    rows = "variants" if dataset.of_variants else "rows"
+    caution = f" The FDR is controlled for {rows}, not for loci." if view.genome else ""
     yield aside(f"The best {leads.height} of {view.leads.height:,}.{caution}")

@@ -27,6 +27,8 @@ _A_FEW_LOCI = 100  # regions
 ORDINARY_FOR_A_FEW_LOCI = {
     "filtered_input": "Almost no p-value is large. That is usual at a strong locus; but if a file was filtered by p, "
     "give all the variants of each region.",
+    "deflated_z": "Most p-values of a study are near 1. LD can do that at one locus; but check that they are "
+    "not adjusted for multiple testing.",
     "missing_chromosomes": "Only the chromosomes that every file has were tested.",
 }
 
@@ -97,6 +99,11 @@ def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> 
     of_the_fits = merged_warnings(results)
     if any(caveat.code == "floored_p" for caveat in dataset.warnings):  # reading has said so, and of which file
         of_the_fits = [caveat for caveat in of_the_fits if caveat.code != "floored_p"]
+    if dataset.has("position") and not dataset.of_variants:
+        message = (
+            "its rows are CpGs, genes or the like, and colocalisation is for variants in LD. Leave out --unit locus."
+        )
+        held_back.append(Caveat("not_variants", f"{dataset.files}: {message}"))
     return held_back + of_the_fits
 
 

@@ -60,6 +60,8 @@ class LocusCheck:
 
     def _unmet_need(self) -> str | None:
         studies, question = len(self.dataset.names), self.question
+        if not self.dataset.of_variants:
+            return "variants"
         if studies > MAX_LOCUS_STUDIES:
             return f"at most {MAX_LOCUS_STUDIES} studies"
         if studies > 2 and question.correlated:

@@ -1,5 +1,6 @@
 """Fit a model for variants to each group, and write its tables and figures."""
 
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -9,6 +10,7 @@ from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.diagnostics import guarantee
 from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank
+from csmgmm_cli.output.indirect_effect import PRODUCTS
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.output.variant_tables import VariantTables
@@ -26,7 +28,7 @@ from csmgmm_cli.sumstats.table.groups import Group, split_into_groups
 def analyse_variants(
     run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None
 ) -> None:
-    settings, output = question.settings, run.output
+    settings, output = replace(question.settings, of_variants=dataset.of_variants), run.output
     z = dataset.statistics()
     groups = split_into_groups(dataset, z)
     # Merged loci are shown in the files beside the table and in the summary. A quiet run to a pipe has neither.
@@ -41,6 +43,7 @@ def analyse_variants(
     results = dict(zip(groups, conclude(ranked, settings, dataset.names, dataset.signed), strict=True))
 
     answer = Answer(settings.test, "variant", settings.fdr, not question.options.from_fit, dataset.rows, results)
+    answer.of_variants, answer.has_indirect_effects = dataset.of_variants, PRODUCTS[0] in dataset.kept
     answer.guarantee = " ".join(dict.fromkeys(guarantee(result.fit) for result in results.values()))
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
@@ -99,7 +102,7 @@ def _checked_loci(
     answer.loci, answer.locus_results = loci.height, check.results
     if check.results:
         answer.loci_that_hold = int(loci["locus_significant"].sum())
-    elif loci.height:
+    elif loci.height and tables.dataset.of_variants:
         run.record.notes.append(check.why_not())
     if genes:
         chromosomes = pl.Series(tables.dataset.chromosomes).gather(loci["chromosome"])

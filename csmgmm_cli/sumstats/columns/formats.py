@@ -6,6 +6,7 @@ A format lists only the roles in which it departs from the common names, in orde
 import re
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Literal
 
 from csmgmm_cli.sumstats.columns.names import COMMON, MERGED_Z, UNSIGNED_MARK, pattern
 from csmgmm_cli.sumstats.reading.header import fold
@@ -22,10 +23,14 @@ class Format:
     alleles_within: tuple[str, str] | None = None  # a role, and a regex that finds `other` and `effect` in its column
     mt_is_25: bool = False
     harmonised: bool = False  # by the GWAS Catalog, which flips beta and the odds ratio with the alleles, and no more
+    labels: Literal["before", "after"] | None = None  # it has a set of statistics for each trait, named on this side
+    unchecked: str = ""  # roles beside its z that serve only --keep
+    of_variants: bool = True
     loose: bool = False  # the header does not pin down a tool, so it settles nothing about further columns
 
 
 _NO_ALLELES = {"effect_allele": "", "other_allele": "", "ref": "", "alt": ""}
+_NO_SIGN = {"z": "", "beta": ""}
 _IN_ID = "id", r"^[^:_]+[:_][0-9]+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB][0-9]+)?$"
 _SSF = "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value"
 _METAL = {
@@ -34,22 +39,15 @@ _METAL = {
     "log10_p": "log(p)",
     "n": "neff n totalsamplesize weight",
 }
-_PANUKB = {"beta": "beta_*", "se": "se_*", "frequency": "af_controls_* af_*"}
+_PANUKB = {"frequency": "af_controls af"}
 
 # The first that matches is used.
 FORMATS = [
     Format(
         "GWAS-VCF",
         "chrom pos ref alt *:es",
-        {
-            "z": "*:ez",
-            "beta": "*:es",
-            "se": "*:se",
-            "neg_log10_p": "*:lp",
-            "frequency": "*:af",
-            "info": "*:si",
-            "n": "*:ss",
-        },
+        {"z": "ez", "beta": "es", "se": "se", "neg_log10_p": "lp", "frequency": "af", "info": "si", "n": "ss"},
+        labels="before",
     ),
     Format(
         "GWAS Catalog, hm_ columns",
@@ -80,10 +78,21 @@ FORMATS = [
         "snp a1 a2 af beta se pval converged",
         {"effect_allele": "a2", "other_allele": "a1", "frequency": "af"},
     ),
+    Format("GMMAT, score test", "snp ref alt af score var pval", {"sign": "score", "frequency": "af"}),
     Format(
         "GMMAT, score test",
+        "snp pos a1 a2 af score var pval",
+        {"effect_allele": "a2", "other_allele": "a1", "sign": "score", "frequency": "af"},
+    ),
+    # glmm.score.meta leaves the effect allele to its user, and so must we.
+    Format(
+        "GMMAT, meta-analysis",
         "snp a1 a2 af score var pval",
-        {"effect_allele": "a2", "other_allele": "a1", "beta": "score", "frequency": "af"},
+        {"effect_allele": "", "other_allele": "", "sign": "score", "frequency": "af"},
+    ),
+    Format("rvtests or RAREMETALWORKER", "ref alt u_stat sqrt_v_stat", {"beta": "alt_effsize", "sign": "u_stat"}),
+    Format(
+        "Open Targets", "variantid standarderror", {"id": "variantid", "se": "standarderror"}, alleles_within=_IN_ID
     ),
     Format(
         "Hail",
@@ -122,12 +131,19 @@ FORMATS = [
     Format(
         "eQTLGen", "snpchr snppos assessedallele gene", {"chromosome": "snpchr", "position": "snppos", "trait": "gene"}
     ),
-    Format("MAGMA", "gene nsnps zstat", {"id": "gene", "position": "start", "z": "", "p": "p p_multi p_joint"}),
+    Format(
+        "MAGMA",
+        "gene nsnps zstat",
+        _NO_SIGN | {"id": "gene", "position": "start", "p": "p p_multi p_joint"},
+        of_variants=False,
+    ),
+    Format("S-MultiXcan", "gene pvalue n_indep z_mean", _NO_SIGN | {"id": "gene", "n": ""}, of_variants=False),
     Format(
         "BGENIE",
         "a_0 a_1 *_beta *_se",
-        {"effect_allele": "a_1", "other_allele": "a_0", "beta": "*_beta", "se": "*_se", "neg_log10_p": "*_log10p"},
+        {"effect_allele": "a_1", "other_allele": "a_0", "neg_log10_p": "log10p"},
         t_statistic=True,
+        labels="before",
     ),
     Format(
         "GENESIS",
@@ -141,6 +157,7 @@ FORMATS = [
         _NO_ALLELES  # they are those of the top SNP, and the effect is the probe's
         | {"id": "probeid", "chromosome": "probechr probe_chr", "position": "probe_bp", "frequency": ""}
         | {"beta": "b_smr", "se": "se_smr", "p": "p_smr"},
+        of_variants=False,
     ),
     Format("SMR, QTL query", "snp a1 a2 probe probe_bp b se", {"trait": "probe"}),
     # The test has several degrees of freedom, and its sign is that of the intercept.
@@ -223,9 +240,6 @@ FORMATS = [
         {
             "effect_allele": "alleleb allele_b",
             "other_allele": "allelea allele_a",
-            "beta": "*_beta_1*",
-            "se": "*_se_1",
-            "p": "*_pvalue",
             "maf": "all_maf",
             "n": "all_total",
         },
@@ -238,10 +252,17 @@ FORMATS = [
     Format(
         "Pan-UKB",
         "chr ref alt beta_* neglog10_pval_*",
-        _PANUKB | {"neg_log10_p": "neglog10_pval_*"},
+        _PANUKB | {"neg_log10_p": "neglog10_pval"},
         p_is_the_test=True,
+        labels="after",
     ),
-    Format("Pan-UKB, ln p", "chr ref alt beta_* se_* pval_*", _PANUKB | {"ln_p": "pval_*"}, p_is_the_test=True),
+    Format(
+        "Pan-UKB, ln p",
+        "chr ref alt beta_* se_* pval_*",
+        _PANUKB | {"p": "", "ln_p": "pval"},
+        p_is_the_test=True,
+        labels="after",
+    ),
     Format(
         "eQTL Catalogue",
         "molecular_trait_id ref alt",
@@ -269,26 +290,20 @@ FORMATS = [
         alleles_within=_IN_ID,
     ),
     Format("Neale lab", "variant minor_allele tstat", {"id": "variant", "t": "tstat"}, alleles_within=_IN_ID),
-    Format("S-PrediXcan", "gene zscore pred_perf_pval|var_g", {"id": "gene", "beta": ""}),
-    Format("FUSION", "id twas_z", _NO_ALLELES | {"id": "id", "position": "p0", "z": "twas_z", "p": "twas_p"}),
+    Format("S-PrediXcan", "gene zscore pred_perf_pval|var_g", {"id": "gene"}, unchecked="beta", of_variants=False),
+    Format(
+        "FUSION",
+        "id twas_z",
+        _NO_ALLELES | {"id": "id", "position": "p0", "z": "twas_z", "p": "twas_p"},
+        of_variants=False,
+    ),
     Format("limma", "logfc t p_value", {"beta": "logfc", "t": "t"}),
     Format("Merlin", "snp al1 al2 freq1 effect", {"effect_allele": "al1", "other_allele": "al2"}),
-    Format(
-        "MACH",
-        "marker alleles effect1*",
-        {"effect_allele": "alleles", "beta": "effect1*", "se": "stderr*", "p": "pvalue*"},
-    ),
+    Format("MACH", "marker alleles effect1*", {"effect_allele": "alleles"}),
     Format(
         "MACH, effect of the second allele",
         "marker alleles effect2*",
-        {
-            "other_allele": "alleles",
-            "beta": "effect2*",
-            "se": "stderr*",
-            "p": "pvalue*",
-            "frequency": "",
-            "maf": "freq1",
-        },
+        {"other_allele": "alleles", "frequency": "", "maf": "freq1"},
     ),
     Format("LDSC", "snp a1 a2 z n", loose=True),
     Format("GCTA .ma", "snp a1 a2 b se p", {"frequency": "freq freq1_hapmap freq1 eaf"}, loose=True),
@@ -305,7 +320,10 @@ GENERIC = Format("common column names", "", loose=True)
 HARMONISED = Format(
     "harmonised table",
     "",
-    {"z": "z_*", "trait": "molecular_trait_id gene_id phenotype_id", "sign_known": f"{UNSIGNED_MARK}*"},
+    {"z": "z", "beta": "beta", "se": "se", "p": "p", "frequency": f"{COMMON['frequency']} frequency"}
+    | {"trait": "molecular_trait_id gene_id phenotype_id", "sign_known": f"{UNSIGNED_MARK}*"},
+    labels="after",
+    unchecked="beta p",
 )
 
 
@@ -316,7 +334,7 @@ def detect_format(columns: list[str]) -> Format:
         return any(pattern(name).fullmatch(column) for name in names.split("|") for column in folded)
 
     own_z = any(MERGED_Z.fullmatch(column) and column.startswith("z_") for column in columns)
-    if own_z and not any(present(name) for role in ("z", "beta", "odds_ratio") for name in COMMON[role].split()):
+    if own_z and not any(present(name) for role in ("z", "beta", "odds_ratio", "p") for name in COMMON[role].split()):
         return HARMONISED
     return next((found for found in FORMATS if all(map(present, found.signature.split()))), GENERIC)
 

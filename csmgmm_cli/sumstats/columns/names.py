@@ -21,9 +21,10 @@ COMMON = {
     "alt": "alt alternate_allele alternative_allele alt_allele",
     "z": "z zscore z_score z_stat zstat z_value z_statistic",
     "t": "t_stat t_value t_statistic",
-    "beta": "beta b effect effect_size log_odds log_or logor estimate effect_a1 beta_a1",
+    "beta": "beta b effect effect_size log_odds log_or logor estimate",
     "odds_ratio": "odds_ratio or oddsratio hazard_ratio",
     "se": "standard_error se stderr std_err std_error sebeta se_beta beta_se log_odds_se",
+    "variance": "varbeta",
     "p": "p_value p pval pvalue p_val",
     "neg_log10_p": "neg_log_10_p_value neg_log10_p mlogp mlog10p neglog10_pval log10p",
     "frequency": "effect_allele_frequency eaf effect_allele_freq freq_effect af_coded a1_freq a1freq af1 freq1 "
@@ -35,7 +36,7 @@ COMMON = {
     "obs_ct nmiss n_obs n_complete_samples n_informative all_meta_sample_n",
     "test": "test",
     "error_code": "errcode",
-    "converged": "converged spa_converged",
+    "converged": "converged converge spa_converged",
     "hm_code": "hm_code",
 }
 # Names that say outright that they hold the effect allele, so that a format's own column must agree with them.
@@ -62,4 +63,4 @@ ALLELE_PAIRS = [
 
 @cache
 def pattern(name: str) -> re.Pattern[str]:
-    return re.compile("(.*)".join(map(re.escape, name.split("*"))), re.DOTALL)
+    return re.compile(".*".join(map(re.escape, name.split("*"))), re.DOTALL)

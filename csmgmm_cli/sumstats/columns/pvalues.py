@@ -6,11 +6,12 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 import scipy
 
-from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.sumstats.reading.table import Rows
 
 TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
 _TOO_SMALL_FOR_FLOATS = 1e-300
+_BELOW = "<≤="
 _LARGEST_ZERO = 0.005  # which two decimals print as 0.00
 
 
@@ -19,6 +20,11 @@ def log_p(rows: Rows, column: str, role: str) -> Floats:
     values = rows.numbers(column)
     if role != "p":
         return np.where(np.isinf(values), np.inf, values * TO_NATURAL_LOG[role])
+    bounds = p_is_bound(rows, column, values)
+    if len(bounds):
+        stated = rows.number_text(column).gather(bounds).str.strip_chars(_BELOW + " ").cast(float, strict=False)
+        values = values.copy()
+        values[bounds] = stated.fill_null(np.inf).to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.where(values < 0, np.inf, np.log(values))
     tiny = np.flatnonzero((values >= 0) & (values < _TOO_SMALL_FOR_FLOATS))
@@ -27,9 +33,15 @@ def log_p(rows: Rows, column: str, role: str) -> Floats:
     return logs
 
 
+def p_is_bound(rows: Rows, column: str, values: Floats) -> Ints:
+    """The rows with a p such as <2e-16. `values` are the column's numbers."""
+    odd = np.flatnonzero(values == np.inf)
+    return odd[rows.text(column).gather(odd).str.contains(f"^[{_BELOW[:2]}]").to_numpy()] if len(odd) else odd
+
+
 def _log_of_text(text: str) -> float:
     try:
-        return float(Decimal(text).ln())
+        return float(Decimal(text.lstrip(_BELOW + " ")).ln())
     except InvalidOperation:
         return math.inf
 

@@ -40,12 +40,14 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
 
     reference: pl.DataFrame | None = None
     own: dict[str, np.ndarray] = {}
+    carried: dict[str, pl.Series] = {}
     seen: list[Counter[str]] = [Counter() for _ in frames]
     mismatched = np.zeros(len(matches.mirrored), bool)
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own[f"z{at}"], own[f"line{at}"] = frame["z"].to_numpy()[rows], frame["line"].to_numpy()[rows]
         if "n" in frame.columns:
             own[f"n{at}"] = frame["n"].to_numpy()[rows]
+        carried |= {kept.in_frames(at): frame[kept.in_frames(at)].gather(rows) for kept in plan.kept[at]}
         if "effect_allele" not in frame.columns:
             continue
         listed = frame[[name for name in _ALLELE_COLUMNS if name in frame.columns]][rows]
@@ -59,13 +61,15 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
         seen[at] = evidence(relation, own[f"doubt{at}"], said)
         if signed[at]:
             own[f"z{at}"] *= relation.sign
+        for kept in plan.kept[at]:
+            carried[kept.in_frames(at)] = kept.turned(carried[kept.in_frames(at)], relation.sign < 0)
         if "other_allele" in listed.columns and "other_allele" not in reference.columns:
             other = np.where(relation.sign > 0, listed["other_allele"], listed["effect_allele"])
             reference = reference.with_columns(other_allele=np.where(relation.complemented, other ^ 3, other))
     if reference is not None:
         described |= reference.drop("frequency", strict=False).to_dict() if len(frames) > 1 else reference.to_dict()
 
-    frame = pl.DataFrame(described | own)
+    frame = pl.DataFrame(described | own | carried)
     if mismatched.any():
         frame = frame.filter(pl.Series(~mismatched))
         for rows, reasons in zip(matches.rows, matches.reasons, strict=True):
@@ -73,7 +77,7 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     return Aligned(frame, list(map(with_a_reason, frames, matches.reasons)), seen)
 
 
-def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -> Aligned:
+def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], plan: JoinPlan, signed: list[bool]) -> Aligned:
     """Apply each study's verdicts on doubtful matches. A match that one study loses is lost to all."""
     reasons = np.full(frame.height, KEPT, np.uint8)
     for at, verdict in verdicts.items():
@@ -84,6 +88,7 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], signed: list[bool]) -
         reasons[lost] = np.where(is_indel, reason_code("ambiguous_indel"), reason_code("palindromic"))
         if signed[at]:
             frame = frame.with_columns(pl.col(f"z{at}") * np.where(lost, 1, factor))
+        frame = frame.with_columns(each.turned(frame[each.in_frames(at)], factor < 0) for each in plan.kept[at])
     kept, removed = without_a_reason(frame, reasons), with_a_reason(frame, reasons)
     # A study without groups has one row in many matches, and has lost it only if all are gone.
     dropped = [

@@ -65,7 +65,7 @@ def _advice_on_stacked(study: Study, plan: JoinPlan, needs: Needs) -> str:
     remedies = [f"--on {shlex.quote(','.join([*place, *plan.keys.values(), column]))} if every file has it"]
     if not plan.group:
         remedies.insert(0, f"--by {shlex.quote(column)} to analyse each of its values separately")
-    if not needs.region:
+    if not needs.region and plan.of_variants:
         remedies.insert(0, f"--regions {shlex.quote(column)} to test each gene under --unit locus")
     return f"Name the column that tells those rows apart, with {', or '.join(remedies)}."
 
@@ -102,7 +102,8 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
     if not options.needs_signs:
         return
     signed = [study for study in studies if study.recipe.signed]
-    if (lacking := [study.label for study in signed if not study.alleles.count]) and len(signed) > 1:
+    lacking = [study.label for study in signed if not study.alleles.count]
+    if lacking and len(signed) > 1 and plan.of_variants:
         yield Caveat(
             "signs_as_given",
             f"{listing(lacking)}: there are no alleles to align, so the signs are taken as given. "

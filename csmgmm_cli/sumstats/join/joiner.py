@@ -12,15 +12,17 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
-from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
+from csmgmm_cli.sumstats.join.keys import GROUP, notes_on_suffixes, plan_join
 from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
+from csmgmm_cli.sumstats.study.kept import notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, FinalCodes, decode
@@ -42,11 +44,14 @@ def _by_place(frame: pl.DataFrame) -> Ints:
 class Joiner:
     def __init__(self, tables: list[Columns], options: ReadOptions) -> None:
         self.options, self.workspace = options, Workspace(options)
+        if not options.on or "id" in options.on:
+            prefer_molecular_ids(tables, besides=[*options.keys, options.region_column or ""])
         self.studies = [Study(columns, self.workspace) for columns in tables]
         self.names = options.study_names([default_name(path) for path in options.paths])
         self.signed = [study.recipe.signed for study in self.studies]
         self.records = [study.record for study in self.studies]
         self.plan = plan_join(self.studies, options)
+        refuse_what_none_has(tables, self.plan.kept, options)
         if options.tests and not any(study.marks.test for study in self.studies):
             raise tables[0].error(f"--test needs a TEST column. Name it, as in {tables[0].option('test')}.")
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
@@ -57,7 +62,7 @@ class Joiner:
         for study in studies:
             self.warnings += study.conclude()
         progress(None)
-        codes = workspace.codes.final()
+        codes = workspace.codes.final(plan.to_match)
         self.chromosomes = pl.Series(codes.chromosomes)
         workspace.lost_peaks.renumber(codes)
 
@@ -73,12 +78,22 @@ class Joiner:
             *exclusions.warnings(codes.chromosomes),
         ]
         chains = [study.chain.note(study.record) for study in studies if study.chain]
+        for study in studies:
+            study.record.findings += notes_on_kept(study.columns, study.kept, study.record, self.options)
+        in_order = dict.fromkeys(name for at in range(len(studies)) for name in self.options.kept_names(at + 1))
+        kept = {
+            f"{name}_{self.names[at]}": pl.col(each.in_frames(at))
+            for name in in_order
+            for at, study in enumerate(studies)
+            for each in study.kept
+            if each.name == name
+        }
         return Dataset(
             names=self.names,
             signed=self.signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=[*chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
+            notes=[*notes_on_suffixes(plan), *chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
             joined_on=str(plan),
             group_column=plan.group,
             chromosomes=codes.chromosomes,
@@ -90,6 +105,8 @@ class Joiner:
             repeated=plan.repeated,
             region_column=self.options.region_column,
             region_labels=codes.regions,
+            of_variants=plan.of_variants,
+            kept=kept,
         )
 
     def _job(self, at: int) -> Job:
@@ -101,7 +118,9 @@ class Joiner:
             self.workspace.lost_peaks.add(at, cleaned.dropped)
             if self.plan.by_position:
                 return replace(cleaned, partitions=_by_place(cleaned.kept))
-            hashes = cleaned.kept.select(key_columns).hash_rows().to_numpy()
+            hashes = (
+                pl.DataFrame([self.plan.to_match(cleaned.kept[name]) for name in key_columns]).hash_rows().to_numpy()
+            )
             return replace(cleaned, partitions=(hashes % _KEY_PARTITIONS).astype(np.uint16))
 
         return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
@@ -135,7 +154,7 @@ class Joiner:
                     changes[at] = verdict
         if not changes:
             return aligned
-        settled = ordered_map(lambda batch: settle(batch.load(), changes, self.signed), aligned.drain())
+        settled = ordered_map(lambda batch: settle(batch.load(), changes, self.plan, self.signed), aligned.drain())
         return aligned.refilled(part.frame for part in self._accounted(settled))
 
     def _accounted(self, parts: Iterator[Aligned]) -> Iterator[Aligned]:

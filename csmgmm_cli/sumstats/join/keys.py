@@ -7,7 +7,15 @@ import polars as pl
 
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.ids import (
+    ENSEMBL_VERSION,
+    EPIC_SUFFIX,
+    molecular_kind,
+    rows_are_variants,
+    without_suffix,
+)
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.study.kept import Kept
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
 
 GROUP, REGION = "group", "region"
@@ -25,6 +33,12 @@ class JoinPlan:
     keys: dict[str, str]  # the text keys: their names in the frames, and in the output
     group: str | None  # the output name of the --by column
     needs: list[Needs]
+    kept: list[list[Kept]]
+    suffixes: dict[str, str]  # by column of the frames, a pattern of the part of an id that is not matched on
+    of_variants: bool
+
+    def to_match(self, key: pl.Series) -> pl.Series:
+        return without_suffix(key, self.suffixes[key.name]) if key.name in self.suffixes else key
 
     def splits(self, study: int) -> frozenset[str]:
         """The columns of --by and --regions that a study has. Without one, its rows join every value of it."""
@@ -96,7 +110,35 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             )
         )
         chosen |= {f"on {keys[key]}" if key in keys else "by": column for key, column in own.items() if key != "id"}
-    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs)
+    suffixes = _suffixes(studies, [own.keys | ({REGION: own.region} if own.region else {}) for own in needs])
+    # A file of genes that --on matches to a variant's rows makes them rows of genes.
+    of_variants = (all if options.on and "id" not in keys else any)(rows_are_variants(s.columns) for s in studies)
+    kept = [study.kept for study in studies]
+    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, suffixes, of_variants)
+
+
+def _suffixes(studies: list[Study], keys: list[dict[str, str]]) -> dict[str, str]:
+    """Ensembl's versions never count. EPIC v2's suffixes tell its repeated probes apart, if every file has them."""
+    found = {}
+    for key in {key for own in keys for key in own}:
+        files = [(study.columns, own[key]) for study, own in zip(studies, keys, strict=True) if key in own]
+        if len(files) < 2 or not all(molecular_kind(columns, column) for columns, column in files):
+            continue
+        has_suffix = [columns.mostly(column, EPIC_SUFFIX) for columns, column in files]
+        if any(has_suffix) and not all(has_suffix):
+            found[key] = EPIC_SUFFIX
+        elif any(columns.mostly(column, ENSEMBL_VERSION) for columns, column in files):
+            found[key] = ENSEMBL_VERSION
+    return found
+
+
+def notes_on_suffixes(plan: JoinPlan) -> list[str]:
+    notes = {
+        ENSEMBL_VERSION: "Ensembl's ids were matched without their versions, such as .12.",
+        EPIC_SUFFIX: "CpGs were matched without EPIC v2's suffixes, such as _TC21. A CpG with several probes in one "
+        "file is dropped as a conflicting duplicate.",
+    }
+    return [note for suffix, note in notes.items() if suffix in plan.suffixes.values()]
 
 
 def _region_columns(studies: list[Study], groups: list[str | None], options: ReadOptions) -> list[str | None]:
@@ -159,7 +201,7 @@ def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str
     if located and (by_alleles or not named or len(styles) > 1 or is_numbered):
         return True, {}
     if named:
-        return False, {"id": ids}
+        return located and any(study.locator.ids_repeat_apart for study in studies), {"id": ids}
     if len(studies) == 1:
         return False, {}  # each row stands for itself
     counters = [

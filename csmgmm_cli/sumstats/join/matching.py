@@ -27,9 +27,8 @@ class _Keys:
         self.cuts = np.cumsum([frame.height for frame in frames])[:-1]
 
         def stacked(name: str) -> pl.Series:
-            return pl.concat(
-                [f[name] if name in f.columns else pl.Series(name, [""] * f.height, pl.String) for f in frames]
-            )
+            parts = [f[name] if name in f.columns else pl.Series(name, [""] * f.height, pl.String) for f in frames]
+            return plan.to_match(pl.concat(parts))
 
         def ranks(name: str) -> Ints:
             return stacked(name).rank("dense").to_numpy()

@@ -31,9 +31,13 @@ def fold(name: str) -> str:
     return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())
 
 
+def words_as_written(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name))
+
+
 def words(name: str) -> list[str]:
     """Those of `Start_Mb` and of `startMb` are start and mb."""
-    return re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name).lower())
+    return [word.lower() for word in words_as_written(name)]
 
 
 def split_fields(line: str, separator: str) -> list[str]:

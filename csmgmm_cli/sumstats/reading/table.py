@@ -73,15 +73,15 @@ class Rows:
 
     def numbers(self, column: str) -> Floats:
         """A column as floats: NaN where it is missing, and infinite where it is not a number."""
-        values = self.frame[column]
+        values = self.frame[column].alias("")
         if values.dtype.is_numeric():
             return values.cast(pl.Float64).to_numpy()
         text = self.number_text(column) if self.decimal_comma else values.cast(pl.String)
         numbers = text.cast(pl.Float64, strict=False)
         failed = (numbers.is_null() & text.is_not_null()).arg_true()
         if len(failed):
-            odd = Rows(values.gather(failed).to_frame(), self.line, self.short, self.decimal_comma)
-            again = odd.number_text(column)
+            odd = Rows(values.gather(failed).to_frame("odd"), self.line, self.short, self.decimal_comma)
+            again = odd.number_text("odd")
             retried = again.cast(pl.Float64, strict=False)
             numbers = numbers.scatter(failed, retried.set(retried.is_null() & again.is_not_null(), np.inf))
         return numbers.to_numpy()

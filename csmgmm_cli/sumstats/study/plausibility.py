@@ -1,32 +1,31 @@
 """Checks that the chosen columns hold what their names say, made on a file's first rows."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.columns.formats import is_known_column
-from csmgmm_cli.sumstats.columns.lookalikes import STATISTICS, share_agreeing, statistic_sets
-from csmgmm_cli.sumstats.columns.pvalues import log_p, size_of_z
-from csmgmm_cli.sumstats.columns.roles import P_ROLES, Columns
-from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.columns.pvalues import log_p
+from csmgmm_cli.sumstats.columns.roles import Columns
+from csmgmm_cli.sumstats.sets.claims import says_adjusted
+from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.statistic_set import Column, StatisticSet
+from csmgmm_cli.sumstats.sets.values import follows, share_agreeing
 from csmgmm_cli.sumstats.study.statistic import Recipe
 
 
-def refuse_misnamed_columns(columns: Columns, recipe: Recipe) -> None:
-    for role, column in filter(None, (recipe.effect, recipe.p)):
+def refuse_misnamed_columns(sets: Sets, recipe: Recipe) -> None:
+    columns = sets.file
+    for role, column in filter(None, (recipe.effect if recipe.signed else None, recipe.p)):
         if misreading := _misreading(role, columns.table.sample.numbers(column), trusted=role in columns.named):
             evidence, better = misreading
             remedy = f"If that is what it holds, add {columns.option(better, column)}"
             raise columns.error(f"the {role} column is {column}, but {evidence}. {remedy}.")
     effect = recipe.effect
-    if effect and effect[0] == "beta" and "beta" not in columns.named and _is_odds_ratio(columns.table.sample, recipe):
+    if effect and effect.role == "beta" and "beta" not in columns.named and _is_odds_ratio(sets, recipe):
         raise columns.error(
-            f"the beta column is {effect[1]}, but it is never negative, and the p-values fit an odds ratio. If it is "
-            f"one, add {columns.option('odds_ratio', effect[1])}. If not, confirm it by naming it as beta with --col."
+            f"the beta column is {effect.name}, but it is never negative, and the p-values fit an odds ratio. If it is "
+            f"one, add {columns.option('odds_ratio', effect.name)}. If not, confirm it by naming it as beta with --col."
         )
 
 
@@ -44,9 +43,11 @@ def refuse_mixed_decimal_marks(columns: Columns, needed: list[str]) -> None:
         raise columns.error(f"it has decimal commas in {listing(commas, 10)}{others}. Save it with one decimal mark.")
 
 
-def refuse_misnamed_p(columns: Columns, column: str) -> None:
-    if misreading := _misreading("p", columns.table.sample.numbers(column), trusted=True):
-        raise columns.error(f"--p names {column}, but {misreading[0]}. Convert it to p, or give z with --z.")
+def refuse_misnamed_study(columns: Columns, column: Column) -> None:
+    """For a single table, in which --col does not name statistics."""
+    if misreading := _misreading(column.role, columns.table.sample.numbers(column.name), trusted=True):
+        remedy = "name it with --p" if misreading[1] == "p" else "convert it, or give z with --z"
+        raise columns.error(f"{column.name} is taken for {column.role}, but {misreading[0]}. If so, {remedy}.")
 
 
 def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str] | None:
@@ -66,6 +67,8 @@ def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str] | N
         return "it is positive, like p itself", "p"
     if role == "odds_ratio" and many(values < 0, 0.2):
         return "it is centred on 0, like a log odds ratio", "beta"
+    if role in ("z", "t") and len(values) >= 30 and 0 <= values.min() <= values.max() <= 1 and len(set(values)) > 10:
+        return "every value is from 0 to 1, like p", "p"
     if trusted or len(values) < 100:
         return None
     if role == "neg_log10_p" and values.max() <= 1 and np.median(values) > 0.42:
@@ -75,42 +78,51 @@ def _misreading(role: str, values: Floats, trusted: bool) -> tuple[str, str] | N
     return None
 
 
-def _is_odds_ratio(sample: Rows, recipe: Recipe) -> bool:
+def _is_odds_ratio(sets: Sets, recipe: Recipe) -> bool:
     """An effect that is never negative may be for the increasing allele. Then it is near 0 where p is near 1."""
     assert recipe.effect
-    values = sample.numbers(recipe.effect[1])
+    sample = sets.values
+    values = sample.of(recipe.effect)
     known = np.isfinite(values)
     if not recipe.p or known.sum() < 20 or values[known].min() <= 0:
         return False
-    logs = log_p(sample, recipe.p[1], recipe.p[0])
     if recipe.se:
         with np.errstate(all="ignore"):
-            return share_agreeing(np.abs(np.log(values)) / sample.numbers(recipe.se), size_of_z(logs)) > 0.5
-    weak = values[known & (logs > np.log(0.5))]
+            return (share_agreeing(np.log(values) / sample.of(recipe.se), sample.of(recipe.p)) or 0) > 0.5
+    weak = values[known & (log_p(sample.rows, recipe.p.name, recipe.p.role) > np.log(0.5))]
     return len(weak) >= 3 and bool(0.3 < np.median(weak) < 3.3)
 
 
-def unused_statistics(columns: Columns, recipe: Recipe) -> Iterator[Caveat]:
-    """A second set of statistics, where neither the format nor the user has chosen between them."""
-    if not columns.format.loose or not recipe.signed or any(columns.named.get(role) for role in STATISTICS):
-        return
-    sample, taken = columns.table.sample.head(1000), recipe.beside.columns if recipe.beside else []
-    free = [column for column in columns.unused if column not in taken and not is_known_column(columns.name_of(column))]
-    for found in statistic_sets(sample, free):
-        effect = next(((role, column) for role, column in found.items() if role in ("z", "beta", "odds_ratio")), None)
-        p = next(((role, column) for role, column in found.items() if role in P_ROLES), None)
-        if effect is None or len(found) < 2:
-            continue
-        other = Recipe(effect, found.get("se"), p)
-        other = replace(other, size_from_p=not other.has_statistic)
-        if share_agreeing(*(each.scores(sample, np.inf).z for each in (recipe, other))) > 0.9:
-            continue
-        assert recipe.effect
+def doubts_about_p(sets: Sets, found: StatisticSet, recipe: Recipe) -> list[Caveat]:
+    """Where p gives |z|: it may have been adjusted for multiplicity, or have a sign that is not its own."""
+    p, effect, label = recipe.p, recipe.effect, sets.file.input.label
+    if not (p and recipe.size_from_p):
+        return []
+    if evidence := _adjustment(sets, p, [name for name in found.names if name != p.name]):
         message = (
-            f"it has two sets of statistics, {recipe} and {listing(list(found.values()))}. To use the second, "
-            f"add {columns.options(found)}. To use the first, name {recipe.effect[1]} as {recipe.effect[0]} with --col."
+            f"{label}: {p.name} looks adjusted for multiple testing, since {evidence}. The model needs raw p-values"
         )
-        if recipe.effect[0] == "z" and not (recipe.p or recipe.beside):
-            raise columns.error(message)  # a lone z beside a full set is the input of the tool that wrote it
-        yield Caveat("unused_statistics", f"{columns.input.label}: {message}")
-        return
+        return [Caveat("adjusted_p", f"{message}, and with these it misses hits. Name the raw column.")]
+    is_an_effect = effect is not None and effect.role != "sign" and not recipe.has_statistic
+    if effect and is_an_effect and sets.values.suits(effect) and follows(*map(sets.values.of, (effect, p))) is False:
+        message = f"{label}: {effect.name} is not near 0 where {p.name} is near 1, so it is not the effect of that test"
+        return [Caveat("z_p_disagree", f"{message}, and its signs may be wrong. Name that test's own effect.")]
+    return []
+
+
+def _adjustment(sets: Sets, p: Column, beside: list[str]) -> str | None:
+    """Benjamini and Hochberg's and Bonferroni's adjustments both raise every p, keep their order and make many tie."""
+    rows = sets.values.rows
+    own = log_p(rows, p.name, p.role)
+    known = own <= 0
+    if known.sum() < 30 or len(np.unique(own[known])) > 0.9 * known.sum():
+        return None
+    if says_adjusted(p.name, beside):
+        return "its name says so and many of its values tie"
+    for other in (found.p for found in sets.found if found.p and found.p != p):
+        raw = log_p(rows, other.name, other.role)[known]
+        in_order = own[known][np.lexsort([own[known], raw])]
+        is_raised = (raw <= own[known] + 1e-3).all() and np.median(own[known] - raw) > 0.05
+        if is_raised and (in_order[1:] >= in_order[:-1] - 1e-2).all():
+            return f"it is never below {other.name} and keeps its order"
+    return None

@@ -27,6 +27,17 @@ def with_signs_checked(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, 
     return z
 
 
+def refuse_opposed_signs(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, usable: Bools) -> None:
+    """For a single table, in which no option could choose between the two."""
+    seen = Tally()
+    with_signs_checked(columns, recipe, rows, z, usable, seen)
+    if seen.counts["sign_conflict_in_tail"]:
+        raise columns.error(
+            f"a statistic and its effect have opposite signs ({seen.examples['sign_conflict_in_tail'][0]}). Name the "
+            "columns that are right with --z or --beta."
+        )
+
+
 def judge_signs(columns: Columns, recipe: Recipe, record: InputRecord) -> None:
     """Once every row is read: stop, or note what was flipped."""
     if recipe.hm_code:

@@ -1,8 +1,8 @@
 """Read one table that holds every study. Its rows and columns pass through as they are."""
 
-import re
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,15 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
-from csmgmm_cli.base.wording import counted
-from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.base.wording import counted, unused_name
+from csmgmm_cli.sumstats.columns.allele_columns import choose_frequency
+from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids, rows_are_variants
 from csmgmm_cli.sumstats.columns.names import MERGED_Z, UNSIGNED_MARK
-from csmgmm_cli.sumstats.columns.roles import Columns
-from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
+from csmgmm_cli.sumstats.options import KEPT_ROLES, ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.table_studies import TableStudy, studies_of_table
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import (
     check_filters_apply,
@@ -23,38 +26,48 @@ from csmgmm_cli.sumstats.study.filters import (
     low_quality,
     quality_columns,
 )
-from csmgmm_cli.sumstats.study.floor import SmallestP
 from csmgmm_cli.sumstats.study.gaps import missing_positions
-from csmgmm_cli.sumstats.study.plausibility import refuse_misnamed_p, refuse_mixed_decimal_marks
-from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
+from csmgmm_cli.sumstats.study.kept import Kept, kept_of, notes_on_kept, refuse_what_none_has
+from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_study, refuse_mixed_decimal_marks
+from csmgmm_cli.sumstats.study.sign_check import refuse_opposed_signs
+from csmgmm_cli.sumstats.study.statistic import Recipe, Scores, recipe_for
 from csmgmm_cli.sumstats.study.variants import Locator
-from csmgmm_cli.sumstats.study.z_source import floored_p
+from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
-from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord, no_rows
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
 
 _OWN = "column:"  # keeps the table's own names clear of ours
 
 
+def _refuse_options_for_files(columns: Columns, options: ReadOptions) -> None:
+    if options.on or options.palindromic != "auto" or options.tests or options.chains:
+        raise UsageError("--on, --chain, --palindromic and --test apply to separate files, not to a single table")
+    if options.z_from != "auto" and (options.z_columns or options.p_columns):
+        raise UsageError("--z-from does not apply to --z or --p, whose columns are used as they are")
+    named = {role for role, column in columns.named.items() if column}
+    if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info", "trait"}):
+        raise UsageError(
+            f"--col {unusable[0]} does not apply to a single table; name its statistics with --beta, --z or --p"
+        )
+
+
 class SingleTableReader:
     def __init__(self, columns: Columns, options: ReadOptions) -> None:
-        if options.on or options.palindromic != "auto" or options.z_from != "auto" or options.tests or options.chains:
-            raise UsageError(
-                "--on, --chain, --palindromic, --test and --z-from apply to separate files, not to a single table"
-            )
-        named = {role for role, column in columns.named.items() if column}
-        if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info", "trait"}):
-            raise UsageError(
-                f"--col {unusable[0]} does not apply to a single table; name its statistics with --z or --p"
-            )
+        _refuse_options_for_files(columns, options)
         self.columns, self.options, self.table = columns, options, columns.table
-        self.statistics = self._statistic_columns()
-        self.names = options.study_names([re.sub("(?is)^z_(?=.)", "", column) for column in self.statistics])
-        refuse_mixed_decimal_marks(columns, self.statistics)
-        self.smallest_p = [SmallestP() for _ in self.statistics]
-        self.recipes = [self._recipe(column) for column in self.statistics]
+        if not len(self.table.sample):
+            raise no_rows(columns.input.label)
+        sets = Sets(columns)
+        self.studies = studies_of_table(sets, options)
+        self.names = options.study_names([study.name for study in self.studies])
+        self.recipes = [self._recipe(study) for study in self.studies]
+        self.statistics = [recipe.columns[0] for recipe in self.recipes]
+        refuse_mixed_decimal_marks(columns, [column for recipe in self.recipes for column in recipe.columns])
+        self.z_sources = [ZSource(columns, recipe, options.z_from) for recipe in self.recipes]
+        prefer_molecular_ids([columns], besides=[*options.keys, options.region_column or ""])
         self.workspace = Workspace(options)
         self.locator = Locator(columns, self.workspace.codes.chromosomes, lenient=not options.exclude)
         self.group = columns.require(options.by, "--by") if options.by else None
@@ -62,55 +75,56 @@ class SingleTableReader:
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if self.region:
             columns.refuse_several_traits(self.region, "--regions", besides=self.group)
-        if options.min_maf is not None:
-            columns.choose_frequency()
+        if options.min_maf is not None or "frequency" in options.kept_names(1):
+            choose_frequency(columns, None)
         self.quality = quality_columns(columns, options)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
-        role = "p" if options.p_columns else "z"
-        columns.chosen |= {f"{role} {name}": column for name, column in zip(self.names, self.statistics, strict=True)}
+        self.sample_sizes: dict[int, str] = {}
+        self.kept: list[list[Kept]] = []
+        self.allele_columns: list[str] = []  # those of the studies that have their own
+        for at, (study, recipe) in enumerate(zip(self.studies, self.recipes, strict=True)):
+            self.warnings += doubts_about_p(sets, study.whole, recipe)
+            for role, column in filter(None, (recipe.effect, recipe.se, recipe.p)):
+                columns.chosen[f"{role} {self.names[at]}"] = column
+            own = self._own_columns(study)
+            if options.for_loci and "n" in own:
+                self.sample_sizes[at] = columns.chosen[f"n {self.names[at]}"] = own["n"]
+            if "effect_allele" in own and options.needs_signs and not options.z_columns:
+                self.allele_columns.append(own["effect_allele"])
+            self.kept.append(kept_of(options.kept_names(1), sets, study.whole, None, own))
+        refuse_what_none_has([columns], [[each for own in self.kept for each in own]], options)
         self.record = InputRecord(
-            columns.input.path, columns.input.label, "merged table", columns.chosen, ", ".join(self.statistics)
+            columns.input.path, columns.input.label, "merged table", columns.chosen, self._z_from()
         )
         self.records = [self.record]
-        # The sample size for z_NAME is n_NAME, and that for z1 is n1.
-        self.sample_sizes: dict[int, str] = {}
-        for at, column in enumerate(self.statistics):
-            if options.for_loci and MERGED_Z.fullmatch(column) and (n := columns.literal(f"n{column[1:]}")):
-                self.sample_sizes[at] = columns.chosen[f"n {self.names[at]}"] = n
 
-    def _statistic_columns(self) -> list[str]:
-        if self.options.statistic_columns:
-            flag = "--z" if self.options.z_columns else "--p"
-            found = [self.columns.require(name, flag) for name in self.options.statistic_columns]
-        else:
-            found = [column for column in self.table.columns if MERGED_Z.fullmatch(column)]
-            if len(found) < 2:
-                raise self.columns.error(
-                    "as the only input, it needs a z column for each study, but fewer than two are named z_* or z1, "
-                    f"z2. {self.columns.header} Name them, as in {self._suggestion()}, or give a file for each study."
-                )
-        if twice := [column for column in found if column in self.table.repeated.values()]:
-            raise self.columns.error(f"several columns are named {twice[0]}. Give them different names.")
-        return found
-
-    def _suggestion(self) -> str:
-        for role in ("z", "p"):
-            if len(found := lookalikes.for_role(role, self.table.sample, self.table.columns)) > 1:
-                return f"--{role} {shlex.quote(','.join(found[:8]))}"
-        return "--z A,B or --p A,B"
-
-    def _recipe(self, column: str) -> Recipe:
-        if self.options.p_columns:
-            refuse_misnamed_p(self.columns, column)
-            recipe = Recipe(p=("p", column), size_from_p=True, signed=False)
-        else:
-            recipe = Recipe(effect=("z", column), signed=UNSIGNED_MARK + column[2:] not in self.table.columns)
+    def _recipe(self, study: TableStudy) -> Recipe:
+        recipe = recipe_for(study.used, self.columns, self.options.z_from)
+        column = recipe.columns[0]
+        recipe = replace(recipe, signed=study.used.is_signed and UNSIGNED_MARK + column[2:] not in self.table.columns)
+        for each in filter(None, (recipe.effect if recipe.signed else None, recipe.p)):
+            refuse_misnamed_study(self.columns, each)
         if not recipe.signed and not self.options.accepts_unsigned:
             raise self.columns.error(
                 f"{column} holds or comes from two-sided p-values, which have no sign, and "
-                f"{self.options.needs_signs} needs signs. Give signed z-statistics with --z."
+                f"{self.options.needs_signs} needs signs. Give effects with --beta, or signed z-statistics with --z."
             )
         return recipe
+
+    def _own_columns(self, study: TableStudy) -> dict[str, str]:
+        """By role. The sample size for z_NAME is n_NAME, that for z1 is n1, and that for beta.x is N.x."""
+        first = study.used.names[0]
+        own = self.columns.with_label(study.whole.label, ("n", "frequency", "effect_allele"))
+        if MERGED_Z.fullmatch(first) and (n := self.columns.literal(f"n{first[1:]}")):
+            own["n"] = n
+        return own
+
+    def _z_from(self) -> str:
+        """A lone column goes by its name."""
+        recipes = [source.recipe for source in self.z_sources]
+        if all(len(recipe.columns) == 1 for recipe in recipes):
+            return ", ".join(self.statistics)
+        return "; and from ".join(map(str, recipes))
 
     def run(self, progress: Progress) -> Dataset:
         workspace, name, columns = self.workspace, ",".join(self.names), self.table.columns
@@ -123,20 +137,26 @@ class SingleTableReader:
         if invalid := self.record.tally.counts["invalid_position"]:
             examples = self.record.tally.examples_of("invalid_position")
             self.record.findings.append(f"{counted(invalid, 'row has', 'rows have')} no valid position{examples}.")
-        if not self.locator.columns:
+        of_variants = rows_are_variants(self.columns)
+        if of_variants and not self.locator.columns:
             self.record.findings.append(missing_positions(self.columns))
-        for column, smallest in zip(self.statistics, self.smallest_p, strict=True):
-            if smallest.is_surely_floor:
-                self.warnings.append(floored_p(f"{self.record.label}, column {column}", smallest))
+        kept = [each for own in self.kept for each in own]
+        self.record.findings += notes_on_kept(self.columns, kept, self.record, self.options)
+        for column, source in zip(self.statistics, self.z_sources, strict=True):
+            self.warnings += source.decide(self.record, f"{self.record.label}, column {column}")
+        self.record.z_from = self._z_from()
         codes = workspace.codes.final()
         self.warnings += workspace.exclusions.warnings(codes.chromosomes)
-        if self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1:  # an autosome keeps its code
-            spool = spool.refilled(codes.applied(batch.load()) for batch in spool.drain())
+        has_new_codes = (
+            self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1
+        )  # autosomes keep theirs
+        if has_new_codes or any(source.keeps_p for source in self.z_sources):
+            spool = spool.refilled(self._with_final_z(codes.applied(batch.load())) for batch in spool.drain())
         workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
 
         def caster() -> Callable[[pl.DataFrame], pl.DataFrame]:
-            frames = (self._present(batch.load()) for batch in spool.batches())
+            frames = (self._own(batch.load()) for batch in spool.batches())
             return lossless_caster(frames, self.table.sample.decimal_comma)
 
         return Dataset(
@@ -156,9 +176,27 @@ class SingleTableReader:
             traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
             region_column=self.options.region_column,
             region_labels=codes.regions,
+            of_variants=of_variants,
+            kept=self._kept_by_heading(),
         )
 
+    def _with_final_z(self, frame: pl.DataFrame) -> pl.DataFrame:
+        for at, source in enumerate(self.z_sources):
+            frame = source.applied(frame, at)
+        return frame
+
+    def _kept_by_heading(self) -> dict[str, pl.Expr]:
+        """A role has a column for each study, and a named column keeps its name."""
+        found = {}
+        for name in self.options.kept_names(1):
+            for at, own in enumerate(self.kept):
+                for each in (each for each in own if each.name == name):
+                    heading = f"{name}_{self.names[at]}" if name in KEPT_ROLES else each.columns[0]
+                    found[heading] = pl.col(each.in_frames(at))
+        return found
+
     def _clean(self, rows: Rows) -> Cleaned:
+        self._refuse_other_alleles(rows)
         seen = Tally()
         scores = [recipe.scores(rows, self.options.z_at_p_zero) for recipe in self.recipes]
         filtered = low_quality(rows, self.quality, self.options, seen.counts)
@@ -185,15 +223,17 @@ class SingleTableReader:
         excluded = first_reasons(len(rows), filtered)
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
         self._note_lost_peaks(data, scores, reasons)
-        for study, smallest in zip(scores, self.smallest_p, strict=True):
-            if study.log_p is not None:
-                smallest.add(np.where(reasons == KEPT, study.log_p, np.nan), None)
+        for at, (study, source) in enumerate(zip(scores, self.z_sources, strict=True)):
+            refuse_opposed_signs(self.columns, source.recipe, rows, study.z, reasons == KEPT)
+            if (log_p := source.observe(rows, study, reasons == KEPT)) is not None:
+                data[f"log_p{at}"] = log_p
+            data |= {kept.in_frames(at): kept.read(rows) for kept in self.kept[at]}
         with np.errstate(over="ignore"):
             data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}
         data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}
         frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
         p_zero = np.logical_or.reduce([study.p_zero for study in scores])
-        shown = {"invalid_statistic": self.statistics}
+        shown = {"invalid_statistic": [column for recipe in self.recipes for column in recipe.columns]}
         tally = Tally.of_block(rows, reasons, [study.z for study in scores], p_zero, shown)
         tally.add(seen)
         return Cleaned(without_a_reason(frame, excluded), with_a_reason(frame, reasons), tally)
@@ -208,5 +248,28 @@ class SingleTableReader:
             z = np.where(study.missing | study.invalid, 0, study.z)
             self.workspace.lost_peaks.add(at, with_a_reason(pl.DataFrame(data | {"z": z}), reasons))
 
-    def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
+    def _refuse_other_alleles(self, rows: Rows) -> None:
+        for other in self.allele_columns[1:]:
+            both = rows.text(self.allele_columns[0]).is_not_null() & rows.text(other).is_not_null()
+            if both.gather(differing_rows(rows, self.allele_columns[0], other)).any():
+                options = " ".join(
+                    f"--col {at + 1}:{r.effect.role}={shlex.quote(r.effect.name)}"
+                    for at, r in enumerate(self.recipes)
+                    if r.effect
+                )
+                raise self.columns.error(
+                    f"{self.allele_columns[0]} and {other} differ, and a single table's alleles are not aligned. "
+                    f"Give the file once for each study, with {options}."
+                )
+
+    def _own(self, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})
+
+    def _present(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """With the z that were computed from an effect."""
+        table = self._own(frame)
+        for at, recipe in enumerate(self.recipes):
+            if len(recipe.columns) > 1:
+                z = (frame[f"z{at}"] + 0.0).fill_nan(None)
+                table = table.with_columns(z.alias(unused_name(f"z_{self.names[at]}", table.columns, "_used")))
+        return table

@@ -9,24 +9,23 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.annotations.liftover import Chain
+from csmgmm_cli.sumstats.columns.allele_columns import allele_in_label, choose_frequency, swap_option
 from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
 from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.sets.choice import choose_set
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
-from csmgmm_cli.sumstats.study.plausibility import (
-    refuse_misnamed_columns,
-    refuse_mixed_decimal_marks,
-    unused_statistics,
-)
+from csmgmm_cli.sumstats.study.kept import kept_of
+from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_columns, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.sign_check import judge_signs, with_signs_checked
-from csmgmm_cli.sumstats.study.statistic import Scores, choose_recipe
+from csmgmm_cli.sumstats.study.statistic import Scores, hm_code_for, recipe_for
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.codes import NO_CODE
-from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.table.input_record import InputRecord, no_rows
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
 
 
@@ -56,12 +55,18 @@ class Study:
         self.columns, self.table, self.options = columns, columns.table, options
         self.region_names, self.exclusions = codes.regions, workspace.exclusions
         self.label = columns.input.label
-        self.recipe = choose_recipe(columns, options.z_from)
+        if not len(self.table.sample):
+            raise no_rows(self.label)
+        choice = choose_set(columns)
+        self.sets, self.statistics = choice.sets, choice.chosen
+        self._follow_the_label()
+        self.recipe = recipe_for(self.statistics, columns, options.z_from)
+        columns.chosen.update(filter(None, (self.recipe.effect, self.recipe.se, self.recipe.p)))
         may_give_z = self.recipe.all_columns if columns.format.p_is_the_test else self.recipe.columns
         refuse_mixed_decimal_marks(columns, may_give_z)
-        refuse_misnamed_columns(columns, self.recipe)
+        refuse_misnamed_columns(self.sets, self.recipe)
         if not self.recipe.signed and not options.accepts_unsigned:
-            likely = signed_lookalike(columns, self.recipe) or {"beta": "COLUMN"}
+            likely = signed_lookalike(self.sets, self.recipe) or {"beta": "COLUMN"}
             raise columns.error(
                 f"its statistics have no sign, and {options.needs_signs} needs signs. Give a file with z, beta "
                 f"or an odds ratio, or name that column, as in {columns.options(likely)}."
@@ -74,13 +79,27 @@ class Study:
             )
         self.chain = Chain(chain, codes.chromosomes) if chain else None
         self.alleles = AlleleReader(columns, codes.alleles)
-        columns.choose_frequency()
+        choose_frequency(columns, columns.chosen.get("effect_allele"))
         self.quality = quality_columns(columns, options)
         self.marks = RowMarks(columns, options)
         self.z_source = ZSource(columns, self.recipe, options.z_from)
-        self.warnings = list(unused_statistics(columns, self.recipe))
+        self.warnings = [*choice.warnings(), *doubts_about_p(self.sets, self.statistics, self.recipe)]
         self.record = InputRecord(columns.input.path, self.label, columns.format.name, columns.chosen, str(self.recipe))
-        self.record.swap_option = columns.swap_option()
+        self.record.swap_option = swap_option(columns)
+        names, hm_code = options.kept_names(columns.number), hm_code_for(self.statistics, columns)
+        if "n" in names:
+            columns.choose("n", lenient=True)
+        self.kept = kept_of(names, self.sets, self.statistics, hm_code, columns.chosen)
+
+    def _follow_the_label(self) -> None:
+        """beta_A2 is the effect of A2. But beside beta_new, beta_ref is that of a reference study."""
+        columns, label = self.columns, self.statistics.label
+        allele = allele_in_label(columns, label)
+        if allele and not {"effect_allele", "other_allele"} & columns.named.keys():
+            others = [found.label for found in self.sets.tests() if found.is_signed and found.label]
+            if "ref" not in label or all(allele_in_label(columns, other) for other in others):
+                columns.named["effect_allele"] = allele
+        columns.follow_label(label)
 
     def wanted_columns(self, needs: Needs) -> tuple[list[str], set[str]]:
         """The columns to parse, and those among them that are wanted only as numbers."""
@@ -89,7 +108,9 @@ class Study:
         text += [column for _, *twins in self.columns.twins for column in twins]
         text += [needs.region] if needs.region else []
         text += [self.locator.id] if needs.ids and self.locator.id else []
-        numeric = self.recipe.numeric_columns(self.z_source.uses_p or self.z_source.tool_corrects_p)
+        text += [column for kept in self.kept if kept.role in (None, "p") for column in kept.columns]
+        numeric = self.recipe.numeric_columns(self.z_source.uses_p or self.columns.format.p_is_the_test)
+        numeric += [column for kept in self.kept for column in kept.columns]
         numeric += [*self.quality.values(), *needs.extras.values()]
         others = self.recipe.all_columns
         if needs.positions:
@@ -115,11 +136,11 @@ class Study:
         values = {name: column for part in parts for name, column in part.values.items()}
         reasons = first_reasons(len(rows), *(part.faults for part in parts))
         values["z"] = with_signs_checked(self.columns, self.recipe, rows, scores.z, reasons == KEPT, seen)
-        self.z_source.observe(rows, scores.z, scores.log_p, reasons == KEPT)
-        if self.z_source.keeps_p and scores.log_p is not None:
-            values["log_p"] = scores.log_p.astype(np.float32)  # which gives z to eight digits
+        if (log_p := self.z_source.observe(rows, scores, reasons == KEPT)) is not None:
+            values["log_p"] = log_p
+        values |= {kept.in_frames(self.columns.number - 1): kept.read(rows) for kept in self.kept}
         if self.recipe.p and scores.missing.any():
-            has_p = ~np.isnan(rows.numbers(self.recipe.p[1]))
+            has_p = ~np.isnan(rows.numbers(self.recipe.p.name))
             seen.counts["only_p"] += int(np.count_nonzero(has_p & (reasons == reason_code("missing_statistic"))))
         shown = {
             "invalid_statistic": self.recipe.columns,
@@ -140,12 +161,14 @@ class Study:
         self.record.refuse_if_mostly_lost()
         judge_signs(self.columns, self.recipe, self.record)
         needs_signs = bool(self.options.needs_signs)
+        of_the_source = self.z_source.decide(self.record, self.label)
+        self.record.z_from = str(self.z_source.recipe)
         return [
             *self.warnings,
-            *self.z_source.decide(self.record),
+            *of_the_source,
             *self.record.caveats([], needs_signs and self.recipe.signed),
             *filters_without_values(self.columns, self.quality, self.record),
-            *report_gaps(self.columns, self.recipe, self.locator, self.record, self.options),
+            *report_gaps(self.sets, self.recipe, self.locator, self.record, self.options),
         ]
 
     def _statistic(self, rows: Rows, scores: Scores) -> _Part:

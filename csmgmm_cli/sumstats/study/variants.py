@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.sumstats.columns import lookalikes
+from csmgmm_cli.sumstats.columns.allele_columns import allele_columns, is_pair
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
@@ -24,6 +26,9 @@ class Locator:
         self.chromosomes = chromosomes
         self.id, self.mt_is_25 = columns.choose_id(), columns.format.mt_is_25
         found = [columns.find(role, lenient=lenient) for role in ("chromosome", "position")]
+        if found[0] and not found[1] and not lenient:  # its positions are taken by their looks only if ids will not do
+            likely = lookalikes.by_name("position", columns.table.sample, columns.unused)
+            found[1] = next((column for column in likely if _ids_repeat_apart(columns, self.id, column)), None)
         usable = [column for column in found if column and columns.has_values(column)]
         # A column such as chr_pos may hold 1:12345, like an id.
         located = [column for column in (*usable[-1:], self.id) if column and self._locates(columns, column)]
@@ -32,6 +37,7 @@ class Locator:
         self.pair = usable if len(usable) == 2 and usable[1] not in located else []
         self.within = located[0] if located and not self.pair else None
         self.grouped_by_points = bool(self.pair) and columns.table.sample.groups_by_points(self.pair[1])
+        self.ids_repeat_apart = bool(self.pair) and not lenient and _ids_repeat_apart(columns, self.id, self.pair[1])
         if self.columns:
             columns.chosen |= {"chromosome": self.columns[0], "position": self.columns[-1]}
 
@@ -69,6 +75,15 @@ class Locator:
         return np.where(known, codes, NO_CODE), np.where(known, numbers, 0).astype(np.uint32), ~valid & ~unplaced
 
 
+def _ids_repeat_apart(columns: Columns, ids: str | None, position: str) -> bool:
+    """Whether rows in different places share an id, as those with a placeholder such as `novel` do."""
+    if not ids:
+        return False
+    sample = columns.table.sample
+    pairs = pl.DataFrame({"id": sample.text(ids), "position": sample.text(position)}).drop_nulls().unique()
+    return bool(pairs["id"].is_duplicated().any())
+
+
 def _once_for_each_id(rows: Rows, column: str | None, parse: Callable[[Rows], Sequence[Any]]) -> list[Any]:
     """`parse` reads only this column. A QTL file repeats an id for each gene nearby, and ids are slow to parse."""
     if not column:
@@ -87,13 +102,12 @@ class AlleleReader:
     """A table's effect and other alleles. `count` says how many of the two it has."""
 
     def __init__(self, columns: Columns, alleles: Alleles) -> None:
-        columns.choose_alleles()
-        self.alleles = alleles
-        self.roles = {role: columns.chosen[role] for role in _ALLELE_ROLES if role in columns.chosen}
+        self.alleles, self.roles = alleles, allele_columns(columns)
+        columns.chosen |= self.roles
         self.within, self.regex = (None, "") if self.roles else _alleles_within(columns)
         if self.within:
             columns.chosen |= {"effect_allele": self.within, "other_allele": self.within}
-        self.paired = len(self.roles) == 1 and columns.is_pair(*self.roles.values())
+        self.paired = len(self.roles) == 1 and is_pair(columns, *self.roles.values())
         self.count = 2 if self.within or self.paired else min(len(self.roles), 2)
         seen = {text for texts in self._texts(columns.table.sample).values() for text in texts.drop_nulls().unique()}
         # Files with only 1 and 2 use them as labels, not as A and C.

@@ -87,10 +87,15 @@ class RegionNames(_Codebook):
     def encode(self, texts: pl.Series) -> Ints:
         return self._encode(texts, str)
 
-    def in_order(self) -> tuple[list[str], Ints]:
-        """Once all is read: the labels sorted, and each code's place among them."""
-        labels = sorted(self.codes)
-        return labels, np.argsort([self.codes[label] for label in labels]).astype(np.int32)
+    def in_order(self, to_match: Callable[[pl.Series], pl.Series]) -> tuple[list[str], Ints]:
+        """Once all is read: the labels sorted, and each code's place among them.
+
+        Labels that are the same `to_match` are one region, under the first of them.
+        """
+        written = pl.Series("region", list(self.codes), pl.String)
+        labels = pl.DataFrame([written, to_match(written).alias("key")]).select(pl.col("region").min().over("key"))
+        distinct, places = np.unique(labels.to_series().to_list(), return_inverse=True)
+        return distinct.tolist(), places.astype(np.int32)
 
 
 class Chromosomes(_Codebook):
@@ -151,8 +156,9 @@ class Codes:
     alleles: Alleles = field(default_factory=Alleles)
     regions: RegionNames = field(default_factory=RegionNames)
 
-    def final(self) -> FinalCodes:
-        (chromosomes, of_chromosomes), (regions, of_regions) = self.chromosomes.in_order(), self.regions.in_order()
+    def final(self, to_match: Callable[[pl.Series], pl.Series] = lambda labels: labels) -> FinalCodes:
+        chromosomes, of_chromosomes = self.chromosomes.in_order()
+        regions, of_regions = self.regions.in_order(to_match)
         new_codes = {"chromosome": np.append(of_chromosomes, NO_CODE), "region": np.append(of_regions, np.int32(-1))}
         return FinalCodes(chromosomes, regions, new_codes)
 

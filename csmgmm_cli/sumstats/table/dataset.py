@@ -18,6 +18,10 @@ from csmgmm_cli.sumstats.table.spool import Batch, Spool
 Progress = Callable[[int | None], None]
 
 
+def kept_column(study: int, name: str) -> str:
+    return f"kept{study}:{name}"
+
+
 @dataclass
 class Dataset:
     """Rows in their final order.
@@ -45,6 +49,8 @@ class Dataset:
     repeated: list[int] = field(default_factory=list)  # the studies whose rows join every group or region
     region_column: str | None = None
     region_labels: list[str] = field(default_factory=list)
+    of_variants: bool = True  # and not of CpGs, genes or the like, which have no alleles and no LD
+    kept: dict[str, pl.Expr] = field(default_factory=dict)  # the columns of --keep, by their headings
 
     @property
     def rows(self) -> int:
@@ -97,6 +103,9 @@ class Dataset:
             labels.append(chromosome + ":" + frame["position"].cast(pl.String))
         labels.append("line " + frame["line" if "line" in frame.columns else "line0"].cast(pl.String))
         return pl.select(label=pl.coalesce(labels)).to_series()
+
+    def kept_in(self, frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.select(expression.alias(heading) for heading, expression in self.kept.items())
 
     def names_of(self, rows: Ints) -> list[str]:
         return self.labels(self.take(rows)).to_list()

@@ -13,6 +13,10 @@ from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Table
 from csmgmm_cli.sumstats.table.ledger import MALFORMED_REASONS, Tally
 
 
+def no_rows(label: str) -> InputError:
+    return InputError(f"{label}: it has a header but no rows. Check the step that made it.")
+
+
 @dataclass(frozen=True)
 class Part:
     """A file that has been read to its end."""
@@ -84,7 +88,7 @@ class InputRecord:
         tally = self.tally
         lost = sum(tally.dropped[reason] for reason in (*MALFORMED_REASONS, "missing_key")) + tally.counts["only_p"]
         if not tally.read:
-            raise InputError(f"{self.label}: it has a header but no rows. Check the step that made it.")
+            raise no_rows(self.label)
         none_left = not tally.used
         if none_left or 2 * lost > tally.read - tally.dropped["other_test"]:
             raise InputError(
@@ -115,6 +119,13 @@ class InputRecord:
                 "filtered_input",
                 f"{listing(filtered)}: almost no p-value is large, so the input looks filtered to small p. The "
                 "model learns the null from the other rows, and without them its FDR is wrong. Use the whole file.",
+            )
+        if deflated := [where[at] for at in np.flatnonzero((usable >= 100) & (small > usable / 2))]:
+            yield Caveat(
+                "deflated_z",
+                f"{listing(deflated)}: over half of the p-values are above 0.8, so hits will be missed. These may be "
+                "effects given as z, or p-values that were adjusted for multiple testing. Give z, raw p, or each "
+                "effect with its SE.",
             )
         if needs_signs and (one_signed := [where[at] for at in np.flatnonzero((usable >= 30) & (negative == 0))]):
             yield Caveat(

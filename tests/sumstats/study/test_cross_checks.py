@@ -205,10 +205,10 @@ def test_the_options_that_a_refusal_suggests_work_when_pasted(cli, names):
 def test_what_is_not_found_is_said_with_the_columns_that_look_like_it(cli):
     frame, z = consistent()
     odd = frame.select("EA", "OA", "P", **{"my_marker": "SNP", "log_hr": "BETA"})
-    messages = cli("harmonize", save(odd, "it.tsv")).err
-    assert messages.count("[column_not_used]") == 2
-    options = [word for line in messages.splitlines()[:2] for word in pasted(line)]
-    np.testing.assert_allclose(harmonized(cli, odd, *options), z, atol=1e-6)
+    message = cli("harmonize", save(odd, "it.tsv")).err
+    assert message.count("[column_not_used]") == 1
+    np.testing.assert_allclose(harmonized(cli, odd, *pasted(message)), z, atol=1e-6)
+    assert warning_codes() == set()
     moved = save(frame.rename({"BP": "pos_hg38"}), "it.tsv")
     assert "add --col 1:chromosome=CHR --col 1:position=pos_hg38" in cli("harmonize", moved).err
     texts = save(frame.with_columns(INFO=pl.lit("R2=0.1")), "it.tsv")

@@ -13,7 +13,12 @@ from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
-TRAPS = json.loads((SHARED / "traps" / "cases.json").read_text()) if SHARED.is_dir() else [{}]
+TRAPS = [
+    {"folder": path.parent, **case}
+    for path in sorted(SHARED.glob("traps/**/cases.json"))
+    if path.parent.name != "loci"
+    for case in json.loads(path.read_text())
+] or [{}]
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}
 COLUMNS = {"chrom": "chromosome", "pos": "base_pair_location"}
 REAL = SHARED / "real"
@@ -249,7 +254,7 @@ def test_each_trap_is_read_rightly(cli, case, monkeypatch):
         return subprocess.CompletedProcess(command, outcome.code, outcome.out, outcome.err)
 
     monkeypatch.setattr(subprocess, "run", in_process)
-    monkeypatch.chdir(SHARED / "traps")
+    monkeypatch.chdir(case["folder"])
     assert checker["is_right"](case["arguments"].split(), case["right"], ".")
 
 

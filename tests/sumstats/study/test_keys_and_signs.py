@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from tests.helpers import read_table, record, save, text_file, warning_codes
-from tests.sumstats.study.test_cross_checks import ROWS, consistent, harmonized, pasted
+from tests.sumstats.study.test_cross_checks import ROWS, consistent, harmonized
 
 PLAIN = {
     "EA": "effect_allele",
@@ -32,11 +32,11 @@ def test_names_with_one_prefix_or_suffix_are_known(cli, pattern):
 
 
 @pytest.mark.parametrize("name", ["U", "score", "whatever"])
-def test_a_signed_column_that_follows_p_is_offered_with_its_alleles(cli, name):
+def test_a_signed_column_that_follows_p_gives_its_sign(cli, name):
     frame, z = consistent()
     frame = frame.select("SNP", "EA", "OA", "P", pl.Series(name, z * np.random.default_rng(0).uniform(20, 30, ROWS)))
-    message = cli("harmonize", save(frame, "it.tsv")).err
-    np.testing.assert_allclose(harmonized(cli, frame, *pasted(message)), z, atol=1e-6)
+    np.testing.assert_allclose(harmonized(cli, frame), z, atol=1e-6)
+    assert record()["inputs"][0]["z_from"] == f"P, with the sign of {name}"
 
 
 def test_ids_that_count_rows_do_not_join_two_files(cli):

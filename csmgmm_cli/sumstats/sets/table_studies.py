@@ -1,0 +1,116 @@
+"""The studies of a single table: the columns that the user names, its z_* columns, or its two sets."""
+
+import re
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+
+from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.names import MERGED_Z
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.named import around_named, misnamed, true_role
+from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, StatisticSet
+
+_FLAGS = {"statistic": "--z", "effect": "--beta", "p": "--p"}
+_ONE_SAMPLE = 0.7  # two sets whose z correlate more are likely two analyses of one study
+
+
+@dataclass(frozen=True)
+class TableStudy:
+    name: str
+    used: StatisticSet  # what gives its z
+    whole: StatisticSet  # with the columns beside those, for --keep
+
+
+def studies_of_table(sets: Sets, options: ReadOptions) -> list[TableStudy]:
+    columns = sets.file
+    merged = [name for name in columns.table.columns if MERGED_Z.fullmatch(name)]
+    if options.beta_columns:
+        studies = [_of_effect(sets, columns.require(name, "--beta")) for name in options.beta_columns]
+    elif options.statistic_columns:
+        role = "z" if options.z_columns else "p"
+        studies = [
+            _of_one(sets, Column(role, columns.require(name, f"--{role}"))) for name in options.statistic_columns
+        ]
+    elif len(merged) > 1:
+        studies = [_of_one(sets, Column("z", name)) for name in merged]
+    else:
+        studies = [TableStudy(found.title, found, found) for found in _the_two_sets(sets)]
+    names = [name for study in studies for name in study.used.names]
+    if twice := [name for name in names if name in columns.table.repeated.values()]:
+        raise columns.error(f"several columns are named {twice[0]}. Give them different names.")
+    if shared := [name for name in names if names.count(name) > 1]:
+        raise columns.error(
+            f"{shared[0]} would serve two studies. Name an effect of each study, each with its own SE or p."
+        )
+    return studies
+
+
+def _of_one(sets: Sets, column: Column) -> TableStudy:
+    """The column is used as it is, without the others of its set."""
+    if found := true_role(sets, column):
+        raise sets.file.error(f"{misnamed(column, *found)} Name each study's effect, as in {_option(sets)}.")
+    alone = StatisticSet().with_columns([column])
+    whole = (sets.holding(column.name) or alone).without([column.name]).with_columns([column])
+    return TableStudy(re.sub("(?is)^z_(?=.)", "", column.name), alone, whole)
+
+
+def _of_effect(sets: Sets, name: str) -> TableStudy:
+    home = sets.holding(name)
+    effect = home.effect if home and home.effect and home.effect.name == name else Column("beta", name)
+    found = around_named(sets, [effect])
+    if true_role(sets, effect) or not found.is_signed:
+        raise sets.file.error(
+            f"--beta names {name}, but it is not an effect with an SE or a p-value of its own. {sets.file.header} "
+            f"Name the studies as in {_option(sets)}."
+        )
+    return TableStudy(found.title, found, found)
+
+
+def _candidates(sets: Sets) -> list[StatisticSet]:
+    """In the order of their columns. Lone p-values count only where no set has a sign."""
+    tests = sets.tests()
+    found = [each for each in tests if each.is_signed] or tests
+    whole = [each for each in found if len(each.columns) > 1]
+    found = whole if len(whole) > 1 else found
+    return sorted(found, key=lambda each: min(map(sets.file.table.columns.index, each.names)))
+
+
+def _the_two_sets(sets: Sets) -> list[StatisticSet]:
+    found, columns = _candidates(sets), sets.file
+    if len(found) < 2:
+        raise columns.error(
+            "as the only input, it needs statistics for each study, but it has fewer than two sets of them. "
+            f"{columns.header} Name them, as in {_option(sets)}, or give a file for each study."
+        )
+    described = f"it has {len(found)} sets of statistics: {listing(list(map(str, found)), 8)}"
+    if len(found) > 2:
+        raise columns.error(f"{described}. Name those that are the studies, as in {_option(sets)}.")
+    of_one_tool = any(each.of_the_format for each in found) and not columns.format.labels
+    if of_one_tool or _correlation(sets, *found) > _ONE_SAMPLE:
+        raise columns.error(
+            f"{described}. They look like two analyses of one study. Give a file for each study or, if they are two "
+            f"studies, name them with {_option(sets)}."
+        )
+    return found
+
+
+def _correlation(sets: Sets, first: StatisticSet, second: StatisticSet) -> float:
+    z = np.array([sets.values.z(first), sets.values.z(second)])
+    z = np.clip(z[:, np.isfinite(z).all(axis=0)], -2, 2)  # or shared signals would count
+    return abs(float(np.corrcoef(z)[0, 1])) if z.shape[1] > 20 and np.ptp(z, axis=1).all() else 0.0
+
+
+def _option(sets: Sets) -> str:
+    """The first two sets, by the first part that both have."""
+    pair = _candidates(sets)[:2]
+    for part in ("effect", "statistic", "p"):
+        named = [column for found in pair if (column := found.part(part)) and column.role in ("p", *_ROLES_OF_EFFECTS)]
+        if len(named) == 2:
+            return f"{_FLAGS[part]} {shlex.quote(','.join(column.name for column in named))}"
+    return "--beta A,B, --z A,B or --p A,B"
+
+
+_ROLES_OF_EFFECTS = [role for role, part in PART_OF.items() if part in ("effect", "statistic")]
