@@ -5,7 +5,6 @@ EXAMPLE_DESIGN = --rows 20000 --seed 1 --shares 0.04,0.012,0.006 --effects unifo
 LD_DESIGN = --unit locus --rows 20000 --seed 1 --shares 0.2,0.15 --distinct 0.5 --effects exponential:4,3 --swapped 0.3
 MEDIATOR_DESIGN = --mediators --rows 5000 --seed 1 --shares 0.05,0.01 --effects uniform:3,6
 LD_PAIR = example_data/ld/study1.tsv.gz example_data/ld/study2.tsv.gz
-PAIR = example_data/study1.tsv.gz example_data/study2.tsv.gz
 
 # Everything is installed at the versions of constraints.txt. An isolated build would fetch the newest build tools.
 INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --no-build-isolation --no-compile
@@ -31,12 +30,15 @@ unexport PYTHONDONTWRITEBYTECODE
 	touch $@
 
 demo: .venv/.product
+	@printf '\n== Which CpGs mediate an effect? Each has two regressions.\n'
 	$(CSMGMM) mediation example_data/cpgs/mediators.tsv.gz --keep beta,se,gene --report --out results/demo/mediators.tsv
+	@printf '\n== At which loci do two traits share a causal variant?\n'
 	$(CSMGMM) pleiotropy $(LD_PAIR) --unit locus --report --out results/demo/loci.tsv
-	$(CSMGMM) mediation $(PAIR) --out results/demo/mediation.tsv
-	$(CSMGMM) pleiotropy $(PAIR) example_data/study3.tsv.gz --out results/demo/pleiotropy.tsv.gz --report
-	$(CSMGMM) replicate $(PAIR) --model adaptive --out results/demo/replicate.parquet
-	$(CSMGMM) estimate-rho $(PAIR)
+	@printf '\n== The same traits, variant by variant, with the published model.\n'
+	$(CSMGMM) pleiotropy $(LD_PAIR) --report --out results/demo/variants.tsv.gz
+	@printf '\n== Which of their variants also have the same sign in both?\n'
+	$(CSMGMM) replicate $(LD_PAIR) --out results/demo/replicate.parquet
+	@printf '\nOpen mediators.html, loci.html or variants.html in results/demo.\n'
 
 test: .venv/.development
 	$(BIN)/ruff check .

@@ -38,6 +38,7 @@ def region_posterior(fit, z, position):
     stronger, divisors = np.abs(z).max(axis=0).argmax(), np.sqrt(1 + (fit["z_error"] * np.abs(z).max(axis=0)) ** 2)
     z, rho = z / divisors, fit["rho"] / divisors.prod()
     size = len(z) / fit["typical_size"] if fit["typical_size"] else 1
+    size = np.ptp(position) / fit["reference_span"] if fit["reference_span"] else size
     near_by_chance = 1 - (1 - min(fit["near"] / np.ptp(position), 1)) ** 2
     for hypothesis in fit["hypotheses"]:
         label = hypothesis["signals"]
@@ -57,6 +58,9 @@ def region_posterior(fit, z, position):
             weights *= np.array(is_near) / near_by_chance ** (len(signals) - 1)
         terms = [sum(own[row] for own, row in zip(ratios, choice, strict=True)) for choice in choices]
         prior = np.log(hypothesis["weight"] * size ** len(signals))
+        if "within" in label and fit["reference_span"]:
+            near_in_the_reference = 1 - (1 - fit["near"] / fit["reference_span"]) ** 2
+            prior += (len(signals) - 1) * np.log(near_by_chance / near_in_the_reference)
         logs[label] = prior + logsumexp(terms, b=weights)
         if len(signals) == 1 and len(studies) == z.shape[1] and not (fit["same_sign"] and signs == "mixed"):
             shared.append(prior + ratios[0])

@@ -22,6 +22,10 @@ def genome_place(chromosome: Ints, position: Ints) -> Ints:
     return (chromosome.astype(np.int64) << 33) + position
 
 
+def chromosome_and_position(place: int) -> tuple[int, int]:
+    return divmod(int(place), 1 << 33)
+
+
 def run_starts(values: Ints) -> Ints:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])

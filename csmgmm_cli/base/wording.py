@@ -1,5 +1,6 @@
 """Small pieces of messages and of users' text."""
 
+import re
 from collections.abc import Container
 
 
@@ -17,6 +18,27 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 def printable(text: str) -> str:
     """Users' text with its control characters spelled out, so that it cannot forge a line or drive a terminal."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def short(text: str, most: int = 28) -> str:
+    """A name that fits on an axis. Its ends are kept, as they tell file names apart."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 - most + 1 :]}"
+
+
+def short_names(names: list[str], most: int) -> list[str]:
+    """Short, and still distinct. Where they must be cut, the words that they all share go first."""
+    if all(len(name) <= most for name in names):
+        return list(map(printable, names))
+    words = [re.findall(r"[^\W_]+", name) for name in names]
+    shared = set.intersection(*map(set, words))
+    own = ["_".join(word for word in each if word not in shared) for each in words]
+    reduced = [name if len(name) <= most else rest or name for name, rest in zip(names, own, strict=True)]
+    for choice in (reduced, names):
+        shown = [short(name, most) for name in choice]
+        if len(set(shown)) == len(shown):
+            return shown
+    return [f"{number}: {short(name, most - 3)}" for number, name in enumerate(names, 1)]
 
 
 def unused_name(name: str, taken: Container[str], suffix: str) -> str:

@@ -69,6 +69,7 @@ def analyze_loci(
     regions: ArrayLike | None = None,
     one_region: bool = False,
     sample_size: ArrayLike | None = None,
+    floored: ArrayLike | None = None,
     fdr: float = 0.1,
     rho: ArrayLike | Literal["auto"] | None = None,
     at_least: int | None = None,
@@ -81,7 +82,8 @@ def analyze_loci(
 
     Regions are drawn around peaks, which needs each row's chromosome and position. Instead, `regions` may give each
     row a label, such as its gene, and the results are then in the labels' sorted order; or `one_region` takes all
-    rows as one. `sample_size` has the shape of z. `rho` is estimated for two studies unless it is given.
+    rows as one. `sample_size` has the shape of z, and so has `floored`, which is true where a z comes from a
+    floored p. `rho` is estimated for two studies unless it is given.
     """
     scale = _as_option(null_scale)
     options = ModelOptions(
@@ -106,7 +108,8 @@ def analyze_loci(
         chromosome=np.zeros(rows, np.uint8) if chromosome is None else _numbered(chromosome),
         position=np.zeros(rows, np.uint32) if position is None else _positions(position),
         region=None if regions is None else _numbered(regions),
-        root_n=None if sample_size is None else _root_n(sample_size, statistics.shape),
+        root_n=None if sample_size is None else root_of_sample_size(_like(statistics, sample_size, "sample_size")),
+        floored=None if floored is None else _like(statistics, floored, "floored") != 0,
     )
     return infer_loci(data, settings, noise)
 
@@ -118,11 +121,11 @@ def _positions(position: ArrayLike) -> Ints:
     return places.astype(np.uint32)
 
 
-def _root_n(sample_size: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    sizes = np.asarray(sample_size, dtype=float)
-    if sizes.shape != shape:
-        raise InputError(f"sample_size needs the shape of z, {shape}, not {sizes.shape}")
-    return root_of_sample_size(sizes)
+def _like(z: Floats, values: ArrayLike, name: str) -> Floats:
+    array = np.asarray(values, dtype=float)
+    if array.shape != z.shape:
+        raise InputError(f"{name} needs the shape of z, {z.shape}, not {array.shape}")
+    return array
 
 
 def _numbered(labels: ArrayLike) -> Ints:

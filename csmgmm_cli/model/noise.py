@@ -10,6 +10,8 @@ from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.settings import NullScale, Settings
 
+_NOTABLE_SCALE = 1.02
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -24,6 +26,15 @@ class Noise:
     @property
     def may_be_correlated(self) -> bool:
         return self.estimate_rho or is_correlated(self.correlation)
+
+    @property
+    def options_to_undo_estimates(self) -> list[str]:
+        """Once the estimates are made: the options that would set aside those that change anything."""
+        changes = {
+            "--rho 0": self.estimate_rho and is_correlated(self.correlation),
+            "--null-scale 1": self.estimate_scales and self.scales.max() > _NOTABLE_SCALE,
+        }
+        return [option for option, changed in changes.items() if changed]
 
 
 def resolve_noise(

@@ -80,6 +80,9 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
     peaks_apart, z_error = int(record.get("peaks_apart", 500_000)), float(record.get("z_error", 0))
     if not (0 <= near < 2**32 and 100_000 <= peaks_apart < 2**32 and 0 <= z_error <= 1):
         raise ValueError("near, peaks_apart or z_error is out of range")
+    reference_span = record.get("reference_span")
+    if not (reference_span is None or 1_000 <= reference_span < 2**32):
+        raise ValueError("reference_span is out of range")
     configurations = Configurations(hypothesis, signed, is_correlated(common["correlation"]), near)
     by_label = {each["signals"]: each["weight"] for each in record["hypotheses"]}
     weights = _weights([by_label[label] for label in configurations.labels], (len(configurations.labels),))
@@ -90,6 +93,7 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
         weights=np.maximum(weights, 1e-300),
         magnitude_weights=magnitudes,
         is_of_genes=bool(record.get("of_genes", size is None)),
+        reference_span=reference_span,
         typical_size=size,
         peaks_apart=peaks_apart,
         z_error=z_error,

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.arrays import Floats, chromosome_and_position
 from csmgmm_cli.base.wording import unused_name
-from csmgmm_cli.model.loci.cautions import CAUTIONS
+from csmgmm_cli.model.loci.cautions import CAUTIONS, MissingPeak
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.annotations.genes import Genes
@@ -36,12 +36,13 @@ class LocusTables:
         columns = [chromosome, *extent, *lead]
         if dataset.region_column:  # genes had `direction` here first, and scripts cut columns by number
             columns.append(regions["direction"])
-        columns += regions.drop(*extent.columns, "direction", "caution").get_columns()
+        columns += regions.drop(*extent.columns, "direction", "caution", "lfdr_default").get_columns()
         if genes:
             columns += genes.nearest(chromosome, lead["lead_position"]).get_columns()
         if not dataset.region_column and len(dataset.names) == 2 and results[self.groups[0]].fit.signed:
             columns.append(regions["direction"])
-        columns += [regions["caution"], code.alias("#code")]
+        details = self._caution_details(regions, lead["lead_id"])
+        columns += [regions["caution"], details, regions["lfdr_default"], code.alias("#code")]
 
         keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
         self.key_columns = [key.name for key in keys]  # of --by and --regions
@@ -61,6 +62,11 @@ class LocusTables:
         """The significant regions."""
         return self.regions.filter("significant").sort("lfdr", maintain_order=True)
 
+    def best_candidates(self) -> pl.DataFrame:
+        """For a run without hits: the regions that came nearest, other than those with distinct variants."""
+        others = self.regions.filter(pl.col("posterior_distinct") <= 0.5)
+        return others.sort("lfdr", maintain_order=True)
+
     def distinct(self) -> pl.DataFrame:
         """The other regions that likely have distinct variants, likeliest first."""
         others = self.regions.filter(~pl.col("significant"), pl.col("posterior_distinct") > 0.5)
@@ -79,6 +85,29 @@ class LocusTables:
     def caution_counts(self) -> dict[str, int]:
         counts = {code: sum(int(each.cautions[code].sum()) for each in self.results.values()) for code in CAUTIONS}
         return {code: count for code, count in counts.items() if count}
+
+    def caution_details(self) -> list[str]:
+        """For each region that has any: its name and its details. The best regions come first."""
+        regions = self.regions.drop_nulls("caution_detail").sort("lfdr", nulls_last=True, maintain_order=True)
+        names = zip(*(regions[name] for name in (*self.key_columns, "lead_id")), strict=True)
+        return [f"{', '.join(name)}: {text}" for name, text in zip(names, regions["caution_detail"], strict=True)]
+
+    def _caution_details(self, regions: pl.DataFrame, leads: pl.Series) -> pl.Series:
+        keys = regions["#group", "#region"].rows()
+        lead_of, details = dict(zip(keys, leads, strict=True)), []
+        for group, region in keys:
+            cautions = self.results[self.groups[group]].found_cautions
+            texts = [self._missing(peak) for peak in cautions.missing_peaks.get(region, [])]
+            if region in cautions.echo_of:
+                texts.insert(0, f"may come from LD with the locus at {lead_of[group, cautions.echo_of[region]]}")
+            details.append("; ".join(texts) or None)
+        return pl.Series("caution_detail", details, pl.String)
+
+    def _missing(self, peak: MissingPeak) -> str:
+        chromosome, position = chromosome_and_position(peak.place)
+        variant = peak.name or f"{self.dataset.chromosomes[chromosome]}:{position}"
+        sizes = f"|z| {peak.size:.1f}, against {peak.size_kept:.1f} for the best one kept"
+        return f"{self.dataset.names[peak.study]} lost {variant} in the join ({sizes})"
 
     def _numbers(self, at: int, posteriors: bool) -> pl.DataFrame:
         group = self.groups[at]
@@ -100,6 +129,7 @@ class LocusTables:
             "posterior_distinct": if_tested(result.posterior_distinct),
             "lfdr": if_tested(result.lfdr),
             "qvalue": if_tested(result.qvalue),
+            "lfdr_default": if_tested(result.lfdr_default),
             "significant": result.significant,
             "caution": pl.Series(result.caution).replace("", None),
         }
@@ -109,10 +139,10 @@ class LocusTables:
         return pl.DataFrame(columns, nan_to_null=True)
 
     def _members(self, at: int) -> pl.DataFrame:
-        """The members of the significant regions' credible sets."""
+        """The members of the credible sets that are listed."""
         group = self.groups[at]
         sets = self.results[group].sets
-        kept = self.results[group].significant[sets.region]
+        kept = self.results[group].has_set[sets.region]
         return pl.DataFrame(
             {
                 "#group": np.full(kept.sum(), at),
@@ -127,7 +157,8 @@ class LocusTables:
         position = frame["position"] if dataset.has("position") else pl.zeros(frame.height, eager=True)
         columns = {"id": dataset.labels(frame), "base_pair_location": position.cast(pl.Int64).replace(0, None)}
         columns |= {name: shown[name] for name in ("effect_allele", "other_allele") if name in shown.columns}
-        columns |= {f"z_{name}": frame[z] + 0.0 for name, z in zip(dataset.names, dataset.z_columns, strict=True)}
+        z = dataset.statistics_in(frame) + 0.0
+        columns |= {f"z_{name}": pl.Series(own) for name, own in zip(dataset.names, z.T, strict=True)}
         return pl.DataFrame(columns)
 
     def _keys(self, leads: pl.DataFrame, taken_names: set[str]) -> list[pl.Series]:

@@ -29,7 +29,6 @@ _CHANGE_NO_RESULT = (
     "lists_dropped",
     "needs_signs",
     "accepts_unsigned",
-    "z_at_p_zero",
     "region_column",
 )
 
@@ -82,12 +81,15 @@ class Answer:
     rows: int  # tested or not
     results: Mapping[Group, Result[BaseFit]]
     loci: int | None = None
+    not_tested: int | None = None  # regions or merged loci that the locus model could not test
     of_variants: bool = True
     has_indirect_effects: bool = False
     # On loci:
     regions: int | None = None
     cautions: dict[str, int] = field(default_factory=dict)  # the regions with each
+    caution_details: list[str] = field(default_factory=list)
     hits_with_a_caution: int = 0
+    hypotheses: dict[str, float] | None = None  # PP.H0 to PP.H4, of a lone region of two studies
     # On variants:
     guarantee: str | None = None  # against incongruous variants
     loci_that_hold: int | None = None  # the merged loci that colocalise under the locus model
@@ -134,6 +136,8 @@ class Answer:
             "guarantee": self.guarantee,
             "fits": records(self.results),
             "locus_fits": records(self.locus_results),
+            "loci_not_tested": self.not_tested,
+            "hypotheses": self.hypotheses,
         }
 
 

@@ -10,8 +10,10 @@ from csmgmm_cli.model.loci.configurations import Configuration
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.output.record import RunRecord
+from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.sumstats.table.input_record import InputRecord
+
+_DETAILS_SHOWN = 3
 
 
 def mixture_rows(fit: BaseFit, names: list[str]) -> tuple[list[str], list[list[str]]]:
@@ -19,7 +21,8 @@ def mixture_rows(fit: BaseFit, names: list[str]) -> tuple[list[str], list[list[s
     if isinstance(fit, LocusFit):
         weights = zip(fit.configurations.members, fit.weights, strict=True)
         priors = [[f"{weight:.5f}", _in_words(each, names, fit.configurations.near)] for each, weight in weights]
-        return ["prior", "a region has"], priors
+        length = f" of {fit.reference_span / 1e6:g} Mb" if fit.reference_span else ""
+        return ["prior", f"a region{length} has"], priors
     rows = []
     if isinstance(fit, PublishedFit):
         for pattern, weight, means in zip(fit.mixture.patterns, fit.mixture.weights, fit.mixture.means, strict=True):
@@ -65,12 +68,31 @@ def headline(record: RunRecord) -> str:
     if answer is None:
         return f"{rows} written"
     groups = f" in {counted(len(answer.results), 'group')}" if answer.grouped else ""
+    if answer.regions == 1:
+        return f"{rows} in 1 region; {verdict_on_a_lone_region(answer)}"
     if answer.regions is not None:
-        found = counted(answer.discoveries, "locus", "loci")
-        return f"{rows} in {counted(answer.regions, 'region')}{groups}; {found} at FDR {answer.fdr:g}"
+        untested = f" ({answer.not_tested:,} not tested)" if answer.not_tested else ""
+        found = f"{counted(answer.discoveries, 'locus', 'loci')} at FDR {answer.fdr:g}"
+        found = "nothing is known of colocalisation" if answer.not_tested == answer.regions else found
+        return f"{rows} in {answer.regions:,} regions{groups}{untested}; {found}"
     discoveries = counted(answer.discoveries, "discovery", "discoveries")
     loci = "" if answer.loci is None else f" in {counted(answer.loci, 'locus', 'loci')}"
     return f"{rows} tested{groups}; {discoveries}{loci} at FDR {answer.fdr:g}"
+
+
+def verdict_on_a_lone_region(answer: Answer) -> str:
+    """One region has no list whose FDR could be given."""
+    result = next(iter(answer.results.values()))
+    if answer.not_tested:
+        return "it could not be tested"
+    if result.fit.hypothesis.same_sign:
+        return f"probability of one shared variant with one sign: {1 - result.lfdr[0]:.3f}"
+    return f"probability of one shared variant{' (PP.H4)' if answer.hypotheses else ''}: {1 - result.lfdr[0]:.3f}"
+
+
+def hypotheses_in_words(names: list[str]) -> list[str]:
+    """PP.H0 to PP.H4."""
+    return ["no signal", f"{names[0]} only", f"{names[1]} only", "both, different variants", "both, same variant"]
 
 
 def locus_lines(record: RunRecord) -> Iterator[str]:
@@ -78,23 +100,39 @@ def locus_lines(record: RunRecord) -> Iterator[str]:
     answer = record.answer
     if answer is None:
         return
-    if answer.loci and answer.loci_that_hold is not None:
-        verb = "colocalises" if answer.loci_that_hold == 1 else "colocalise"
-        yield (
-            f"{answer.loci_that_hold:,} of the {counted(answer.loci, 'locus', 'loci')} {verb} (FDR {answer.fdr:g}). "
-            "The FDR of this run is for variants; to report loci, use --unit locus."
-        )
+    yield from on_merged_loci(answer)
     if answer.cautions:
         counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]
         hits = f" {counted(answer.hits_with_a_caution, 'significant locus is', 'significant loci are')} among them."
         yield f"Regions with a caution: {', '.join(counts)}.{hits if answer.hits_with_a_caution else ''}"
+        yield from (f"  {detail}" for detail in answer.caution_details[:_DETAILS_SHOWN])
+        if (others := len(answer.caution_details) - _DETAILS_SHOWN) > 0:
+            yield f"  and {others:,} more, in the column caution_detail"
     result = next(iter(answer.results.values()))
-    if answer.regions == 1 and isinstance(result, LocusResult) and result.tested[0]:
-        shared, distinct = 1 - result.lfdr[0], result.posterior_distinct[0]
-        if result.fit.hypothesis.same_sign:
-            yield f"Probability of one shared variant of one sign: {shared:.3f}; of distinct ones: {distinct:.3f}."
-        else:
-            yield f"Probability of one shared variant (PP.H4): {shared:.3f}; of distinct ones (PP.H3): {distinct:.3f}."
+    if answer.hypotheses:
+        for (name, probability), meaning in zip(
+            answer.hypotheses.items(), hypotheses_in_words(record.studies), strict=True
+        ):
+            yield f"{name} {probability:.3f}  {meaning}"
+    elif answer.regions == 1 and isinstance(result, LocusResult) and result.tested[0]:
+        yield f"Probability of a signal in every study, from different variants: {result.posterior_distinct[0]:.3f}"
+
+
+def on_merged_loci(answer: Answer) -> Iterator[str]:
+    """In a run on variants. A locus that could not be tested is not counted as one that does not colocalise."""
+    if not answer.loci or answer.loci_that_hold is None:
+        return
+    untested, loci = answer.not_tested or 0, counted(answer.loci, "locus", "loci")
+    verb = "colocalises" if answer.loci_that_hold == 1 else "colocalise"
+    if untested == answer.loci:
+        yield f"The {loci} could not be tested for colocalisation, as their cautions show. The FDR is for variants."
+        return
+    others = f"; {untested:,} more could not be tested" if untested else ""
+    tested = counted(answer.loci - untested, "tested locus", "tested loci") if untested else loci
+    yield (
+        f"{answer.loci_that_hold:,} of the {tested} {verb} (FDR {answer.fdr:g}){others}. "
+        "The FDR of this run is for variants; to report loci, use --unit locus."
+    )
 
 
 def how_it_was_read(source: InputRecord) -> str:

@@ -87,7 +87,7 @@ class VariantTables:
         numbers = {"max_p": max_p, "lfdr": self.lfdr[rows], "qvalue": self.qvalue[rows]}
         results = pl.DataFrame(numbers, nan_to_null=True).with_columns(significant=pl.col("qvalue") <= self.fdr)
         if self.options.posteriors:
-            posteriors = np.full(z.shape, np.nan)
+            z, posteriors = self.dataset.statistics_in(frame), np.full(z.shape, np.nan)
             for group, result in self.results.items():
                 members = group.within(rows)
                 if len(own := z[members]):
@@ -105,7 +105,7 @@ class VariantTables:
         return with_kept(own.hstack(results), kept, () if self.dataset.joined_on else own.columns)
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
-        size = np.sort(np.abs(frame[self.dataset.z_columns].to_numpy()), axis=1)
+        size = np.sort(np.abs(self.dataset.statistics_in(frame)), axis=1)
         at_least = next(iter(self.results.values())).fit.hypothesis.at_least
         return frame.hstack(results).with_columns(
             label=self.dataset.labels(frame),

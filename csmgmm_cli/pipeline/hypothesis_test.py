@@ -3,7 +3,7 @@
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.settings import ModelOptions, TestName
 from csmgmm_cli.output.indirect_effect import indirect_effect
-from csmgmm_cli.pipeline.analysis.loci import ORDINARY_FOR_A_FEW_LOCI, analyse_loci
+from csmgmm_cli.pipeline.analysis.loci import HELD_BACK, analyse_loci
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.analysis.variants import analyse_variants
 from csmgmm_cli.pipeline.reading import read_dataset
@@ -18,7 +18,7 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
     blocks = Blocks.read(model.region_file) if model.region_file else None
     genes = Genes.read(run.output.genes) if run.output.genes else None
     reading = question.reading(run.record.options.reading)
-    held_back = tuple(ORDINARY_FOR_A_FEW_LOCI) if model.unit == "locus" else ()
+    held_back = HELD_BACK if model.unit == "locus" else ()
     dataset = read_dataset(run, reading, len(reading.paths) == 1, question.check, held_back)
     if (blocks or genes) and not dataset.has("position"):
         raise InputError(
@@ -37,6 +37,8 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
         run.warn(list(opposed_signals(dataset)))
     if test == "mediation" and model.unit == "variant":
         dataset.kept |= indirect_effect(dataset)
+        if dataset.of_variants and "beta" in reading.kept_names(None):
+            run.record.notes.append("The rows are variants, so they get no indirect_effect.")
     run.begin("fitting")
     analyse = analyse_loci if model.unit == "locus" else analyse_variants
     analyse(run, question, dataset, blocks, genes)

@@ -21,4 +21,4 @@ def mediator_tables(truth: Draw, rows: slice, rng: np.random.Generator) -> list[
         columns = {path: z * se, f"se_{path}": se, f"p_{path}": 2 * scipy.special.ndtr(-np.abs(z))}
         table = table.with_columns(pl.Series(name, values).round_sig_figs(4) for name, values in columns.items())
         true = true.with_columns(pl.Series(path, mean * se).round_sig_figs(4))
-    return [table, true.with_columns(pl.Series("alternative", truth.means.all(axis=1)))]
+    return [table, true.with_columns(pl.Series("alternative", np.count_nonzero(truth.means, axis=1) == 2))]

@@ -84,7 +84,6 @@ class ReadOptions:
     region_column: str | None = None
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
-    z_at_p_zero: float = 8.1  # the tests put their model's cap here
     wants_rsids: bool = False  # take the ids from a file that has rsIDs, and not from the first
     for_loci: bool = False  # keep each row's sample size, and the strong rows that are dropped
     lists_dropped: bool = False

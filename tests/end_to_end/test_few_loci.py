@@ -73,6 +73,7 @@ def test_a_peak_that_is_lost_in_the_join_is_marked(cli, how):
     assert run_on(cli, first, second, "--report")["caution"].to_list() == ["peak_missing"]
     assert record()["cautions"] == {"peak_missing": 1} and "1 peak_missing" in Path("run.log").read_text()
     assert "lost in the join" in Path("run.html").read_text()
+    assert read_table("run.tsv")["caution_detail"][0].startswith("a lost rs500001 in the join")
 
 
 def test_a_signal_that_an_exclusion_cuts_is_marked(cli):
@@ -174,12 +175,14 @@ def test_the_published_answers_at_real_loci(cli, monkeypatch):
         return subprocess.CompletedProcess(command, 0, outcome.out, outcome.err)
 
     monkeypatch.setattr("sys.argv", ["check_real_loci.py"])
-    outcome = runpy.run_path(SHARED / "tools" / "check_real_loci.py")["outcome"]
+    checker = runpy.run_path(SHARED / "tools" / "check_real_loci.py")
+    outcome = checker["outcome"]
     monkeypatch.setattr(subprocess, "run", in_process)
     pairs = list(csv.DictReader((SHARED / "real" / "loci" / "pairs.tsv").read_text().splitlines(), delimiter="\t"))
     verdicts = [verdict for pair in pairs for verdict in outcome(pair)]
     assert set(verdicts) <= {"found", "left open", "not shared, rightly"}
     assert verdicts.count("found") >= 0.75 * np.sum([pair["answer"] == "shared" for pair in pairs])
+    assert max(checker["shift_from_flanks"](pair) for pair in pairs if pair["answer"] == "shared") < 0.05
 
 
 def test_a_peak_is_missed_without_positions_and_in_one_gene_of_several(cli):

@@ -21,7 +21,7 @@ def test_the_table_the_sets_and_the_python_interface_agree_with_the_truth(cli):
     assert " ".join(table.columns) == (
         "chromosome start end variants lead_id lead_position effect_allele other_allele z_study1 z_study2 "
         "credible_variants posterior_distinct lfdr qvalue significant posterior_study1 posterior_study2 "
-        "direction caution"
+        "direction caution caution_detail lfdr_default"
     )
     hits, causal = table.filter("significant"), truth.filter("alternative")["rsid"]
     assert table["variants"].sum() == record()["rows"] == 20_000 and record()["discoveries"] == hits.height
@@ -45,7 +45,11 @@ def test_a_run_on_variants_gains_the_verdict_of_the_same_model(cli):
     assert both["locus_caution"].equals(both["caution"]) and set(loci["direction"]) == {"+"}
     assert both.height == loci.height and both["locus_lfdr"].equals(both["lfdr_right"])
     holding = loci["locus_significant"].sum()
-    assert 0 < holding == record()["loci_that_hold"] < loci.height and f"{holding} of the {loci.height} loci" in message
+    assert 0 < holding == record()["loci_that_hold"] < loci.height
+    untested = loci["locus_lfdr"].null_count()
+    assert (
+        f"{holding} of the {loci.height - untested} tested loci" in message and f"{untested} more could not" in message
+    )
     cli("replicate", *PAIR, "--from-fit", "run.json", "-o", "again")
     assert read_table("again.loci.tsv").equals(loci)
     assert cli("replicate", *PAIR, *LOCUS, "--from-fit", "run.json").table.equals(regions)

@@ -39,11 +39,13 @@ def test_an_ewas_with_positions_is_quiet_about_alleles_and_colocalisation(cli):
     assert "[not_variants]" in cli("replicate", *files, "--unit", "locus").err
 
 
-def test_variants_without_alleles_are_still_warned_of(cli):
+@pytest.mark.parametrize(("column", "options"), [("name", []), ("lead", ["--on", "lead"])])
+def test_variants_without_alleles_are_still_warned_of(cli, column, options):
     ids = pl.format("rs{}", pl.int_range(ROWS))
-    files = [save(study(seed, cpg=ids).rename({"cpg": "name"}), f"{seed}.tsv") for seed in (1, 2)]
-    cli("replicate", *files, "-o", "run")
+    files = [save(study(seed, cpg=ids).rename({"cpg": column}), f"{seed}.tsv") for seed in (1, 2)]
+    cli("replicate", *files, *options, "-o", "run")
     assert warning_codes() == {"signs_as_given"}
+    assert "indirect_effect" not in cli("mediation", *files, *options, "--keep", "beta").out
 
 
 @pytest.mark.parametrize("options", [[], ["--on", "gene"]])
@@ -77,6 +79,12 @@ def test_symbols_still_match_where_only_one_file_has_ensembls_ids(cli):
     ]
 
 
+def test_symbols_still_match_between_species(cli):
+    first = text_file("a.tsv", "gene ensembl z", f"A {GENES[0]} 1")
+    second = text_file("b.tsv", "gene ensembl z", "A ENSMUSG00000000007 4")
+    assert cli("harmonize", first, second).table.rows() == [("A", 1, 4)]
+
+
 def test_variants_with_a_placeholder_id_are_told_apart_by_position(cli):
     rows = ["rs1 1 100 1", "novel 1 200 2", "novel 1 300 3"]
     for position in ("position_b37", "position"):
@@ -94,7 +102,7 @@ def test_the_indirect_effect_and_its_sobel_error(cli):
     np.testing.assert_allclose(table["indirect_effect"], first["beta"] * second["beta"])
     variance = (first["beta"] * second["se"]) ** 2 + (second["beta"] * first["se"]) ** 2
     np.testing.assert_allclose(table["indirect_effect_se"], variance.sqrt())
-    assert all(text in Path("run.html").read_text() for text in ("&lt;b&gt;", "indirect_<wbr>effect", "Sobel"))
+    assert all(text in Path("run.html").read_text() for text in ("&lt;b&gt;", "indirect_effect", "Sobel"))
     assert "indirect_effect" not in cli("pleiotropy", *files, "--keep", "beta").table.columns
 
 
@@ -126,7 +134,7 @@ def test_kept_effects_and_frequencies_are_for_the_tables_effect_allele(cli, stud
         np.testing.assert_allclose(table[f"{kept}_b"], table[own].cast(float), atol=1e-12)
     np.testing.assert_allclose(table["OR_b"].log(), table["beta"], atol=1e-12)
     assert set(table["n_a"]) == {5000} and not {"n_b", "indirect_effect"} & set(table.columns)
-    loci = read_table("run.loci.tsv").join(table, left_on="lead_id", right_on="id")
+    loci = read_table("run.loci.tsv").join(table["id", "beta_b"], left_on="lead_id", right_on="id")
     assert loci.height and (loci["beta_b"] == loci["beta_b_right"]).all()
 
 

@@ -161,7 +161,8 @@ def test_a_fit_of_the_second_version_gives_the_same_tables(cli, beside_the_secon
     cli(*MADE["FITS"][name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
     assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet"))
     for table in SECOND.glob(f"{name}.*.tsv"):
-        assert_has_the_columns(read_table(table.name.replace(name, "run", 1)), read_table(table))
+        if table.name != "one.credible.tsv":  # a lone region now has its set even if it is not significant
+            assert_has_the_columns(read_table(table.name.replace(name, "run", 1)), read_table(table))
     assert fields(record(name) | {"warnings": []}) <= fields(record())
 
 

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, special, stats
 
 from csmgmm_cli import analyze_loci
 from csmgmm_cli.model.loci import effect_sizes
 from csmgmm_cli.model.loci.configurations import Configurations
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_inference import infer_loci
+from csmgmm_cli.model.loci.priors import Extents, learn_priors, odds_factors
 from csmgmm_cli.model.loci.regions import around_peaks
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.saved_fit import fit_from_record, fit_to_record
@@ -63,9 +64,8 @@ def test_posteriors_equal_a_sum_over_all_causal_variants(studies, rho, test, z_e
     fitted = analyze_loci(*genome(100, shares=(0.2,) * studies, distinct=0.5)[:3], test, rho=rho).fit
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(len(fitted.weights)))
-    fit = fit_from_record(
-        fit_to_record(replace(fitted, weights=weights, z_error=z_error, typical_size=None if z_error else 30))
-    )
+    of_first_version = {} if z_error else {"typical_size": 30, "reference_span": None}
+    fit = fit_from_record(fit_to_record(replace(fitted, weights=weights, z_error=z_error, **of_first_version)))
     z, position = rng.normal(0, 1.5, (6, 5, studies)), np.array([1, 250_000, 300_000, 690_000, 1_500_000])
     z[1, 2], z[2, 0, 0], z[2, 1, 1:] = 4.5, 7, -6
     z[3, :2], z[4, 0, 0], z[4, 3, 1:], z[5, 0, 0] = [[300.0], [299.99]], 300, 301, 302
@@ -206,10 +206,52 @@ def test_the_default_priors_give_way_to_the_data_and_no_weight_vanishes():
     for regions in (8, 30, 100, 1000):
         z, chromosome, position, _ = genome(regions, shares=(0.5, 0), effects="uniform:6,9")
         fit = analyze_loci(z, chromosome, position).fit
-        shares.append(fit.weights[fit.configurations.alternative].sum())
-    assert shares == sorted(shares, reverse=True) and shares[0] == pytest.approx(0.04 / 1.5)
+        priors = fit.weights * odds_factors(fit, Extents(np.array([SIZE]), np.array([(SIZE - 1) * 5_000])))[0]
+        priors /= priors.sum()
+        shares.append(priors[fit.configurations.alternative].sum() / priors[1:].sum())
+        assert (regions > 10) != np.allclose(fit.weights, fit.configurations.default_weights)
+    assert shares == sorted(shares, reverse=True)
     quiet = (np.abs(z).reshape(1000, -1).max(axis=1) < 4.2).mean()
-    assert 1e-4 < shares[-1] < 0.003 and fit.weights[0] == pytest.approx(quiet, abs=0.05)
+    assert 1e-4 < shares[-1] * priors[1:].sum() < 0.003 and priors[0] == pytest.approx(quiet, abs=0.05)
+
+
+def test_the_learned_priors_maximise_the_penalised_likelihood_for_regions_of_any_length():
+    rng = np.random.default_rng(0)
+    fit = analyze_loci(one_locus()[0], one_region=True).fit
+    log_ratios, extents = rng.normal(0, 3, (60, 7)), Extents(np.full(60, 9), rng.integers(10_000, 5_000_000, 60))
+    factors, pseudo = odds_factors(fit, extents), 30 * fit.weights
+
+    def loss(logits):
+        weights = special.softmax(logits)
+        likelihoods = (np.exp(log_ratios) * factors) @ weights / (factors @ weights)
+        return -(50 / 60) * np.log(likelihoods).sum() - pseudo @ np.log(weights)
+
+    best = special.softmax(optimize.minimize(loss, np.zeros(7)).x)
+    np.testing.assert_allclose(learn_priors(fit, log_ratios, extents, 1e-10, 10_000).weights, best, rtol=1e-3)
+
+
+@pytest.mark.parametrize("with_positions", [True, False])
+@pytest.mark.parametrize("second_peak", [100, 102, 104])
+def test_empty_flanks_change_nothing(second_peak, with_positions):
+    z, _ = one_locus((100, [6, 0]), (second_peak, [0, 6]))
+    flank = np.random.default_rng(0).normal(size=(2_000, 2)).clip(-2.4, 2.4)
+    lfdr = []
+    for rows in (z, np.vstack([flank[:200], z]), np.vstack([flank, z, flank])):
+        position = 1 + 1_000 * np.arange(len(rows)) if with_positions else None
+        lfdr.append(analyze_loci(rows, position=position, one_region=True).lfdr[0])
+    assert np.ptp(lfdr) < 0.01
+
+
+def test_the_lfdr_under_default_priors_is_that_of_the_region_alone():
+    z, _, position, _ = genome(60, shares=(0.1, 0.6), distinct=0.8, effects="uniform:4,6")
+    options = {"rho": 0, "null_scale": 1}
+    among_others = analyze_loci(z, position=position, regions=np.arange(len(z)) // SIZE, **options)
+    alone = [
+        analyze_loci(own, position=places, one_region=True, **options).lfdr[0]
+        for own, places in zip(np.split(z, 60), np.split(position, 60), strict=True)
+    ]
+    np.testing.assert_allclose(among_others.lfdr_default, alone)
+    assert np.abs(among_others.lfdr - alone).max() > 0.2
 
 
 def test_the_sizes_of_effects_are_learned_for_each_study():
@@ -232,15 +274,11 @@ def test_a_region_of_few_variants_is_not_tested():
     assert (result.lfdr[1], result.qvalue[1], result.tested[1]) == (1, 1, False)
 
 
-@pytest.mark.parametrize(
-    ("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (1.4e-45, True), (3.7e-20, False)]
-)
-def test_ties_at_a_floor_are_not_tested_and_those_of_perfect_ld_are(p, floored):
+def test_a_region_with_several_floored_rows_is_not_tested():
     z, _ = one_locus((90, [60, 60]))
-    z[85:95] = 60
-    z[:85], z[95:] = z[:85] / 10, z[95:] / 10
-    result = analyze_loci(z.clip(max=stats.norm.isf(p / 2)), one_region=True)
-    assert (result.caution == ["floored_p"]) == (not result.tested[0]) == bool(result.warnings) == floored
+    for floor, tested in ((np.abs(z).max(), True), (50, False)):
+        result = analyze_loci(z.clip(-floor, floor), one_region=True, floored=np.abs(z) >= floor)
+        assert (result.caution == [""]) == result.tested[0] == (not result.warnings) == tested
 
 
 def test_a_peak_at_the_end_of_the_data_is_marked():
@@ -249,7 +287,7 @@ def test_a_peak_at_the_end_of_the_data_is_marked():
         assert analyze_loci(z, np.ones(200), position).caution == [caution]
 
 
-def test_a_shared_variant_with_a_small_sample_does_not_look_distinct_and_noise_is_not_raised():
+def test_a_shared_variant_with_a_small_sample_does_not_look_distinct():
     z, _ = one_locus((100, [25, 25]))
     n = np.full(z.shape, 50_000)
     n[97:104, 0] = 10_000
@@ -257,9 +295,26 @@ def test_a_shared_variant_with_a_small_sample_does_not_look_distinct_and_noise_i
     assert (
         analyze_loci(z, one_region=True).lfdr[0] > 0.5 > 0.1 > analyze_loci(z, one_region=True, sample_size=n).lfdr[0]
     )
-    z, _ = one_locus((100, [0, 25]))
-    z[100, 0] = 2.6
-    assert analyze_loci(z, one_region=True, sample_size=n).lfdr == analyze_loci(z, one_region=True).lfdr
+
+
+@pytest.mark.parametrize("share", [0.001, 0.02, 0.3, 0.99])
+@pytest.mark.parametrize("peak", [5.5, 8, 30])
+def test_noise_in_a_small_sample_does_not_take_the_place_of_the_peak(share, peak):
+    z, position = one_locus((100, [peak, peak]))
+    n = np.full(z.shape, 500_000.0)
+    z[20, 0], n[20, 0] = 3.6, share * 500_000
+    with_n, without = (analyze_loci(z, position=position, one_region=True, sample_size=each) for each in (n, None))
+    assert with_n.lead[0] == without.lead[0] and with_n.lfdr[0] < 2.1 * without.lfdr[0]
+
+
+def test_sample_sizes_lose_no_locus_where_many_variants_are_in_few_people():
+    rng = np.random.default_rng(0)
+    z, chromosome, position, _ = genome(600, distinct=0.3)
+    share = np.where(rng.random(z.shape) < 0.3, rng.uniform(0.01, 0.3, z.shape), 1)
+    z = np.sqrt(share) * z + np.sqrt(1 - share) * rng.normal(size=z.shape)
+    with_n, without = (analyze_loci(z, chromosome, position, sample_size=n) for n in (1e5 * share, None))
+    assert without.discoveries > 50 and with_n.significant[without.significant].mean() >= 0.97
+    assert with_n.discoveries >= without.discoveries and any("sample sizes" in note for note in with_n.notes)
 
 
 def test_a_genes_span_is_on_the_chromosome_of_its_lead():
@@ -311,8 +366,11 @@ def test_a_region_does_not_depend_on_the_size_of_others():
         assert beside.lfdr[0] == pytest.approx(alone)
 
 
-def test_variants_in_perfect_ld_cannot_tell_shared_from_distinct():
-    assert analyze_loci(np.full((10, 2), 9.3), one_region=True).lfdr[0] == pytest.approx(0.6)
+def test_variants_in_perfect_ld_keep_the_prior_odds_of_shared_against_distinct():
+    position = np.linspace(1, 1_250_001, 2_000).astype(int)
+    assert analyze_loci(np.full((2_000, 2), 9.3), None, position, one_region=True).lfdr[0] == pytest.approx(
+        0.6, abs=0.01
+    )
 
 
 def test_a_lone_variant_does_not_make_an_echo_of_a_locus():
@@ -326,9 +384,3 @@ def test_sample_sizes_that_z_does_not_follow_make_no_shared_locus(seed):
     z, _ = one_locus((100, [20, 0]), (105, [0, 20]), seed=seed)
     n = np.where(np.random.default_rng(seed).random(z.shape) < 0.3, 10_000, 40_000)
     assert analyze_loci(z, one_region=True, sample_size=n).discoveries == 0
-
-
-def test_an_odd_floor_shows_in_the_other_study():
-    z, _ = one_locus((90, [30, 0]), (96, [0, 12]))
-    z[:, 0] = z[:, 0].clip(max=8.03)
-    assert analyze_loci(z, one_region=True).caution == ["floored_p"]

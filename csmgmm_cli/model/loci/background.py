@@ -49,6 +49,7 @@ class Background:
             if (pairs := self.of([0, 1])) is not None:
                 noise = replace(noise, correlation=_clear_correlation(pairs))
             else:
+                noise = replace(noise, estimate_rho=False)
                 assumed, advice = ["rho is 0"], " If the studies share samples, give --rho."
         if noise.estimate_scales:
             samples = [self.of([study]) for study in range(len(self.names))]

@@ -1,6 +1,6 @@
 """The rows that may carry a signal are listed one by one. The quiet ones, which are most, are only counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.regions import CHUNK_ROWS, OUTSIDE
 
 QUIET = 2.5  # a row is quiet if every |z| is below this
+_ENOUGH_PAIRS, _MOST_PAIRS = 5, 0.8
 _SIGNAL, _PART_OF_A_SIGNAL = 5.0, 3.5  # a region's largest |z|, and a row's
 
 
@@ -23,6 +24,12 @@ class Candidates:
     region: Ints  # (n,)
     place: Ints  # (n,): chromosome and position as one number
     z: Floats  # (n, K), over the null scales
+    sample_sizes_vary: tuple[int, ...] = ()  # the studies whose z were evened out
+
+    def of(self, regions: Bools) -> "Candidates":
+        """Those of some regions, which are numbered afresh."""
+        own, numbers = regions[self.region], np.cumsum(regions) - 1
+        return Candidates(self.sizes[regions], self.rows[own], numbers[self.region[own]], self.place[own], self.z[own])
 
     @cached_property
     def starts(self) -> Ints:
@@ -72,9 +79,7 @@ def find_candidates(data: LocusData, region: Ints, scales: Floats, whole: Bools)
     order = order[np.argsort(region[rows[order]], kind="stable")]
     rows = rows[order]
     candidates = Candidates(sizes, rows, region[rows], place[order], data.z[rows] / scales)
-    if data.root_n is not None:
-        _even_out_sample_sizes(candidates, data.root_n[rows].astype(float))
-    return candidates
+    return candidates if data.root_n is None else _evened_out(candidates, data.root_n[rows].astype(float))
 
 
 def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> Ints:
@@ -86,16 +91,29 @@ def _strongest_rows(z: Floats, region: Ints, scales: Floats, chosen: Bools) -> I
     return rows[np.unique(region[rows], return_index=True)[1]]
 
 
-def _even_out_sample_sizes(candidates: Candidates, root_n: Floats) -> None:
+def _evened_out(candidates: Candidates, root_n: Floats) -> Candidates:
     """A variant measured in part of a sample has a smaller z than its neighbours, even if it is the causal one.
 
-    So within a signal, z is scaled to the region's largest sample. The study's z there are then scaled back together,
-    until the largest is what it was: this may move a peak, but never makes one.
+    So within a signal, z is scaled to the region's largest sample, and then scaled back until the largest is the
+    study's peak there. No z is lowered: noise in a small sample can at worst tie with the peak, and never replace it.
     """
     size = np.abs(candidates.z)
     peak = candidates.largest(size)[candidates.region]
     full = np.fmax.reduceat(root_n, candidates.starts)[candidates.region]
-    in_a_signal = (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL)
-    raised = np.where(in_a_signal & (root_n < full), size * full / root_n, size)
-    new_peak = candidates.largest(raised)[candidates.region]
-    np.copysign(raised * peak / np.maximum(new_peak, 1e-300), candidates.z, out=candidates.z, where=peak >= _SIGNAL)
+    is_smaller = (root_n < full) & [_follows_n(*own, candidates.region) for own in zip(size.T, root_n.T, strict=True)]
+    scaled = np.where(is_smaller & (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL), size * full / root_n, size)
+    new_peak = candidates.largest(scaled)[candidates.region]
+    # The margin keeps the peak itself in first place.
+    size = np.maximum(size, scaled * (1 - 1e-9) * peak / np.maximum(new_peak, 1e-300))
+    studies = tuple(np.flatnonzero(is_smaller.any(axis=0)).tolist())
+    return replace(candidates, z=np.copysign(size, candidates.z), sample_sizes_vary=studies)
+
+
+def _follows_n(size: Floats, root_n: Floats, region: Ints) -> bool:
+    """False if, within signals, a variant in far fewer people nearly always has as large a |z| as its neighbour."""
+    first = np.flatnonzero((region[1:] == region[:-1]) & (root_n[1:] != root_n[:-1]))
+    larger, smaller = np.where(root_n[first] > root_n[first + 1], [first, first + 1], [first + 1, first])
+    expected = root_n[smaller] / root_n[larger]
+    telling = (expected < 0.8) & (size[larger] * expected > _PART_OF_A_SIGNAL)
+    as_large = (size[smaller] > size[larger] * np.sqrt(expected))[telling]  # nearer to 1 than to what is expected
+    return len(as_large) < _ENOUGH_PAIRS or bool(as_large.mean() < _MOST_PAIRS)

@@ -1,13 +1,14 @@
 """What is wrong with a region's data, by the codes of the `caution` column."""
 
-import numpy as np
-import scipy
+from collections import defaultdict
+from dataclasses import dataclass
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
-from csmgmm_cli.base.floors import Z_AT_P_ZERO, is_usual_floor
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.echoes import echoes
-from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
+from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows
 from csmgmm_cli.model.loci.regions import Spans
 
 FEWEST_VARIANTS = 5
@@ -21,59 +22,78 @@ CAUTIONS = {
 NOT_TESTED = ("few_variants", "floored_p", "echo")  # these regions get no lfdr
 
 _PEAK = 4.0  # a smaller |z| is no peak
+_CLEARLY_ABOVE = 1.05  # a lost variant that is no further above the best one kept is its near proxy
 _BESIDE, _BESIDE_EXCLUDED = 20_000, 500_000  # base pairs
 _AT_THE_END, _SHARE_AT_THE_END = 50_000, 0.05
-_LOWEST_FLOOR = 5.0
-_MANY_TIES, _UNLIKE = 5, 3.0  # rows, and the range of their |z| in another study
 _GAP = 250_000
-_BEYOND_LD = 5_000_000
 
 
-def find_cautions(
-    data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows, at_least: int
-) -> dict[str, Bools]:
-    """By code, the regions that have it."""
+@dataclass(frozen=True)
+class MissingPeak:
+    study: int
+    name: str | None  # None if it goes by its place
+    place: int
+    size: float
+    size_kept: float
+
+
+@dataclass(frozen=True)
+class Cautions:
+    by_code: dict[str, Bools]  # the regions that have it
+    echo_of: dict[int, int]  # by region
+    missing_peaks: dict[int, list[MissingPeak]]
+
+    @property
+    def tested(self) -> Bools:
+        return ~np.logical_or.reduce([self.by_code[code] for code in NOT_TESTED])
+
+
+def find_cautions(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows, at_least: int) -> Cautions:
     side_by_side = data.kind in ("peaks", "blocks")  # genes overlap, and each has statistics of its own
-    few = candidates.sizes < FEWEST_VARIANTS
-    return {
+    few, regions = candidates.sizes < FEWEST_VARIANTS, np.arange(len(candidates.sizes))
+    echo_of = echoes(candidates, at_least, all(data.signed), few) if side_by_side else {}
+    missing_peaks = _missing_peaks(data, candidates, spans, lost)
+    by_code = {
         "few_variants": few,
         "floored_p": _floored(data, candidates),
-        "echo": echoes(candidates, at_least, all(data.signed), few) if side_by_side else np.zeros_like(few),
-        "peak_missing": _peak_missing(data, candidates, spans, lost),
-        "cut_edge": _cut_edge(data, candidates, spans, lost),
+        "echo": np.isin(regions, list(echo_of)),
+        "peak_missing": np.isin(regions, list(missing_peaks)),
+        "cut_edge": _cut_edge(data, candidates, spans, lost.excluded),
     }
+    return Cautions(by_code, echo_of, missing_peaks)
 
 
 def _floored(data: LocusData, candidates: Candidates) -> Bools:
-    """Regions in which several variants tie at a study's largest |z|, unless perfect LD explains it."""
-    found, sizes = np.zeros(len(candidates.sizes), bool), np.abs(data.z[candidates.rows])
-    for size in sizes.T:
-        largest = float(size.max())
-        tied = np.flatnonzero(size == largest)
-        usual = largest == Z_AT_P_ZERO or is_usual_floor(float(scipy.special.log_ndtr(-largest) + np.log(2)))
-        far_apart = np.ptp(candidates.place[tied]) > _BEYOND_LD
-        # In perfect LD they would be alike in the other studies too.
-        unlike = len(tied) >= _MANY_TIES and np.ptp(sizes[tied], axis=0).max() > _UNLIKE
-        if largest > _LOWEST_FLOOR and (usual or far_apart or (unlike and data.kind != "genes")):
-            found |= np.bincount(candidates.region[tied], minlength=len(found)) > 1
-    return found
+    """Regions in which a study has several floored rows."""
+    if data.floored is None:
+        return np.zeros(len(candidates.sizes), bool)
+    return np.add.reduceat(data.floored[candidates.rows].astype(np.int32), candidates.starts).max(axis=1) > 1
 
 
-def _peak_missing(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows) -> Bools:
-    """Regions in which a study lost a row with a larger |z| than any that it kept."""
+def _missing_peaks(
+    data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows
+) -> dict[int, list[MissingPeak]]:
+    """By region: the rows that a study lost, and that were clearly stronger than any that it kept there."""
     kept = candidates.largest(np.abs(data.z[candidates.rows]))
-    found = np.zeros(len(kept), bool)
-    firsts, lasts = spans.places(margin=_BESIDE)
-    for study in range(kept.shape[1]):
-        own = (lost.study == study) & ~lost.excluded
-        of_genes = own & (lost.region >= 0)
-        largest = _largest_between(lost, own & ~of_genes, firsts, lasts)
-        np.maximum.at(largest, lost.region[of_genes], lost.size[of_genes])
-        found |= largest > np.maximum(kept[:, study], _PEAK)
-    return found
+    regions, found = np.arange(len(kept)), defaultdict(list)
+    for study, size_kept in enumerate(kept.T):
+        needed, best = np.maximum(_CLEARLY_ABOVE * size_kept, _PEAK), {}
+        for rows, stretches in (
+            (lost.at_places, spans.places(margin=_BESIDE)),
+            (lost.from_regions, (regions, regions)),
+        ):
+            for region, row in _largest_between(rows, study, *stretches).items():
+                if rows.size[row] > needed[region]:
+                    needed[region] = rows.size[row]
+                    best[region] = MissingPeak(
+                        study, rows.name[row], rows.where[row], rows.size[row], size_kept[region]
+                    )
+        for region, peak in best.items():
+            found[region].append(peak)
+    return dict(found)
 
 
-def _cut_edge(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows) -> Bools:
+def _cut_edge(data: LocusData, candidates: Candidates, spans: Spans, excluded: LargeRows) -> Bools:
     """Regions in which a study peaks at the end of the data, or near excluded rows of its own that had a signal."""
     gap_before = gap_after = np.ones(len(candidates.sizes), bool)
     if data.kind in ("peaks", "blocks"):  # these are in genome order, and most border on the next
@@ -87,19 +107,18 @@ def _cut_edge(data: LocusData, candidates: Candidates, spans: Spans, lost: LostR
         place, position = candidates.place[peaks], data.position[candidates.rows[peaks]]
         at_the_end = gap_before & (np.abs(position - spans.start) < margin)
         at_the_end |= gap_after & (np.abs(spans.end - position) < margin)
-        excluded = (lost.study == study) & lost.excluded
-        beside_excluded = _largest_between(lost, excluded, place - _BESIDE_EXCLUDED, place + _BESIDE_EXCLUDED) > 0
+        beside = _largest_between(excluded, study, place - _BESIDE_EXCLUDED, place + _BESIDE_EXCLUDED)
+        beside_excluded = np.isin(np.arange(len(found)), list(beside))
         found |= (np.abs(column[peaks]) > _PEAK) & (at_the_end | beside_excluded)
     return found
 
 
-def _largest_between(lost: LostRows, chosen: Bools, firsts: Ints, lasts: Ints) -> Floats:
-    """For each stretch of places, the largest |z| of the chosen rows in it, or 0."""
-    chosen = chosen & (lost.position > 0)
-    places = genome_place(lost.chromosome[chosen], lost.position[chosen])
-    order = np.argsort(places, kind="stable")
-    starts, stops = np.searchsorted(places[order], [firsts, lasts + 1])
-    sizes, largest = lost.size[chosen][order], np.zeros(len(firsts))
-    for at in np.flatnonzero(stops > starts):
-        largest[at] = sizes[starts[at] : stops[at]].max()
-    return largest
+def _largest_between(rows: LargeRows, study: int, firsts: Ints, lasts: Ints) -> dict[int, int]:
+    """For each stretch that has any of a study's rows, the one with the largest |z|."""
+    own = np.flatnonzero(rows.study == study)
+    own = own[np.argsort(rows.where[own], kind="stable")]
+    starts, stops = np.searchsorted(rows.where[own], [firsts, lasts + 1])
+    sizes = rows.size[own]
+    return {
+        at: own[starts[at] + sizes[starts[at] : stops[at]].argmax()] for at in np.flatnonzero(stops > starts).tolist()
+    }

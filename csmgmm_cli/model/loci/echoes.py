@@ -15,9 +15,10 @@ _OFF_THE_LINE = 1.5
 _MAY_BE_SHARED = 2.0  # a study with a smaller |z| has no part in a hit
 
 
-def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools) -> Bools:
-    """Each region's strongest row is compared with the stronger rows around it, which are those of other regions.
+def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools) -> dict[int, int]:
+    """For each echo, the region that it may come from.
 
+    Each region's strongest row is compared with the stronger rows around it, which are those of other regions.
     A region that is `too_small` to be tested cannot take the place of another.
     """
     z, leads = candidates.z if signed else np.abs(candidates.z), candidates.strongest
@@ -25,7 +26,7 @@ def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools
     by_place = by_place[~too_small[candidates.region[by_place]]]
     firsts, lasts = np.searchsorted(candidates.place[by_place], candidates.place[leads] + [[-REACH], [REACH + 1]])
     present = np.abs(z[leads]) > _MAY_BE_SHARED
-    found = np.zeros(len(leads), bool)
+    found = {}
     for region in np.flatnonzero(present.sum(axis=1) >= at_least):
         lead, around = leads[region], by_place[firsts[region] : lasts[region]]
         earlier_twin = (strength[around] == strength[lead]) & (around < lead)  # in perfect LD, the first stands
@@ -33,7 +34,9 @@ def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools
         own, others = z[lead, present[region]], z[stronger][:, present[region]]
         sources = _covers(others, own)
         close = np.abs(candidates.place[stronger[sources]] - candidates.place[lead]) <= CLOSE
-        found[region] = close.any() or _is_proportional(others[sources], own).any()
+        sources = stronger[sources][close | _is_proportional(others[sources], own)]
+        if len(sources):
+            found[int(region)] = int(candidates.region[sources[strength[sources].argmax()]])
     return found
 
 

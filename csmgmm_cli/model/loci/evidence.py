@@ -15,6 +15,7 @@ from csmgmm_cli.model.loci.candidates import QUIET, Candidates
 from csmgmm_cli.model.loci.configurations import Signal
 from csmgmm_cli.model.loci.effect_sizes import log_density, log_normal, ratios_below
 from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.priors import chance_of_being_near
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,7 @@ class _Closeness:
         gaps[candidates.starts] = near + 1
         along = np.cumsum(np.minimum(gaps, near + 1))
         self.first, self.last = np.searchsorted(along, [along - near, along + near + 1])
-        # The chance that two variants are near, if they are spread evenly.
-        self.by_chance = (1 - (1 - near / np.maximum(spans, near)) ** 2)[candidates.region]
+        self.by_chance = chance_of_being_near(spans, near)[candidates.region]
         self._around: dict[Signal, Floats] = {}
 
     def of(self, signals: tuple[Signal, ...]) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 
@@ -17,20 +18,23 @@ def root_of_sample_size(n: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class LostRows:
+class LargeRows:
     """Rows with a large |z| that a study had, and that are not among those tested."""
 
-    study: Ints
-    chromosome: Ints
-    position: Ints
-    size: Floats  # |z|
-    excluded: Bools  # by --exclude, and not by the join
-    region: Ints  # its gene, or −1 if its file names none
+    study: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    where: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    size: Floats = field(default_factory=lambda: np.empty(0))  # |z|
+    name: NDArray[np.object_] = field(default_factory=lambda: np.empty(0, object))  # None if it goes by its place
 
-    @classmethod
-    def none(cls) -> "LostRows":
-        empty = np.empty(0, np.int64)
-        return cls(empty, empty, empty, np.empty(0), np.empty(0, bool), empty)
+    def only(self, chosen: Bools) -> "LargeRows":
+        return LargeRows(self.study[chosen], self.where[chosen], self.size[chosen], self.name[chosen])
+
+
+@dataclass(frozen=True)
+class LostRows:
+    at_places: LargeRows = field(default_factory=LargeRows)  # lost in the join; `where` is a place in the genome
+    from_regions: LargeRows = field(default_factory=LargeRows)  # lost in the join; `where` is a region
+    excluded: LargeRows = field(default_factory=LargeRows)  # left out on purpose; `where` is a place
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ class LocusData:
     position: Ints  # (J,): 0 where it is unknown
     region: Ints | None = None  # (J,): each row's block or gene, or −1
     root_n: Floats | None = None  # (J, K): from `root_of_sample_size`
-    lost: LostRows = field(default_factory=LostRows.none)
+    floored: Bools | None = None  # (J, K): the |z| is only a lower bound
+    lost: LostRows = field(default_factory=LostRows)
 
     @property
     def rows_in_regions(self) -> int:

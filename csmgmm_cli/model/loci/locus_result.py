@@ -1,12 +1,15 @@
 """What the locus model says of each region."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.model.loci.cautions import Cautions
 from csmgmm_cli.model.loci.credible_sets import CredibleSets
 from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.result import Result
 
 
@@ -22,8 +25,32 @@ class LocusResult(Result[LocusFit]):
     end: Ints
     sets: CredibleSets
     signs_agree: Bools  # whether a shared variant's effects more likely have one sign than not
-    cautions: dict[str, Bools]  # by code, the regions that have it
-    tested: Bools
+    lfdr_default: Floats  # under the default priors, as if the region were tested alone
+    has_set: Bools  # its credible set is listed
+    found_cautions: Cautions
+    noise: Noise
+    with_sample_sizes: tuple[int, ...]  # the studies whose sample sizes were used
+
+    @property
+    def cautions(self) -> dict[str, Bools]:
+        """By code, the regions that have it."""
+        return self.found_cautions.by_code
+
+    @cached_property
+    def tested(self) -> Bools:
+        return self.found_cautions.tested
+
+    @property
+    def uses_signs(self) -> bool:
+        """Whether the lfdr would change if some rows' alleles were not aligned."""
+        return self.fit.hypothesis.same_sign or self.noise.may_be_correlated
+
+    def as_in_coloc(self, region: int) -> dict[str, float]:
+        """For two studies: PP.H0 to PP.H4. The last is of a shared variant with any signs."""
+        first, second = self.fit.configurations.active.T
+        distinct = self.fit.configurations.distinct
+        hypotheses = ~first & ~second, first & ~second, ~first & second, distinct, first & second & ~distinct
+        return {f"PP.H{at}": min(float(self.hypotheses[region] @ own), 1) for at, own in enumerate(hypotheses)}
 
     def _chance_of(self, configurations: Bools) -> Floats:
         return np.minimum(self.hypotheses @ configurations, 1)
@@ -54,8 +81,8 @@ class LocusResult(Result[LocusFit]):
         return self.sets.sizes
 
     def credible_set(self, region: int) -> tuple[Ints, Floats]:
-        """A significant region's rows and their probabilities, likeliest first."""
-        if not self.significant[region]:
+        """A significant or lone region's rows and their probabilities, likeliest first."""
+        if not self.has_set[region]:
             raise ValueError(f"region {region} is not significant, so its set was only counted")
         members = self.sets.region == region
         return self.sets.rows[members], self.sets.probability[members]

@@ -21,14 +21,14 @@ def number_regions(data: LocusData, peaks_apart: int) -> tuple[Ints, LostRows]:
         return np.zeros(len(data.z), np.int16), data.lost
     if data.region is None:
         return around_peaks(data.z, data.chromosome, data.position, peaks_apart), data.lost
-    lost = data.lost
-    present = np.zeros(max(data.region.max(), lost.region.max(initial=0)) + 2, bool)  # the last takes the rows outside
+    lost = data.lost.from_regions
+    present = np.zeros(max(data.region.max(), lost.where.max(initial=0)) + 2, bool)  # the last takes the rows outside
     present[data.region] = True
     if present[:-1].all():
-        return data.region, lost
+        return data.region, data.lost
     numbers = np.append(np.cumsum(present[:-1]) - 1, OUTSIDE).astype(np.int32)
-    size = np.where(present[lost.region] | (lost.region == OUTSIDE), lost.size, 0)  # a gene may have no row left
-    return numbers[data.region], replace(lost, region=numbers[lost.region], size=size)
+    lost = lost.only(present[lost.where])  # a gene may have no row left
+    return numbers[data.region], replace(data.lost, from_regions=replace(lost, where=numbers[lost.where]))
 
 
 def around_peaks(z: Floats, chromosome: Ints, position: Ints, apart: int) -> Ints:

@@ -1,12 +1,14 @@
 """The warnings and notes on a fit of the locus model. Notes are by subject."""
 
-from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.base.wording import counted
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.diagnostics import correlated_studies
 from csmgmm_cli.model.loci.background import Background
+from csmgmm_cli.model.loci.candidates import Candidates
+from csmgmm_cli.model.loci.cautions import Cautions
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.locus_fit import PSEUDO_REGIONS, TOO_FEW_TO_LEARN, LocusFit
+from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.priors import PSEUDO_REGIONS, TOO_FEW_TO_LEARN
 from csmgmm_cli.model.noise import Noise
 
 _NOTABLE_RHO = 0.1
@@ -28,7 +30,28 @@ def on_sample_overlap(noise: Noise, background: Background, data: LocusData) -> 
     return warnings, {}
 
 
-def on_floored_regions(floored: Bools) -> list[Caveat]:
+def on_estimates(noise: Noise, gain: int) -> dict[str, str]:
+    """`gain` counts the loci that the estimates cost."""
+    if not gain:
+        return {}
+    options = noise.options_to_undo_estimates
+    what = " and ".join({"--rho 0": "rho", "--null-scale 1": "null scales"}[option] for option in options)
+    note = (
+        f"Without the estimated {what}, about {counted(gain, 'more locus', 'more loci')} would be listed. True weak "
+        "effects can raise such estimates, as sample overlap and inflation do. If you can rule out those two, add "
+        f"{' '.join(options)}."
+    )
+    return {"cost of the estimates": note}
+
+
+def on_sample_sizes(candidates: Candidates, names: list[str]) -> dict[str, str]:
+    studies = listing([names[study] for study in candidates.sample_sizes_vary])
+    note = f"The sample sizes of {studies} were used: in a signal, the z of variants in fewer people are raised."
+    return {"sample sizes": note} if studies else {}
+
+
+def on_cautions(cautions: Cautions) -> list[Caveat]:
+    floored = cautions.by_code["floored_p"]
     message = (
         f"{counted(int(floored.sum()), 'region was', 'regions were')} not tested, because variants there tie at a "
         "study's smallest p, which its tool seems to have floored. These are its strongest loci. Give its z, or beta "

@@ -12,7 +12,8 @@ from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.canvas import house_style, render
 from csmgmm_cli.output.report.figures.manhattan import manhattan
 from csmgmm_cli.output.report.figures.mixture import density, mixture
-from csmgmm_cli.output.report.figures.regions import along_genome, best_to_draw, distinct_to_draw, regional
+from csmgmm_cli.output.report.figures.regional import regional
+from csmgmm_cli.output.report.figures.regions import along_genome, best_to_draw, distinct_to_draw
 from csmgmm_cli.output.report.figures.scatter import scatter
 from csmgmm_cli.output.report.figures.view import build_view
 from csmgmm_cli.output.report.locus_report import render_locus_report

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
+from csmgmm_cli.base.wording import short_names
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.page import (
+    BEST_CANDIDATES,
     TOP_ROWS,
     aside,
     figure,
@@ -18,14 +19,20 @@ from csmgmm_cli.output.report.page import (
     table,
     tag,
 )
+from csmgmm_cli.output.summary import hypotheses_in_words
 
 _ALONG = (
     "Each point is a region, drawn at its lead variant. Its lfdr is the probability that it does not colocalise, or "
     "1 − PP.H4. In the regions marked distinct, every study likely has a signal, but from different variants."
 )
 _CLOSE = (
-    "Where the studies colocalise, their peaks coincide and have the same shape. The credible set holds the shared "
+    "Where the studies colocalise, their peaks coincide and have the same shape; for two studies, the points "
+    "of one against the other then rise along a line. The credible set holds the shared "
     "variant with 95% probability, if that variant was tested and is the only causal one in the region."
+)
+_PRIORS = (
+    "The lfdr uses this run's priors, and the FDR rests on it. Under the default priors a region is judged as if it "
+    "were tested alone, which is the number to compare with 1 − PP.H4 from coloc."
 )
 _DISTINCT = (
     "Every study has a signal here, but their strongest signals come from different variants. That does not rule out "
@@ -36,18 +43,26 @@ _DISTINCT = (
 def render_locus_report(record: RunRecord, answer: Answer, tables: LocusTables, images: dict[str, bytes]) -> str:
     sections: dict[str, Iterable[str]] = {}
     if tables.regions.height == 1:
-        sections["The region"] = _listed(tables, tables.regions)
+        sections["The region"] = [*_hypotheses(record, answer), *_listed(tables, tables.regions)]
     else:
         sections["Regions along the genome"] = [figure(images["manhattan"], "Each region's lfdr", _ALONG)]
-        sections["Top loci"] = _listed(tables, tables.best_first())
+        if answer.discoveries:
+            sections["Top loci"] = [*_listed(tables, tables.best_first()), aside(_PRIORS)]
+        else:
+            candidates = _listed(tables, tables.best_candidates(), most=BEST_CANDIDATES)
+            sections["Best candidates"] = [
+                tag("p", "No region is significant. These came nearest."),
+                *candidates,
+                aside(_PRIORS),
+            ]
     if "regional" in images:
-        heading = "The best loci up close" if answer.discoveries > 1 else "The strongest region up close"
+        heading = "The best regions up close" if tables.regions.height > 1 else "The region up close"
         sections[heading] = [figure(images["regional"], "Each study's signal by position", _CLOSE)]
     if "distinct" in images:
         drawn = figure(images["distinct"], "Each study's signal by position, where they differ", _DISTINCT)
         sections["Regions with distinct variants"] = [*_listed(tables, tables.distinct()), drawn]
-    if answer.cautions:
-        sections["Cautions"] = _cautions(answer)
+    if tables.regions.height == 1 and not (members := tables.credible()).is_empty():
+        sections["The 95% credible set"] = _credible_set(members)
     sections["The priors"] = _priors(record, answer)
     return render_page(record, answer, sections, {})
 
@@ -59,16 +74,21 @@ def _priors(record: RunRecord, answer: Answer) -> Iterator[str]:
     yield from fit_table(answer.results[group].fit, record.studies)
 
 
-def _cautions(answer: Answer) -> Iterator[str]:
-    rows = [
-        [code, count, CAUTIONS[code] + (" It was not tested." if code in NOT_TESTED else "")]
-        for code, count in answer.cautions.items()
-    ]
-    yield table(["caution", "regions", "what is wrong with such a region"], rows)
+def _hypotheses(record: RunRecord, answer: Answer) -> Iterator[str]:
+    if answer.hypotheses:
+        rows = zip(answer.hypotheses.items(), hypotheses_in_words(record.studies), strict=True)
+        cells = [(name, meaning, f"{probability:.3f}") for (name, probability), meaning in rows]
+        yield table(["hypothesis", "meaning", "probability"], cells, ["probability"])
 
 
-def _listed(tables: LocusTables, regions: pl.DataFrame) -> Iterator[str]:
-    best = regions.head(TOP_ROWS)
+def _credible_set(members: pl.DataFrame) -> Iterator[str]:
+    yield table(["variant", "probability"], members.head(TOP_ROWS).select("id", "probability").rows())
+    if members.height > TOP_ROWS:
+        yield aside(f"The first {TOP_ROWS} of {members.height:,}.")
+
+
+def _listed(tables: LocusTables, regions: pl.DataFrame, most: int = TOP_ROWS) -> Iterator[str]:
+    best, names = regions.head(most), tables.dataset.names
     if best.is_empty():
         yield tag("p", "None.")
         return
@@ -78,17 +98,22 @@ def _listed(tables: LocusTables, regions: pl.DataFrame) -> Iterator[str]:
         columns["nearest gene"] = nearest_genes(best)
     spans = best.select("chromosome", "start", "end").rows()
     columns["region"] = [f"{name}:{start:,}–{end:,}" if start else "" for name, start, end in spans]
-    numbers = {f"z of {name}": [f"{z:.2f}" for z in best[f"z_{name}"]] for name in tables.dataset.names}
-    shown = {"lfdr": "lfdr", "q-value": "qvalue", "distinct variants (PP.H3)": "posterior_distinct"}
+    numbers = {
+        f"z of {shown}": [f"{z:.2f}" for z in best[f"z_{name}"]]
+        for name, shown in zip(names, short_names(names, 16), strict=True)
+    }
+    shown = {"lfdr": "lfdr", "lfdr, default priors": "lfdr_default", "q-value": "qvalue"}
+    shown = shown if tables.regions.height > 1 else {"lfdr": "lfdr"}
+    shown["distinct variants (PP.H3)"] = "posterior_distinct"
     numbers |= {heading: ["NA" if p is None else f"{p:.3g}" for p in best[name]] for heading, name in shown.items()}
     columns |= {heading: list(texts) for heading, texts in numbers.items()}
-    if best["significant"].all():
+    if (best["lfdr"].fill_null(1) <= 0.5).all():
         columns["credible set"] = best["credible_variants"].to_list()
         if "direction" in best.columns:
             columns["direction"] = best["direction"].fill_null("").to_list()
     if best["caution"].count():
         columns["caution"] = best["caution"].fill_null("").str.replace_all(",", ", ").to_list()
-    kept = kept_cells(pl.DataFrame([best[name] for name in tables.kept_columns]))
+    kept = kept_cells(pl.DataFrame([best[name] for name in tables.kept_columns]), names)
     yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), ["region", *numbers, *kept])
     if regions.height > best.height:
         yield aside(f"The first {best.height} of {regions.height:,}.")

@@ -1,19 +1,34 @@
 """A methods paragraph that is true of one run."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
-from csmgmm_cli.base.wording import counted
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.output.summary import verdict_on_a_lone_region
 from csmgmm_cli.sumstats.options import ReadOptions
 
-CITATION = (
+_SUN = (
     "Sun R, McCaw Z, Lin X (2025). Testing a large number of composite null hypotheses using conditionally "
     "symmetric multidimensional Gaussian mixtures in genome-wide studies. Journal of the American Statistical "
     "Association. doi:10.1080/01621459.2024.2422124"
 )
+_COLOC = (
+    "Giambartolomei C, Vukcevic D, Schadt EE, et al. (2014). Bayesian test for colocalisation between pairs of genetic "
+    "association studies using summary statistics. PLoS Genetics 10, e1004383. doi:10.1371/journal.pgen.1004383"
+)
+_GWAS_PW = (
+    "Pickrell JK, Berisa T, Liu JZ, et al. (2016). Detection and interpretation of shared genetic influences on 42 "
+    "human traits. Nature Genetics 48, 709–717. doi:10.1038/ng.3570"
+)
+
+
+def references(answer: Answer) -> list[str]:
+    return [_COLOC, _GWAS_PW, _SUN] if answer.unit == "locus" else [_SUN]
 
 
 def methods_paragraph(record: RunRecord, answer: Answer) -> str:
@@ -27,17 +42,12 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
         _filters(options.reading),
         _question(record, answer),
         _model(answer) if answer.unit == "variant" else _locus_model(record, answer),
+        *(_adjustments_of_z(record, answer) if answer.unit == "locus" else ()),
         _correlation(record, answer),
     ]
     if len(answer.results) > 1:
         sentences.append(f"Each of the {len(answer.results):,} values of {options.reading.by} had its own threshold.")
-    ranked, found = (
-        ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
-    )
-    sentences.append(
-        f"{ranked} were ranked by local false discovery rate, and the largest set with a mean of at most "
-        f"{answer.fdr:g} was declared significant, which gave {counted(answer.discoveries, *found)}."
-    )
+    sentences.append(_decision(answer))
     if answer.loci and answer.unit == "variant":
         sentences.append(
             f"Discoveries at most {options.output.locus_kb:g} kb apart were merged into "
@@ -49,6 +59,19 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
     if not all(fit.converged for fit in answer.fits):
         sentences.append("The EM algorithm was stopped before it converged.")
     return " ".join(filter(None, sentences))
+
+
+def _decision(answer: Answer) -> str:
+    if answer.regions == 1:
+        return f"The result for the one region: {verdict_on_a_lone_region(answer)}."
+    ranked, found = (
+        ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
+    )
+    likelier_true = "" if answer.unit == "variant" else ", and none above 0.5,"
+    return (
+        f"{ranked} were ranked by local false discovery rate, and the largest set with a mean of at most "
+        f"{answer.fdr:g}{likelier_true} was declared significant, which gave {counted(answer.discoveries, *found)}."
+    )
 
 
 def _data(record: RunRecord) -> str:
@@ -130,15 +153,42 @@ def _locus_model(record: RunRecord, answer: Answer) -> str:
         f"The unit was the region ({answer.regions:,}, {regions}), and the alternative one causal variant behind the "
         "studies. The model was csmgmm's colocalisation model, which allows each study at most one causal variant in a "
         "region. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016), and is not in "
-        f"the paper of Sun, McCaw and Lin. Its priors were {priors}."
+        f"the paper of Sun, McCaw and Lin. Its priors were {priors}"
+        + (", with the odds of each signal in proportion to a region's length." if fit.reference_span else ".")
         + (f" Regions with {' or '.join(untested)} were not tested." if untested else "")
     )
+
+
+def _adjustments_of_z(record: RunRecord, answer: Answer) -> Iterator[str]:
+    results = [result for result in answer.results.values() if isinstance(result, LocusResult)]
+    first = results[0]
+    if any((result.fit.null_scales != 1).any() for result in results):
+        scales = ", ".join(
+            f"{name} {scale:.3f}" for name, scale in zip(record.studies, first.fit.null_scales, strict=True)
+        )
+        source = "estimated from the regions without a signal" if first.noise.estimate_scales else "given"
+        source = source if answer.fitted else "that of the earlier fit"
+        values = f" ({scales})" if len(results) == 1 else ""
+        yield f"For genomic inflation, each study's z were divided by its null scale, which was {source}{values}."
+    else:
+        yield "No correction was made for genomic inflation (null scales of 1)."
+    if studies := sorted({study for result in results for study in result.with_sample_sizes}):
+        names = listing([record.studies[at] for at in studies])
+        yield (
+            f"Within a signal, the z of variants with a smaller sample size in {names} "
+            "were raised in proportion to the square root of the largest, but never above the study's peak."
+        )
+    if first.fit.z_error:
+        yield (
+            f"To allow for the error of large z, each study's z in a region were divided by "
+            f"√(1 + ({first.fit.z_error:g} max|z|)²)."
+        )
 
 
 def _correlation(record: RunRecord, answer: Answer) -> str:
     fits = answer.fits
     if not any(fit.correlated for fit in fits):
-        return "The studies were taken to be independent."
+        return "The studies were taken to be independent (a null correlation ρ of 0)."
     options = record.options.model
     assert options
     source = "given"

@@ -1,40 +1,48 @@
 """STEM.html is one page with no scripts and no links to other files. This is what both units' pages share."""
 
 import base64
+import re
 from collections.abc import Collection, Iterable, Iterator
 from html import escape
 from itertools import zip_longest
 
 import polars as pl
 
-from csmgmm_cli.base.wording import counted, printable
+from csmgmm_cli.base.wording import counted, printable, short_names
 from csmgmm_cli.model.fitted_model import BaseFit
+from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
 from csmgmm_cli.output.record import Answer, RunRecord
-from csmgmm_cli.output.report.methods import CITATION, methods_paragraph
-from csmgmm_cli.output.summary import fit_line, how_it_was_read, locus_lines, mixture_rows
+from csmgmm_cli.output.report.methods import methods_paragraph, references
+from csmgmm_cli.output.summary import fit_line, how_it_was_read, mixture_rows, on_merged_loci, verdict_on_a_lone_region
 from csmgmm_cli.sumstats.table.ledger import REASONS
 
 SCREEN_DPI = 170
-TOP_ROWS = 20
-_MOST_MIXTURE_ROWS = 32
+TOP_ROWS, BEST_CANDIDATES = 20, 10
+_MOST_MIXTURE_ROWS, _MOST_DETAILS = 32, 5
+_BREAKABLE, _LONGEST_WHOLE = re.compile(r"(?<!\S)(?=\S*[-–/|])\S+"), 80
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 64rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+  margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
-img { display: block; margin: 0 auto; max-width: 100%; max-height: 42rem } figure { margin: 1rem 0 }
+img { display: block; margin: 0 auto; max-width: 100%; max-height: 54rem } figure { margin: 1rem 0 }
 figcaption, .aside { color: #555; font-size: .9rem }
-.table { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.table { overflow-x: auto; margin-bottom: .8rem } td:first-child { min-width: 5rem } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .4rem; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }
-.number { text-align: right } td.number { white-space: nowrap } table { font-size: .85rem }
-td:first-child { min-width: 8.5rem } th { overflow-wrap: normal }
+.number { text-align: right } table { font-size: .85rem } span, td.number { white-space: nowrap }
+.caution { border-left: 4px solid #E69F00; background: #fdf8ea; padding: .3rem .8rem; margin: .5rem 0 }
 .warning { border-left: 4px solid #D55E00; background: #fdf1e8; padding: .5rem .8rem }
 """
 
 
 def tag(name: str, text: object, attributes: str = "") -> str:
-    """All text enters the page through here."""
-    return f"<{name}{attributes}>{escape(printable(str(text)))}</{name}>"
+    """All text enters the page through here. A browser would break an id or an option at a hyphen, so it may not."""
+    safe = escape(printable(str(text)))
+    return f"<{name}{attributes}>{safe if name == 'title' else _BREAKABLE.sub(_kept_whole, safe)}</{name}>"
+
+
+def _kept_whole(word: re.Match[str]) -> str:
+    return f"<span>{word[0]}</span>" if len(word[0]) <= _LONGEST_WHOLE else word[0]
 
 
 def table(headings: Iterable[str], rows: Iterable[Iterable[object]], unbroken: Collection[str] = ()) -> str:
@@ -49,7 +57,7 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[object]], unbroken: C
         texts = (f"{v:,}" if isinstance(v, int) else f"{v:.3g}" if isinstance(v, float) else v for v in values)
         return f"<tr>{''.join(tag(kind, text, style) for text, style in zip(texts, styles, strict=True))}</tr>"
 
-    head = line("th", headings).replace("_", "_<wbr>") if headings else ""  # long study names may wrap there
+    head = line("th", headings) if headings else ""
     return f'<div class="table"><table>{head}{"".join(line("td", row) for row in cells)}</table></div>'
 
 
@@ -66,12 +74,12 @@ def render_page(record: RunRecord, answer: Answer, own: dict[str, Iterable[str]]
     """`own` and `top` are a unit's sections, before and after the account of the rows."""
     title = f"csmgmm {answer.test}: {', '.join(record.studies)}"
     sections = {
-        "Warnings": warnings_section(record),
+        "Warnings and cautions" if answer.cautions else "Warnings": warnings_section(record, answer),
         "Summary": summary_section(record, answer),
         **own,
         "Where the rows went": rows_section(record),
         **top,
-        "Methods": [tag("p", methods_paragraph(record, answer)), aside(CITATION)],
+        "Methods": [tag("p", methods_paragraph(record, answer)), *map(aside, references(answer))],
     }
     body = "\n".join(part for heading, parts in sections.items() for part in (tag("h2", heading), *parts))
     return (
@@ -82,22 +90,33 @@ def render_page(record: RunRecord, answer: Answer, own: dict[str, Iterable[str]]
     )
 
 
-def warnings_section(record: RunRecord) -> Iterator[str]:
+def warnings_section(record: RunRecord, answer: Answer) -> Iterator[str]:
     for warning in record.warnings:
         yield tag("p", f"{warning.message} [{warning.code}]", ' class="warning"')
-    if not record.warnings:
+    for code, count in answer.cautions.items():
+        untested = " It was not tested." if code in NOT_TESTED else ""
+        yield tag(
+            "p", f"Caution for {counted(count, 'region')}: {CAUTIONS[code]}{untested} [{code}]", ' class="caution"'
+        )
+    yield from map(aside, answer.caution_details[:_MOST_DETAILS])
+    if (others := len(answer.caution_details) - _MOST_DETAILS) > 0:
+        yield aside(f"The table's column caution_detail has {others:,} more.")
+    if not record.warnings and not answer.cautions:
         yield tag("p", "None.")
     yield from (aside(f"Note: {note}") for note in record.notes)
 
 
 def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
     of_variants = answer.unit == "variant"
+    found = f"{answer.discoveries:,} at FDR {answer.fdr:g}"
     facts = {
         "Rows tested": f"{record.rows:,}",
         "Regions": None if answer.regions is None else f"{answer.regions:,}",
-        "Discoveries" if of_variants else "Loci": f"{answer.discoveries:,} at FDR {answer.fdr:g}",
+        "Regions not tested": None if of_variants or not answer.not_tested else f"{answer.not_tested:,}",
+        "Result": verdict_on_a_lone_region(answer) if answer.regions == 1 else None,
+        "Discoveries" if of_variants else "Loci": None if answer.regions == 1 else found,
         "Merged into loci": f"{answer.loci:,}" if of_variants and answer.loci is not None else None,
-        "Colocalisation": " ".join(locus_lines(record)),
+        "Colocalisation": " ".join(on_merged_loci(answer)),
         "Incongruous rows": f"{answer.incongruous:,}" if of_variants else None,
         "Guarantee": answer.guarantee,
         "Run": f"csmgmm {record.version}, {record.started}",
@@ -129,13 +148,18 @@ def rows_section(record: RunRecord) -> Iterator[str]:
     yield from (aside(" ".join([f"{s.path}: {how_it_was_read(s)}.", *s.findings])) for s in inputs)
 
 
-def kept_cells(kept: pl.DataFrame) -> dict[str, list[object]]:
+def kept_cells(kept: pl.DataFrame, studies: list[str]) -> dict[str, list[object]]:
     """The columns of --keep, by heading."""
 
     def cell(value: object) -> str:
         return "NA" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
 
-    return {column.name: [cell(value) for value in column] for column in kept.get_columns()}
+    def heading(name: str) -> str:
+        shown = dict(zip(studies, short_names(studies, 16), strict=True))
+        study = max((study for study in studies if name.endswith(f"_{study}")), key=len, default=None)
+        return name.removesuffix(study) + shown[study] if study else name
+
+    return {heading(column.name): [cell(value) for value in column] for column in kept.get_columns()}
 
 
 def nearest_genes(loci: pl.DataFrame) -> list[object]:

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-from csmgmm_cli.base.wording import counted
+import numpy as np
+import polars as pl
+
+from csmgmm_cli.base.wording import counted, short_names
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 from csmgmm_cli.output.report.page import (
+    BEST_CANDIDATES,
     TOP_ROWS,
     aside,
     figure,
@@ -16,6 +20,7 @@ from csmgmm_cli.output.report.page import (
     table,
     tag,
 )
+from csmgmm_cli.sumstats.table.dataset import Dataset
 
 _DENSITY = (
     "A good fit follows the bars up to the model's cap; past it, rows count as being at the cap. Rows "
@@ -30,6 +35,8 @@ def render_report(record: RunRecord, answer: Answer, view: View, images: dict[st
         "Observed and fitted z": [figure(images["density"], "Histograms of z with the fitted density", _DENSITY)],
         "The fitted mixture": _mixture(record, view, images["mixture"]),
     }
+    if not answer.discoveries:
+        return render_page(record, answer, sections, {"Best candidates": _best_candidates(view)})
     return render_page(record, answer, sections, {"Top loci" if view.genome else "Top hits": _top(view)})
 
 
@@ -62,6 +69,26 @@ def _mixture(record: RunRecord, view: View, image: bytes) -> Iterator[str]:
     yield from fit_table(fit, record.studies)
 
 
+def _best_candidates(view: View) -> Iterator[str]:
+    dataset, lfdr = view.tables.dataset, view.tables.lfdr
+    rows = np.argpartition(lfdr, min(BEST_CANDIDATES, len(lfdr) - 1))[:BEST_CANDIDATES]
+    rows = rows[~np.isnan(lfdr[rows])]
+    rows = rows[np.argsort(lfdr[rows], kind="stable")]
+    best = dataset.take(rows)
+    columns: dict[str, list[object]] = {"row": dataset.labels(best).to_list()}
+    if dataset.group_column:
+        columns["group"] = best["group"].to_list()
+    statistics, kept = _statistics(dataset, best), kept_cells(dataset.kept_in(best), dataset.names)
+    columns |= statistics | {"lfdr": lfdr[rows].tolist(), "q-value": view.tables.qvalue[rows].tolist()}
+    yield tag("p", "No row is significant. These came nearest.")
+    yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), [*statistics, *kept])
+
+
+def _statistics(dataset: Dataset, rows: pl.DataFrame) -> dict[str, list[object]]:
+    columns = zip(short_names(dataset.names, 16), dataset.z_columns, strict=True)
+    return {f"z of {name}": [f"{z:.2f}" for z in rows[column]] for name, column in columns}
+
+
 def _top(view: View) -> Iterator[str]:
     dataset, leads = view.tables.dataset, view.leads.head(TOP_ROWS)
     if leads.is_empty():
@@ -81,12 +108,12 @@ def _top(view: View) -> Iterator[str]:
         columns["nearest gene"] = nearest_genes(leads)
     if dataset.group_column:
         columns["group"] = leads["group"].to_list()
-    statistics = {f"z of {name}": leads[z] for name, z in zip(dataset.names, dataset.z_columns, strict=True)}
-    columns |= {heading: [f"{z:.2f}" for z in values] for heading, values in statistics.items()}
+    statistics = _statistics(dataset, leads)
+    columns |= statistics
     columns |= {"lfdr": leads["lfdr"].to_list(), "q-value": leads["qvalue"].to_list()}
     if "locus_qvalue" in leads.columns and leads["locus_qvalue"].count():
         columns["colocalisation q-value"] = ["NA" if q is None else f"{q:.3g}" for q in leads["locus_qvalue"]]
-    kept = kept_cells(dataset.kept_in(leads))
+    kept = kept_cells(dataset.kept_in(leads), dataset.names)
     unbroken = ["span", "colocalisation q-value", *statistics, *kept]
     yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), unbroken)
     rows = "variants" if dataset.of_variants else "rows"

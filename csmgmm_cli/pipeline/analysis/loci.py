@@ -6,6 +6,7 @@ from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.inference import MIN_ROWS
+from csmgmm_cli.model.loci.cautions import NOT_TESTED
 from csmgmm_cli.model.loci.locus_data import RegionKind
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_inference import infer_loci
@@ -14,7 +15,7 @@ from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.tables import as_text, write_frame
 from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
-from csmgmm_cli.pipeline.analysis.locus_inputs import locus_inputs, region_kind
+from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.annotations.genes import Genes
@@ -31,6 +32,8 @@ ORDINARY_FOR_A_FEW_LOCI = {
     "not adjusted for multiple testing.",
     "missing_chromosomes": "Only the chromosomes that every file has were tested.",
 }
+ABOUT_SIGNS = ("signs_as_given", "one_allele", "no_negative_z")  # these matter only if the fit used the signs
+HELD_BACK = (*ORDINARY_FOR_A_FEW_LOCI, *ABOUT_SIGNS)  # until the regions are fitted
 
 
 def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None) -> None:
@@ -38,6 +41,9 @@ def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks 
     results, too_small = _fit_groups(question, dataset, blocks)
     answer = Answer(settings.test, "locus", settings.fdr, not question.saved, dataset.rows, results)
     answer.regions, answer.loci = sum(len(result.lfdr) for result in results.values()), answer.discoveries
+    answer.not_tested = sum(int((~result.tested).sum()) for result in results.values())
+    if answer.regions == 1 and not answer.not_tested and len(dataset.names) == 2:
+        answer.hypotheses = next(iter(results.values())).as_in_coloc(0)
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
     run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])
@@ -47,6 +53,7 @@ def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks 
 
     tables = LocusTables(dataset, results, genes, output.posteriors)
     answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()
+    answer.caution_details = tables.caution_details()
     table = tables.table().filter("significant") if output.hits_only else tables.table()
     with run.table() as (file, suffix):
         run.record.notes += write_frame(file, suffix, table)
@@ -73,11 +80,11 @@ def _fit_groups(
         raise InputError(f"{saved.path}: {cause}. Fit afresh.")
 
     z = dataset.statistics()
-    groups, data_of = split_into_groups(dataset, z), locus_inputs(dataset, z, kind, blocks)
+    groups, inputs = split_into_groups(dataset, z), LocusInputs(dataset, z, kind, blocks)
     noise = question.noise(dataset.names, dataset.signed)
 
     def fit(group: Group) -> LocusResult | None:
-        data, has_fit = data_of(group), saved and saved.covers(group.label, saved.locus_fits)
+        data, has_fit = inputs.of(group), saved and saved.covers(group.label, saved.locus_fits)
         if data.rows_in_regions < (1 if has_fit else MIN_ROWS):
             return None
         saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
@@ -99,12 +106,27 @@ def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> 
     of_the_fits = merged_warnings(results)
     if any(caveat.code == "floored_p" for caveat in dataset.warnings):  # reading has said so, and of which file
         of_the_fits = [caveat for caveat in of_the_fits if caveat.code != "floored_p"]
+    about_signs = [caveat for caveat in dataset.warnings if caveat.code in ABOUT_SIGNS]
+    if any(result.uses_signs for result in results.values()):
+        held_back += about_signs
+    elif about_signs:
+        run.record.notes.append("The signs may not be aligned. The lfdr does not need them, but `direction` does.")
+    if not any(result.tested.any() for result in results.values()):
+        held_back.append(_nothing_tested(results))
     if dataset.has("position") and not dataset.of_variants:
         message = (
             "its rows are CpGs, genes or the like, and colocalisation is for variants in LD. Leave out --unit locus."
         )
         held_back.append(Caveat("not_variants", f"{dataset.files}: {message}"))
     return held_back + of_the_fits
+
+
+def _nothing_tested(results: dict[Group, LocusResult]) -> Caveat:
+    causes = [code for code in NOT_TESTED if any(result.cautions[code].any() for result in results.values())]
+    message = (
+        f"No region could be tested, so this run says nothing about colocalisation. Their cautions: {listing(causes)}."
+    )
+    return Caveat("nothing_tested", f"{message} Give every variant of each region, with z or with beta and its SE.")
 
 
 def _what_is_lacking(dataset: Dataset, kind: RegionKind) -> Iterator[str]:

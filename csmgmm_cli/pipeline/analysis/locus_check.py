@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.base.floors import Z_AT_P_ZERO
 from csmgmm_cli.base.parallel import in_background, in_batches
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.inference import MIN_ROWS
@@ -12,7 +11,7 @@ from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.loci.regions import OUTSIDE
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES
-from csmgmm_cli.pipeline.analysis.locus_inputs import locus_inputs, region_kind
+from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -77,19 +76,17 @@ class LocusCheck:
     def _fit(self, groups: list[Group], z: Floats, blocks: Blocks | None) -> dict[Group, LocusResult]:
         dataset, saved, on_loci = self.dataset, self.saved, self.question.on_loci()
         noise = on_loci.noise(dataset.names, dataset.signed)
-        if any(record.tally.p_zero for record in dataset.inputs):  # at the cap, such rows would be a hole in the peak
-            z = np.where(np.abs(z) == self.question.z_at_p_zero(), np.copysign(Z_AT_P_ZERO, z), z)
         fewest_rows = 1 if saved else _SMALLEST_GROUP if dataset.group_column else MIN_ROWS
         groups = [group for group in groups if not saved or saved.covers(group.label, saved.locus_fits)]
-        data_of = locus_inputs(dataset, z, region_kind(dataset, blocks, one_region=False), blocks)
+        inputs = LocusInputs(dataset, z, region_kind(dataset, blocks, one_region=False), blocks)
 
         def fit(group: Group) -> LocusResult | None:
-            data = data_of(group)
+            data = inputs.of(group)
             if data.rows_in_regions < fewest_rows:
                 return None
             saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
             try:
-                return infer_loci(data, on_loci.settings, noise, saved_fit)
+                return infer_loci(data, on_loci.settings, noise, saved_fit, explain=False)
             except InputError:  # no correlation can be estimated, which the run on variants did not need
                 return None
 

@@ -1,17 +1,17 @@
 """From a dataset to what the locus model is given for each --by group."""
 
-from collections.abc import Callable
-
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.loci.locus_data import LocusData, LostRows, RegionKind, root_of_sample_size
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.lost_peaks import LARGE
+
+_NO_TEXT = pl.lit(None, pl.String)
 
 
 def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> RegionKind:
@@ -22,62 +22,94 @@ def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> Re
     return "blocks" if blocks else "peaks"
 
 
-def locus_inputs(dataset: Dataset, z: Floats, kind: RegionKind, blocks: Blocks | None) -> Callable[[Group], LocusData]:
+class LocusInputs:
     """A group's rows are copied only when it is asked for."""
-    if dataset.has("position"):
-        chromosome, position = dataset.places()
-        chromosome[position == 0] = 0  # it means nothing there
-    else:
-        chromosome, position = np.zeros(dataset.rows, np.uint8), np.zeros(dataset.rows, np.uint32)
-    region = None
-    if kind == "genes":
-        region = dataset.gather(["region"], np.int32)[:, 0]
-    elif blocks:
-        region = in_blocks(blocks.on(dataset.chromosomes), chromosome, position)
-    root_n = _root_sample_sizes(dataset)
-    peaks = [_dropped_peaks(dataset, kind)]
-    if blocks and region is not None:  # to a block, the rows outside all blocks are excluded
-        peaks += [_large_rows(k, z, chromosome, position, region == OUTSIDE, excluded=True) for k in range(z.shape[1])]
-    # A row that one gene or group has may be missing from another.
-    peaks += [_large_rows(k, z, chromosome, position, position > 0, excluded=False) for k in dataset.repeated]
-    lost = pl.concat(peaks, how="diagonal_relaxed").partition_by("group", as_dict=True)
-    # A study without the --by column has lost its rows from every group.
-    lost_by_all = lost.pop((None,), dataset.lost_peaks.clear())
 
-    def of(group: Group) -> LocusData:
-        own_lost = pl.concat([lost_by_all, lost[group.label,]]) if (group.label,) in lost else lost_by_all
+    def __init__(self, dataset: Dataset, z: Floats, kind: RegionKind, blocks: Blocks | None) -> None:
+        self.dataset, self.z, self.kind = dataset, z, kind
+        self.chromosome, self.position = _places(dataset)
+        self.region: Ints | None = None
+        if kind == "genes":
+            self.region = dataset.gather(["region"], np.int32)[:, 0]
+        elif blocks:
+            self.region = in_blocks(blocks.on(dataset.chromosomes), self.chromosome, self.position)
+        self.root_n, self.floored = _root_sample_sizes(dataset), dataset.floored()
+        self.lost = [_ByGroup(rows) for rows in (self._lost_at_places(), self._lost_from_regions(), self._excluded())]
+
+    def of(self, group: Group) -> LocusData:
         return LocusData(
-            z=z[group.rows],
-            names=dataset.names,
-            signed=dataset.signed,
-            kind=kind,
-            chromosome=chromosome[group.rows],
-            position=position[group.rows],
-            region=None if region is None else region[group.rows],
-            root_n=None if root_n is None else root_n[group.rows],
-            lost=LostRows(**{column.name: column.to_numpy() for column in own_lost.drop("group").get_columns()}),
+            z=self.z[group.rows],
+            names=self.dataset.names,
+            signed=self.dataset.signed,
+            kind=self.kind,
+            chromosome=self.chromosome[group.rows],
+            position=self.position[group.rows],
+            region=None if self.region is None else self.region[group.rows],
+            root_n=None if self.root_n is None else self.root_n[group.rows],
+            floored=None if self.floored is None else self.floored[group.rows],
+            lost=LostRows(*(rows.of(group) for rows in self.lost)),
         )
 
-    return of
+    def _lost_at_places(self) -> list[pl.DataFrame]:
+        """Rows that the join dropped, from a file that names no regions. Each is missed by the regions around it."""
+        dropped = self.dataset.lost_peaks.filter(~pl.col("excluded"), pl.col("region").is_null())
+        # A GWAS's row may have been kept for one gene or group, and yet be missing from another.
+        kept_elsewhere = [self._large_rows(study, self.position > 0) for study in self.dataset.repeated]
+        return [_at_places(rows) for rows in (dropped, *kept_elsewhere)]
+
+    def _lost_from_regions(self) -> list[pl.DataFrame]:
+        """Rows that the join dropped, and whose region is known without their place."""
+        dropped = self.dataset.lost_peaks.filter(~pl.col("excluded"))
+        if self.kind != "one":
+            return [dropped.drop_nulls("region").with_columns(where="region")]
+        unplaced = dropped.filter(pl.col("position").is_null(), pl.col("study").is_in(self._local_studies()))
+        return [unplaced.with_columns(where=0)]
+
+    def _excluded(self) -> list[pl.DataFrame]:
+        """Rows that --exclude removed, and those outside all LD blocks."""
+        found = [self.dataset.lost_peaks.filter("excluded")]
+        if self.kind == "blocks" and self.region is not None:
+            found += [self._large_rows(study, self.region == OUTSIDE) for study in range(self.z.shape[1])]
+        return [_at_places(rows) for rows in found]
+
+    def _local_studies(self) -> list[int]:
+        """Those whose files are mostly of the one region. A row without a position is taken to lie in it."""
+        if not self.dataset.joined_on:
+            return list(range(len(self.dataset.names)))
+        return [study for study, record in enumerate(self.dataset.inputs) if 2 * record.tally.used >= record.tally.read]
+
+    def _large_rows(self, study: int, among: Bools) -> pl.DataFrame:
+        z = self.z[:, study]
+        rows = np.flatnonzero((z > LARGE) | (z < -LARGE))  # np.abs would copy the column
+        rows = rows[among[rows]]
+        large = {"chromosome": self.chromosome[rows], "position": self.position[rows], "size": np.abs(z[rows])}
+        return pl.DataFrame(large).unique(maintain_order=True).with_columns(study=study, name=_NO_TEXT, group=_NO_TEXT)
 
 
-def _dropped_peaks(dataset: Dataset, kind: RegionKind) -> pl.DataFrame:
-    """A row without a position can only be placed if there is one region, and its file is mostly of that region."""
-    if kind != "one":
-        local = []
-    elif not dataset.joined_on:
-        local = list(range(len(dataset.names)))
-    else:
-        local = [study for study, record in enumerate(dataset.inputs) if 2 * record.tally.used >= record.tally.read]
-    unplaced = pl.col("study").is_in(local) & (pl.col("position") == 0)
-    return dataset.lost_peaks.with_columns(region=pl.when(unplaced).then(0).otherwise("region"))
+class _ByGroup:
+    """A study without the --by column has lost its rows from every group."""
+
+    def __init__(self, parts: list[pl.DataFrame]) -> None:
+        rows = pl.concat([part["study", "where", "size", "name", "group"] for part in parts], how="vertical_relaxed")
+        self.of_all = rows.filter(pl.col("group").is_null())
+        self.own = rows.drop_nulls("group").partition_by("group", as_dict=True)
+
+    def of(self, group: Group) -> LargeRows:
+        rows = pl.concat([self.of_all, self.own[group.label,]]) if (group.label,) in self.own else self.of_all
+        return LargeRows(*(rows[name].to_numpy() for name in ("study", "where", "size", "name")))
 
 
-def _large_rows(study: int, z: Floats, chromosome: Ints, position: Ints, among: Bools, excluded: bool) -> pl.DataFrame:
-    rows = np.flatnonzero((z[:, study] > LARGE) | (z[:, study] < -LARGE))  # np.abs would copy the column
-    rows = rows[among[rows]]
-    large = pl.DataFrame({"chromosome": chromosome[rows], "position": position[rows], "size": np.abs(z[rows, study])})
-    return large.unique().with_columns(study=study, excluded=excluded, region=OUTSIDE)
+def _at_places(rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.filter(pl.col("position") > 0)
+    return rows.with_columns(where=genome_place(rows["chromosome"].to_numpy(), rows["position"].to_numpy()))
+
+
+def _places(dataset: Dataset) -> tuple[Ints, Ints]:
+    if not dataset.has("position"):
+        return np.zeros(dataset.rows, np.uint8), np.zeros(dataset.rows, np.uint32)
+    chromosome, position = dataset.places()
+    chromosome[position == 0] = 0  # it means nothing there
+    return chromosome, position
 
 
 def _root_sample_sizes(dataset: Dataset) -> Floats | None:

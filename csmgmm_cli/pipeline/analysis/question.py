@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from csmgmm_cli.base.floors import Z_AT_P_ZERO
-from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE
-from csmgmm_cli.model.adaptive.prior import CAP
 from csmgmm_cli.model.inference import check_correlation
 from csmgmm_cli.model.noise import Noise, resolve_noise
 from csmgmm_cli.model.settings import ModelOptions, Settings, TestName
@@ -59,19 +56,6 @@ class Question:
             options,
             needs_signs=required or wanted,
             accepts_unsigned=not required,
-            z_at_p_zero=self.z_at_p_zero(),
             region_column=self.options.region_column,
             for_loci=True,
         )
-
-    def z_at_p_zero(self) -> float:
-        """A |z| that is at the model's cap, whatever null scale is fitted."""
-        if self.settings.unit == "locus":
-            return Z_AT_P_ZERO
-        given, adaptive = self.options.null_scales, self.settings.model == "adaptive"
-        saved_scale = float(self.saved.first.null_scales.max()) if self.saved else 1
-        if isinstance(given, tuple):
-            scale = max(given)
-        else:
-            scale = max(MAX_SCALE, saved_scale) if given or adaptive or saved_scale > 1 else 1
-        return CAP * max(scale, MAX_SCALE) if adaptive else self.settings.z_cap * scale

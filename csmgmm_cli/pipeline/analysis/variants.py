@@ -102,6 +102,7 @@ def _checked_loci(
     answer.loci, answer.locus_results = loci.height, check.results
     if check.results:
         answer.loci_that_hold = int(loci["locus_significant"].sum())
+        answer.not_tested = loci["locus_lfdr"].null_count()
     elif loci.height and tables.dataset.of_variants:
         run.record.notes.append(check.why_not())
     if genes:

@@ -91,7 +91,8 @@ def is_pair(columns: Columns, column: str) -> bool:
 def allele_in_label(columns: Columns, label: tuple[str, ...]) -> str | None:
     """The column of alleles that a set's label names, as that of beta_A2 names A2."""
     spellings = {"_".join(label), "".join(label), *label}
-    spellings |= {f"{text}_allele" for text in spellings} | {text.replace("a", "allele", 1) for text in spellings}
+    for text in list(spellings):
+        spellings |= {f"{text}_allele", text.replace("a", "allele", 1), text.replace("allele", "a")}
     found = columns.called(sorted(spellings & _PAIRED_NAMES))
     return found[0] if len(found) == 1 else None
 

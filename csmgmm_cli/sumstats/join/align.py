@@ -19,7 +19,7 @@ _DESCRIPTIONS = (("chromosome", "position"), ("id",), (GROUP,), (REGION,))
 
 @dataclass(frozen=True)
 class Aligned:
-    """`frame` describes each variant once, and has z{k}, line{k}, doubt{k} and any n{k} for each study k."""
+    """`frame` describes each variant once, and has z{k}, line{k}, doubt{k} and the like for each study k."""
 
     frame: pl.DataFrame
     dropped: list[pl.DataFrame]  # for each study, rows with a `reason` code
@@ -45,8 +45,7 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     mismatched = np.zeros(len(matches.mirrored), bool)
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own[f"z{at}"], own[f"line{at}"] = frame["z"].to_numpy()[rows], frame["line"].to_numpy()[rows]
-        if "n" in frame.columns:
-            own[f"n{at}"] = frame["n"].to_numpy()[rows]
+        own |= {f"{name}{at}": frame[name].to_numpy()[rows] for name in ("n", "floored") if name in frame.columns}
         carried |= {kept.in_frames(at): frame[kept.in_frames(at)].gather(rows) for kept in plan.kept[at]}
         if "effect_allele" not in frame.columns:
             continue

@@ -100,13 +100,14 @@ class Joiner:
             spool=final,
             present=self._present,
             dropped=workspace.dropped.frames,
-            lost_peaks=workspace.lost_peaks.frame(),
+            lost_peaks=workspace.lost_peaks.frame(codes.chromosomes),
             traits=plan.traits,
             repeated=plan.repeated,
             region_column=self.options.region_column,
             region_labels=codes.regions,
             of_variants=plan.of_variants,
             kept=kept,
+            floored_sizes=[study.z_source.floored_size for study in studies],
         )
 
     def _job(self, at: int) -> Job:

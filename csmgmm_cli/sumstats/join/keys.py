@@ -112,7 +112,10 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
         chosen |= {f"on {keys[key]}" if key in keys else "by": column for key, column in own.items() if key != "id"}
     suffixes = _suffixes(studies, [own.keys | ({REGION: own.region} if own.region else {}) for own in needs])
     # A file of genes that --on matches to a variant's rows makes them rows of genes.
-    of_variants = (all if options.on and "id" not in keys else any)(rows_are_variants(s.columns) for s in studies)
+    verdicts = [
+        rows_are_variants(study.columns, [own[at] for own in sources.values()]) for at, study in enumerate(studies)
+    ]
+    of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
     kept = [study.kept for study in studies]
     return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, suffixes, of_variants)
 

@@ -13,7 +13,7 @@ from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, Label
 _WORDS = {
     "variance": "varbeta",
     "se": "se stderr sebeta stderror err error",
-    "neg_log10_p": "log10p mlogp mlog10p nlp logp",
+    "neg_log10_p": "log10p mlogp mlog10p",
     "p": "p pval pvalue pr",
     "z": "z zscore zstat zval",
     "t": "t tstat tval tvalue",
@@ -25,6 +25,8 @@ _ROLE_WORDS = {role: frozenset(text.split()) for role, text in _WORDS.items()}
 _LOGARITHMS = frozenset({"log", "ln", "log2", "log10", "neglog10", "mlog10"})
 _FILLERS = {"value", "val", "score", "stat", "statistic", "size", "std", "standard", "ratio", "change", "neg", "minus"}
 _STATISTICAL = _LOGARITHMS.union(_FILLERS, *_ROLE_WORDS.values())
+_OF_ERRORS = frozenset(_FILLERS).union(_ROLE_WORDS["se"], _ROLE_WORDS["p"])
+_MOST_STEMS = 40
 _USUAL = {tuple(words(name)): role for role in PART_OF for name in COMMON.get(role, "").split()}
 _OTHER_ROLES = {name for role, names in COMMON.items() if role not in PART_OF for name in names.split()}
 _NO_STATISTIC = {"ci", "lower", "upper", "l95", "u95", "lci", "uci", "freq", "frequency", "af", "maf", "eaf"}
@@ -40,29 +42,69 @@ class Claim:
     is_usual: bool  # but for its label, the name is one that tools commonly write
     of_the_format: bool = False
 
+    @property
+    def part(self) -> str:
+        return PART_OF[self.column.role]
+
 
 def claims_of(columns: Columns) -> list[Claim]:
     """Those of a known format first, in its order of preference."""
     of_format = [] if columns.format.loose else _claims_of_the_format(columns)
     taken = {claim.column.name for claim in of_format}
-    free = [name for name in columns.table.columns if name not in taken and may_be_a_statistic(columns, name)]
-    by_name = {name: _claim(name, columns.own_name(name)) for name in free}
-    # `alpha` says nothing by itself, but beside se_alpha it is an effect.
-    labels_of_errors = {claim.label for claim in by_name.values() if claim and PART_OF[claim.column.role] == "se"}
-    for name in free:
-        if (label := tuple(_words(name))) in labels_of_errors:
-            by_name[name] = Claim(Column("beta", name), label, is_usual=False)
-    claims = [*of_format, *filter(None, by_name.values())]
-    if not any(PART_OF[claim.column.role] == "effect" for claim in claims):  # as in p_alpha and p_beta
-        return [replace(c, label=c.label or ("beta",)) if _names_a_path(c) else c for c in claims]
+    free = [name for name in columns.table.columns if name not in taken and fold(name) not in _OTHER_ROLES]
+    # Beside se_t, the t of beta_t is a label.
+    letters = {word for name in free if "se" in words(name) for word in words(name) if word in ("t", "z")}
+    claims = list(filter(None, (_claim(name, columns.own_name(name), letters) for name in free)))
+    claims = _with_effects_by_their_errors(claims, free)
+    claims = [claim for claim in claims if may_be_a_statistic(claim.column.name) or _is_of_a_trait(claim.label, claims)]
+    if not any(claim.part == "effect" for claim in (*of_format, *claims)):  # as in p_alpha and p_beta
+        claims = [replace(c, label=c.label or ("beta",)) if _names_a_path(c) else c for c in claims]
+    if sum(claim.part == "effect" and not claim.label for claim in claims) > 1:  # limma's B is a log-odds
+        claims = [replace(claim, is_usual=False) if claim.column.name == "B" else claim for claim in claims]
+    return [*of_format, *sorted(claims, key=lambda claim: claim.column.name == "B")]
+
+
+def _with_effects_by_their_errors(claims: list[Claim], names: list[str]) -> list[Claim]:
+    """`alpha` and `alpha_hat` say nothing by themselves, but beside alpha_se or p_alpha they are effects."""
+    with_se = {claim.label for claim in claims if claim.part == "se"}
+    owners = [claim for claim in claims if claim.part == "se" or (claim.part == "p" and claim.label not in with_se)]
+    stems = {claim: stem for claim in owners[:_MOST_STEMS] if (stem := _stem(claim.column.name, _OF_ERRORS))}
+    others = {claim.column.name for claim in claims if claim.part != "effect"}
+    own_words = {
+        name: _stem(name, frozenset(_FILLERS)) for name in names if name not in others and may_be_a_statistic(name)
+    }
+    for owner, stem in stems.items():
+        # A product, such as alpha*beta, has the words of two.
+        foreign = {word for other in stems.values() if other.isdisjoint(stem) for word in other}
+        exact = [name for name, own in own_words.items() if own == stem]
+        wider = [name for name, own in own_words.items() if own > stem and own.isdisjoint(foreign)]
+        rivals = [claim for claim in claims if claim.part == "effect" and claim.label == owner.label]
+        products = [claim for claim in rivals if foreign & own_words.get(claim.column.name, frozenset())]
+        chosen = exact or (wider if owner.part == "se" and rivals == products else [])
+        if len(chosen) == 1:
+            claim = next((claim for claim in claims if claim.column.name == chosen[0]), None)
+            claim = claim or Claim(Column("beta", chosen[0]), (), is_usual=False)
+            claims = [each for each in claims if each.column.name != chosen[0] and each not in products]
+            claims.append(replace(claim, label=owner.label))
     return claims
+
+
+def _stem(name: str, without: frozenset[str]) -> frozenset[str]:
+    """The paths of a mediation are called alpha and beta, or a and b."""
+    return frozenset({"a": "alpha", "b": "beta"}.get(word, word) for word in _words(name) if word not in without)
+
+
+def _is_of_a_trait(label: Label, claims: list[Claim]) -> bool:
+    """beta_AF is no frequency if se_AF stands beside it."""
+    parts = {claim.part for claim in claims if claim.label == label}
+    return "effect" in parts and len(parts) > 1
 
 
 def _names_a_path(claim: Claim) -> bool:
     return "beta" in words(claim.column.name) and not claim.is_usual
 
 
-def may_be_a_statistic(columns: Columns, name: str) -> bool:
+def may_be_a_statistic(name: str) -> bool:
     return fold(name) not in _OTHER_ROLES and _NO_STATISTIC.isdisjoint(words(name))
 
 
@@ -86,20 +128,24 @@ def _words(name: str) -> list[str]:
     return found
 
 
-def _claim(name: str, written: str) -> Claim | None:
+def _claim(name: str, written: str, letters: set[str]) -> Claim | None:
     if role := _USUAL.get(tuple(words(written))):
         return Claim(Column(role, name), (), is_usual=True)
     own = _words(written)
+    if len(_STATISTICAL.intersection(own).difference(_FILLERS)) > 1:
+        own = [word.upper() if word in letters else word for word in own]  # in capitals it is no role
     role = next((role for role, known in _ROLE_WORDS.items() if not known.isdisjoint(own)), None)
     if role is None and "b" in own:  # in se_b it is a label
         role, own = "beta", ["beta" if at == own.index("b") else word for at, word in enumerate(own)]
     if role is None:
         return None
+    if role == "p" and not {"log", "ln", "log2"}.isdisjoint(own) and "10" not in own:
+        return None  # only the values could show its base
     if not _LOGARITHMS.isdisjoint(own):
         role = {"p": "neg_log10_p", "odds_ratio": "beta"}.get(role, role)
     label = tuple(word for word in own if word not in _STATISTICAL)
     usual_role = _USUAL.get(tuple(word for word in own if word not in label))
-    return Claim(Column(role, name), label, is_usual=usual_role == role)
+    return Claim(Column(role, name), tuple(map(str.lower, label)), is_usual=usual_role == role)
 
 
 def _claims_of_the_format(columns: Columns) -> list[Claim]:

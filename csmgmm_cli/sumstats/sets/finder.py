@@ -6,7 +6,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -16,9 +16,10 @@ from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.sets.claims import Claim, claims_of, is_of_another_test, may_be_a_statistic, says_adjusted
 from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, PARTS, Column, Label, StatisticSet, labels_nest
-from csmgmm_cli.sumstats.sets.values import Values, follows, have_one_sign, is_telling, share_agreeing
+from csmgmm_cli.sumstats.sets.values import Values, follows, have_one_sign, is_telling, misfit, share_agreeing
 
 _MOST_RIVALS, _MOST_UNCLAIMED = 3, 40
+_ROUNDING = 0.01  # of |z|: an effect and SE that fit only this much worse than a z are preferred to it
 _SURE = 0.9  # of the rows must agree, where no name speaks for a column
 
 
@@ -38,8 +39,8 @@ class Sets:
         self.found = [self._by_names(group) for group in groups.values()]
         self.found.sort(key=lambda found: (not found.of_the_format, bool(found.label)))
 
-        self._others = [name for name in columns.table.columns if name not in barred and self._may_join(name)]
         self._claimed_roles = {claim.column.name: claim.column.role for claim in claims}
+        self._others = [name for name in columns.table.columns if name not in barred and self._may_join(name)]
         self._join_halves()
         self._complete_by_values()
 
@@ -90,7 +91,7 @@ class Sets:
         )
 
     def _may_join(self, name: str) -> bool:
-        return may_be_a_statistic(self.file, name) and not is_of_another_test(name)
+        return (may_be_a_statistic(name) or name in self._claimed_roles) and not is_of_another_test(name)
 
     def _by_names(self, claims: list[Claim]) -> StatisticSet:
         """Of the columns that claim each part, those that agree best. Usual names win a tie."""
@@ -192,8 +193,13 @@ class Sets:
         signs = [self.values.of(column) for column in effects]
         if effects and all(have_one_sign(signs[0], other) is not False for other in signs):
             return replace(found, se=None).with_columns(effects[:1])
-        if found.effect and self.values.suits(found.effect) and follows(self.values.of(found.effect), size) is False:
-            return found.without([found.effect.name])
+        if found.effect and self.values.follows(found.effect, size) is False:
+            # One that is never negative may be an odds ratio, which stops the run later.
+            return (
+                found.without([found.effect.name])
+                if self.values.suits(found.effect) or found.effect.name == "B"
+                else found
+            )
         return found
 
     def _with_a_statistic(self, found: StatisticSet) -> StatisticSet:
@@ -208,22 +214,20 @@ class Sets:
         pairs = [
             pair for pair in product(effects, errors) if len({each.name for each in (*pair, witness) if each}) == 3
         ]
-        singles = (
-            [] if found.statistic else [(each,) for each in self.unclaimed("z", "t") if each.name not in found.names]
-        )
-        for candidates in (pairs, singles):
-            if best := max(self._matching(candidates, size), default=None):
-                return (
-                    found.with_columns(best[1])
-                    if candidates is pairs
-                    else replace(found, se=None).with_columns(best[1])
-                )
+        # A z over any column that is mostly 1, such as an FDR, is mostly that z.
+        ratios = {pair: gap for pair, gap in self._matching(pairs, size) if gap < misfit(self.values.of(pair[0]), size)}
+        free = [] if found.statistic else [each for each in self.unclaimed("z", "t") if each.name not in found.names]
+        statistics = dict(self._matching(([each] for each in free), size))
+        if ratios and min(ratios.values()) <= min(statistics.values(), default=np.inf) + _ROUNDING:
+            return found.with_columns(min(ratios, key=ratios.__getitem__))
+        if statistics:
+            return replace(found, se=None).with_columns(min(statistics, key=statistics.__getitem__))
         return found
 
     def _matching(
-        self, candidates: Iterable[tuple[Column, ...]], size: Floats
-    ) -> Iterator[tuple[float, tuple[Column, ...]]]:
-        """Each that gives this |z|, with how closely."""
+        self, candidates: Iterable[Sequence[Column]], size: Floats
+    ) -> Iterator[tuple[tuple[Column, ...], float]]:
+        """Each that gives this |z|, with its misfit."""
         for columns in candidates:
             z = self.values.z(StatisticSet().with_columns(columns))
             with np.errstate(all="ignore"):
@@ -232,7 +236,7 @@ class Sets:
             low, middle, high = np.percentile(log_ratios, [25, 50, 75]) if len(log_ratios) else (0, np.inf, 0)
             is_possible = -0.1 < middle < 1.5 and high - low < 0.5  # this quick test spares most pairs the slow one
             if is_possible and is_telling(size[np.isfinite(z)]) and (share_agreeing(z, size) or 0) > _SURE:
-                yield -(abs(middle) + high - low), columns
+                yield tuple(columns), misfit(z, size)
 
     def _size(self, found: StatisticSet) -> Floats:
         witness = found.p or found.statistic

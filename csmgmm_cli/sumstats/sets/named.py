@@ -72,7 +72,15 @@ def _with_columns_of(sets: Sets, lender: StatisticSet, own: StatisticSet) -> Sta
     """If `own` takes the place of a column of the lender, it gets only those others that agree with it."""
     joined = lender.without(own.names).with_columns(own.columns)
     joined = replace(joined, label=own.label or lender.label, rivals=joined.rivals + own.rivals)
-    displaced = [column for column in lender.columns if column.name not in joined.names]
+    is_borrowed = joined.se != own.se and own.effect and not lender.effect
+    if (
+        joined.se
+        and is_borrowed
+        and sum(bool(found.se) for found in sets.found) > 1
+        and not sets.values.confirm(joined)
+    ):
+        joined = joined.without([joined.se.name])  # nothing shows which of the file's SEs is this effect's
+    displaced = [column for column in lender.columns if own.part(PART_OF[column.role]) not in (None, column)]
     is_a_rival = any(column in lender.rivals for column in own.columns)
     borrowed = [name for name in joined.names if name not in own.names]
     if not displaced and all(

@@ -12,6 +12,7 @@ from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.sets.finder import Sets
 from csmgmm_cli.sumstats.sets.named import around_named, misnamed, true_role
 from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, StatisticSet
+from csmgmm_cli.sumstats.sets.values import rank_correlation
 
 _FLAGS = {"statistic": "--z", "effect": "--beta", "p": "--p"}
 _ONE_SAMPLE = 0.7  # two sets whose z correlate more are likely two analyses of one study
@@ -64,18 +65,29 @@ def _of_effect(sets: Sets, name: str) -> TableStudy:
     if true_role(sets, effect) or not found.is_signed:
         raise sets.file.error(
             f"--beta names {name}, but it is not an effect with an SE or a p-value of its own. {sets.file.header} "
-            f"Name the studies as in {_option(sets)}."
+            f"Name the studies as in {_option(sets)}, or give the file twice and name each one's columns with --col."
         )
     return TableStudy(found.title, found, found)
 
 
 def _candidates(sets: Sets) -> list[StatisticSet]:
-    """In the order of their columns. Lone p-values count only where no set has a sign."""
+    """In the order of their columns. A p that combines two sets, such as Sobel's, is not a third."""
     tests = sets.tests()
     found = [each for each in tests if each.is_signed] or tests
     whole = [each for each in found if len(each.columns) > 1]
     found = whole if len(whole) > 1 else found
+    if len(found) == 2:
+        found += [
+            each for each in tests if each not in found and not each.is_signed and _is_a_third_test(sets, each, found)
+        ]
     return sorted(found, key=lambda each: min(map(sets.file.table.columns.index, each.names)))
+
+
+def _is_a_third_test(sets: Sets, p: StatisticSet, pair: list[StatisticSet]) -> bool:
+    first, second, own = sizes = np.abs([sets.values.z(each) for each in (*pair, p)])
+    known = np.isfinite(sizes).all(axis=0)
+    related = (np.minimum(first, second), first, second)
+    return known.sum() > 20 and not any(rank_correlation(other[known], own[known]) > 0.5 for other in related)
 
 
 def _the_two_sets(sets: Sets) -> list[StatisticSet]:

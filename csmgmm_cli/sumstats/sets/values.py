@@ -80,8 +80,15 @@ class Values:
             verdicts += [] if ratio is None else [agree(ratio, size)]
             verdicts += [have_one_sign(self.of(found.effect), statistic)] if found.effect else []
         if size is not None and found.effect and found.effect.role != "sign" and ratio is None:
-            verdicts.append(follows(self.of(found.effect), size))
+            verdicts.append(self.follows(found.effect, size))
         return verdicts
+
+    def follows(self, effect: Column, size: Floats) -> bool | None:
+        values = self.of(effect)
+        known = np.isfinite(values) & np.isfinite(size)
+        if (verdict := follows(values, size)) is None and effect.name == "B" and known.sum() > 2:
+            return False if rank_correlation(values[known], size[known]) > 0.5 else None  # limma's, in a top table
+        return verdict
 
     def faults(self, found: StatisticSet) -> int:
         return self.verdicts(found).count(False)
@@ -141,6 +148,12 @@ def share_agreeing(statistic: Floats, size: Floats) -> float | None:
     return float(share)
 
 
+def misfit(statistic: Floats, size: Floats) -> float:
+    """The mean distance from |z|, as a z or as the t that fits best."""
+    known = np.isfinite(statistic) & np.isfinite(size)
+    return float(np.abs(t_as_z(np.abs(statistic[known]), DEGREES[:, None]) - size[known]).mean(axis=1).min())
+
+
 def _is_close(first: Floats, second: Floats) -> Bools:
     return np.abs(first - second) <= 0.05 + 0.05 * second
 
@@ -164,11 +177,11 @@ def follows(effect: Floats, size: Floats) -> bool | None:
     number, and another test's effect does not fall so far.
     """
     known = np.isfinite(effect) & np.isfinite(size)
-    if known.sum() >= 5 and _rank_correlation(effect[known], size[known]) > 0.99:
+    if known.sum() >= 5 and rank_correlation(effect[known], size[known]) > 0.99:
         return False
     weak = known & (size > 0) & (size < 1)
     rows = int(weak.sum())
-    if rows >= 5 and _rank_correlation(np.abs(effect[weak]), size[weak]) + 3 / np.sqrt(rows) < 0.3:
+    if rows >= 5 and rank_correlation(np.abs(effect[weak]), size[weak]) + 3 / np.sqrt(rows) < 0.3:
         return False
     weak &= effect != 0
     if weak.sum() < 2 * ENOUGH_ROWS or np.ptp(size[weak]) < 0.5:
@@ -177,7 +190,7 @@ def follows(effect: Floats, size: Floats) -> bool | None:
     return True if slope - 2 * np.sqrt(covariance[0, 0]) > 0.7 else None
 
 
-def _rank_correlation(first: Floats, second: Floats) -> float:
+def rank_correlation(first: Floats, second: Floats) -> float:
     """NaN if either is constant."""
     with np.errstate(all="ignore"):
         return float(np.corrcoef([pl.Series(each).rank().to_numpy() for each in (first, second)])[0, 1])

@@ -1,5 +1,7 @@
 """Checks that the chosen columns hold what their names say, made on a file's first rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
@@ -21,8 +23,9 @@ def refuse_misnamed_columns(sets: Sets, recipe: Recipe) -> None:
             evidence, better = misreading
             remedy = f"If that is what it holds, add {columns.option(better, column)}"
             raise columns.error(f"the {role} column is {column}, but {evidence}. {remedy}.")
-    effect = recipe.effect
-    if effect and effect.role == "beta" and "beta" not in columns.named and _is_odds_ratio(sets, recipe):
+    estimate = replace(recipe.beside, p=recipe.p) if recipe.beside else recipe
+    effect = estimate.effect
+    if effect and effect.role == "beta" and "beta" not in columns.named and _is_odds_ratio(sets, estimate):
         raise columns.error(
             f"the beta column is {effect.name}, but it is never negative, and the p-values fit an odds ratio. If it is "
             f"one, add {columns.option('odds_ratio', effect.name)}. If not, confirm it by naming it as beta with --col."

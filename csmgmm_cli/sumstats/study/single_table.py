@@ -150,7 +150,7 @@ class SingleTableReader:
         has_new_codes = (
             self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1
         )  # autosomes keep theirs
-        if has_new_codes or any(source.keeps_p for source in self.z_sources):
+        if has_new_codes or any(source.keeps_p or source.floored_size for source in self.z_sources):
             spool = spool.refilled(self._with_final_z(codes.applied(batch.load())) for batch in spool.drain())
         workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
@@ -171,12 +171,13 @@ class SingleTableReader:
             spool=spool,
             present=self._present,
             dropped=workspace.dropped.frames,
-            lost_peaks=workspace.lost_peaks.frame(),
+            lost_peaks=workspace.lost_peaks.frame(codes.chromosomes),
             column_types=caster if self.table.is_text else None,
             traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
             region_column=self.options.region_column,
             region_labels=codes.regions,
             of_variants=of_variants,
+            floored_sizes=[source.floored_size for source in self.z_sources],
             kept=self._kept_by_heading(),
         )
 
@@ -198,7 +199,7 @@ class SingleTableReader:
     def _clean(self, rows: Rows) -> Cleaned:
         self._refuse_other_alleles(rows)
         seen = Tally()
-        scores = [recipe.scores(rows, self.options.z_at_p_zero) for recipe in self.recipes]
+        scores = [recipe.scores(rows) for recipe in self.recipes]
         filtered = low_quality(rows, self.quality, self.options, seen.counts)
         applies = {
             "short_row": rows.short,
@@ -225,8 +226,8 @@ class SingleTableReader:
         self._note_lost_peaks(data, scores, reasons)
         for at, (study, source) in enumerate(zip(scores, self.z_sources, strict=True)):
             refuse_opposed_signs(self.columns, source.recipe, rows, study.z, reasons == KEPT)
-            if (log_p := source.observe(rows, study, reasons == KEPT)) is not None:
-                data[f"log_p{at}"] = log_p
+            places = (data["chromosome"], data["position"]) if "position" in data else None
+            data |= {f"{name}{at}": own for name, own in source.observe(rows, study, reasons == KEPT, places).items()}
             data |= {kept.in_frames(at): kept.read(rows) for kept in self.kept[at]}
         with np.errstate(over="ignore"):
             data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}

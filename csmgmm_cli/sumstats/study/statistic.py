@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.sumstats.columns.names import FLOORED_MARK
 from csmgmm_cli.sumstats.columns.pvalues import log_p, p_is_bound, size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ZFrom
@@ -17,6 +18,7 @@ from csmgmm_cli.sumstats.sets.values import is_one_sided, is_signs, numbers_in_r
 # An effect rounded to nothing has lost its sign. Below this |z| the sign does not matter.
 SIGN_MATTERS = 2.0
 _LOG_P_WHERE_SIGN_MATTERS = math.log(math.erfc(SIGN_MATTERS / math.sqrt(2)))
+_Z_OF_P_ZERO = 8.1  # about where 1 − Φ(z) rounds to 0, so the least that it can be; such a row is marked as floored
 _ALLELES_SWAPPED = (2, 4, 6, 8, 11, 13)  # among the GWAS Catalog's values of hm_code
 
 
@@ -26,7 +28,7 @@ class Scores:
     log_p: Floats | None
     missing: Bools
     invalid: Bools
-    p_zero: Bools  # given the cap for want of anything better
+    p_zero: Bools  # and there is no statistic
     sign_lost: Bools
     p_is_bound: Ints  # the rows with a p such as <2e-16
 
@@ -43,6 +45,7 @@ class Recipe:
     signed: bool = True
     beside: "Recipe | None" = None  # the effect and any SE that stand beside a z; they fill its gaps
     hm_code: str | None = None  # that column, if harmonisation swapped alleles and left this effect as it was
+    floored: str | None = None  # the column in which `harmonize` has marked the floored rows
 
     @property
     def has_statistic(self) -> bool:
@@ -58,13 +61,13 @@ class Recipe:
     def all_columns(self) -> list[str]:
         """With those that z is checked against."""
         others = [*(self.beside.columns if self.beside else []), *([self.p.name] if self.p else [])]
-        return list(dict.fromkeys([*self.columns, *others]))
+        return list(dict.fromkeys([*self.columns, *others, *filter(None, [self.floored])]))
 
     def numeric_columns(self, p_may_be_used: bool) -> list[str]:
         """Signs are left as text, and so is a plain p that may give z, since it can be 1e-400."""
         texts = [self.effect, self.beside.effect if self.beside else None, self.p if p_may_be_used else None]
         as_text = [column for role, column in filter(None, texts) if role in ("sign", "p")]
-        return [column for column in self.all_columns if column not in as_text]
+        return [column for column in self.all_columns if column not in (*as_text, self.floored)]
 
     def effect_size(self, rows: Rows) -> Floats | None:
         """None if there is no effect, or only its sign."""
@@ -92,7 +95,7 @@ class Recipe:
         # Past 1e100 the square of z is near overflow, and no study has such a value.
         return values, missing, ~(np.abs(values) < 1e100) & ~missing
 
-    def scores(self, rows: Rows, z_at_p_zero: float) -> Scores:
+    def scores(self, rows: Rows) -> Scores:
         z, missing, invalid = self.statistic(rows)
         if self.beside and self.beside.has_statistic and missing.any():
             other_z, other_missing, other_invalid = self.beside.statistic(rows)
@@ -112,7 +115,7 @@ class Recipe:
         sign_lost = (z == 0) & (logs < _LOG_P_WHERE_SIGN_MATTERS)
         if not self.has_statistic:
             p_zero = logs == -np.inf
-            z = np.copysign(np.where(p_zero, z_at_p_zero, size_of_z(logs)), z)
+            z = np.copysign(np.where(p_zero, _Z_OF_P_ZERO, size_of_z(logs)), z)
         return Scores(z, logs, missing, invalid & ~missing, p_zero, sign_lost, bounds)
 
 
@@ -137,7 +140,9 @@ def _recipe(found: StatisticSet, columns: Columns, z_from: ZFrom) -> Recipe:
     if statistic:
         unchecked = columns.format.unchecked.split()
         is_checked = estimate.effect and statistic.name not in named and "beta" not in unchecked
-        recipe, p = Recipe(statistic, beside=estimate if is_checked else None), None if "p" in unchecked else p
+        floored = FLOORED_MARK + statistic.name.removeprefix("z_")
+        recipe = Recipe(statistic, beside=estimate if is_checked else None, floored=columns.literal(floored))
+        p = None if "p" in unchecked else p
     role = recipe.effect.role if recipe.effect else None
     is_t = role == "t" or (columns.format.t_statistic and role == "beta")
     wants_p = not recipe.has_statistic or z_from == "p" or (is_t and z_from == "auto")

@@ -124,7 +124,7 @@ class Study:
             if len(differing_rows(rows, first, second)):
                 raise self.columns.conflict(role, [first, second])
         seen = Tally()
-        scores = self.recipe.scores(rows, self.options.z_at_p_zero)
+        scores = self.recipe.scores(rows)
         place, inverted = self._place(rows, needs, seen)
         parts = (
             self._statistic(rows, scores),
@@ -136,8 +136,8 @@ class Study:
         values = {name: column for part in parts for name, column in part.values.items()}
         reasons = first_reasons(len(rows), *(part.faults for part in parts))
         values["z"] = with_signs_checked(self.columns, self.recipe, rows, scores.z, reasons == KEPT, seen)
-        if (log_p := self.z_source.observe(rows, scores, reasons == KEPT)) is not None:
-            values["log_p"] = log_p
+        places = (values["chromosome"], values["position"]) if "position" in values else None
+        values |= self.z_source.observe(rows, scores, reasons == KEPT, places)
         values |= {kept.in_frames(self.columns.number - 1): kept.read(rows) for kept in self.kept}
         if self.recipe.p and scores.missing.any():
             has_p = ~np.isnan(rows.numbers(self.recipe.p.name))
@@ -173,7 +173,7 @@ class Study:
 
     def _statistic(self, rows: Rows, scores: Scores) -> _Part:
         faults = {"short_row": rows.short, "missing_statistic": scores.missing, "invalid_statistic": scores.invalid}
-        if self.options.needs_signs and (self.z_source.uses_p or self.z_source.keeps_p):
+        if self.options.needs_signs and self.z_source.keeps_p:
             faults["no_sign"] = scores.sign_lost
         return _Part({"line": rows.line.astype(np.uint32), "z": scores.z}, faults | self.marks.faults(rows))
 

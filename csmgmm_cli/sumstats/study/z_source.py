@@ -1,11 +1,12 @@
 """Whether a file's |z| comes from its statistic or from its p. The choice is made once all its rows are read.
 
 It is p if the statistic is a t, or if the two differ for a known reason. Otherwise it is the statistic, with a warning
-if they differ.
+if they differ. The rows whose |z| is only a lower bound are marked here too, as `floored`.
 """
 
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,44 +19,67 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ZFrom
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.differences import Differences, Explained, matter
-from csmgmm_cli.sumstats.study.floor import SmallestP
+from csmgmm_cli.sumstats.study.floor import Places, Ties
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
 class ZSource:
     def __init__(self, columns: Columns, recipe: Recipe, z_from: ZFrom) -> None:
-        self.file, self.recipe, self.smallest = columns, recipe, SmallestP()
-        self.keeps_p = recipe.has_statistic and recipe.p is not None and z_from != "statistic"
+        self.file, self.recipe = columns, recipe
+        self.keeps_p = recipe.p is not None and (z_from != "statistic" or not recipe.has_statistic)
         self.differences = Differences(recipe, columns) if z_from == "auto" else None
+        self.smallest_p, self.largest_z = Ties(), Ties(of_z=True)
+        self._has_marked_rows = False  # with p = 0 and nothing else, or by `harmonize`
 
     @property
     def uses_p(self) -> bool:
         return self.recipe.size_from_p
 
-    def observe(self, rows: Rows, scores: Scores, usable: Bools) -> Floats | None:
-        """Note a block's smallest p, and where the statistic and p differ. It may be on any thread.
+    def observe(self, rows: Rows, scores: Scores, usable: Bools, places: Places) -> dict[str, Any]:
+        """Note a block's strongest rows, and where the statistic and p differ. It may be on any thread.
 
-        Returns ln p, if `applied` will need it. Four bytes of it give z to eight digits.
+        Returns the columns that `applied` will need. Four bytes of ln p give z to eight digits.
         """
-        size, log_p = np.abs(scores.z), None
+        recipe, size, log_p = self.recipe, np.abs(scores.z), None
+        carried: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             if scores.log_p is not None:
                 log_p = scores.log_p.astype(np.float32)
                 log_p[~usable] = np.nan
-                effect_size = size if self.recipe.has_statistic else self.recipe.effect_size(rows)
-                self.smallest.add(log_p, effect_size, scores.p_is_bound)
+                effect_size = size if recipe.has_statistic else recipe.effect_size(rows)
+                self.smallest_p.add(log_p, effect_size, places, scores.p_is_bound)
+                carried |= {"log_p": log_p} if self.keeps_p else {}
+            if recipe.has_statistic and not recipe.se:  # a z may have been computed from a floored p
+                self.largest_z.add(np.where(usable, -size, np.nan), None, places, scores.p_is_bound[:0])
             if self.differences:
                 self.differences.observe(rows, size, log_p, usable)
-        return log_p if self.keeps_p else None
+        marked = scores.p_zero
+        if recipe.floored:
+            marked = carried["floored"] = rows.text(recipe.floored).str.to_lowercase().eq_missing("true").to_numpy()
+        if (marked & usable).any():
+            self._has_marked_rows = True
+        return carried
+
+    @property
+    def floored_size(self) -> float | None:
+        """Once every row is read: the file's largest |z|, which a floored row has at least. None if no row is."""
+        if self.recipe.has_statistic:
+            return -self.largest_z.lowest if self._has_marked_rows or self._z_is_floored else None
+        is_floored = self._has_marked_rows or self.smallest_p.hides_a_peak
+        return float(size_of_z(np.array([self.smallest_p.log_p]))[0]) if is_floored else None
+
+    @property
+    def _z_is_floored(self) -> bool:
+        return not self.uses_p and self.largest_z.hides_a_peak
 
     def decide(self, record: InputRecord, label: str) -> list[Caveat]:
         """Once every row is read: warn, turn to p, or keep the statistic."""
         if not self.recipe.has_statistic:
-            return [floored_p(label, self.smallest)] if self.smallest.is_surely_floor else []
+            return [floored_p(label, self.smallest_p)] if self.smallest_p.is_surely_floor else []
         if not self.differences:
             return []
-        floor = self.smallest.log_p if self.smallest.is_floor else -np.inf
+        floor = self.smallest_p.log_p if self.smallest_p.is_floor else -np.inf
         found = self.differences.explained(floor, record.tally.used)
         if matter(found.unexplained, record.tally.used):
             return [self._disagreement(record, found.unexplained)]
@@ -85,21 +109,33 @@ class ZSource:
         )
 
     def applied(self, frame: pl.DataFrame, study: int | str = "") -> pl.DataFrame:
-        """Cleaned rows with their final z. A p that is 0 or at the floor never lowers the statistic."""
-        z_column, p_column = f"z{study}", f"log_p{study}"
-        if not (self.keeps_p and self.uses_p):
-            return frame.drop(p_column, strict=False)
-        z, log_p, smallest = frame[z_column].to_numpy(), frame[p_column].to_numpy().astype(float), self.smallest.log_p
+        """Cleaned rows with their final z, and with `floored` if any row of the file is."""
+        z_column, p_column, marks = f"z{study}", f"log_p{study}", f"floored{study}"
+        if self.floored_size is None:
+            frame = frame.drop(marks, strict=False)
+        elif not self.recipe.has_statistic:
+            floor = self.smallest_p.log_p if self.smallest_p.hides_a_peak else -np.inf
+            frame = frame.with_columns((pl.col(p_column) <= floor).alias(marks))
+        else:
+            at_the_floor = (pl.col(z_column).abs() == self.floored_size) & self._z_is_floored
+            frame = frame.with_columns((at_the_floor | (pl.col(marks) if self.recipe.floored else False)).alias(marks))
+        if self.recipe.has_statistic and self.keeps_p and self.uses_p:
+            z = self._from_p(frame[z_column].to_numpy(), frame[p_column].to_numpy().astype(float))
+            frame = frame.with_columns(pl.Series(z_column, z))
+        return frame.drop(p_column, strict=False)
+
+    def _from_p(self, statistic: Floats, log_p: Floats) -> Floats:
+        """A p that is 0 or at the floor never lowers the statistic."""
+        smallest = self.smallest_p.log_p
         size = size_of_z(np.maximum(log_p, smallest))
-        floored = log_p <= smallest if self.smallest.is_floor else log_p == -np.inf
-        size = np.where(floored | np.isnan(size), np.fmax(size, np.abs(z)), size)
-        return frame.drop(p_column).with_columns(pl.Series(z_column, np.copysign(size, z)))
+        floored = log_p <= smallest if self.smallest_p.is_floor else log_p == -np.inf
+        return np.copysign(np.where(floored | np.isnan(size), np.fmax(size, np.abs(statistic)), size), statistic)
 
 
-def floored_p(label: str, smallest: SmallestP) -> Caveat:
+def floored_p(label: str, smallest: Ties) -> Caveat:
     p = f"{Decimal(smallest.log_p).exp():.2e}"  # it may be too small for a float
     return Caveat(
         "floored_p",
-        f"{label}: {counted(smallest.ties, 'row has', 'rows have')} p = {p}, which looks like a floor: the smallest p "
+        f"{label}: {counted(smallest.count, 'row has', 'rows have')} p = {p}, which looks like a floor: the smallest p "
         "that its tool writes. Their |z| is then underestimated. Give a file with z, or with beta and its SE.",
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
@@ -28,7 +28,7 @@ class Dataset:
 
     The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
     exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group`,
-    `region` (a place in `region_labels`, or −1) and a sample size n{k}.
+    `region` (a place in `region_labels`, or −1), a sample size n{k}, and floored{k}.
     """
 
     names: list[str]
@@ -43,6 +43,7 @@ class Dataset:
     present: Callable[[pl.DataFrame], pl.DataFrame]  # a spooled frame as the user's columns
     dropped: Callable[[], Iterator[pl.DataFrame]]
     lost_peaks: pl.DataFrame  # as `LostPeaks` keeps them
+    floored_sizes: list[float | None]  # for each study with floored rows, its largest |z|
     # For a text table that is passed through: the types that its columns can take without loss.
     column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
     traits: list[str] = field(default_factory=list)  # columns of the key that give a variant several rows
@@ -120,7 +121,32 @@ class Dataset:
         return sorted(seen)[:most]
 
     def statistics(self) -> Floats:
-        return self.gather(self.z_columns, np.float64)
+        """z as the models take it. A floored row, such as one with p = 0, is as strong as any of its study."""
+        return self._with_floors_raised(self.gather(self.z_columns, np.float64), self.floored())
+
+    def statistics_in(self, frame: pl.DataFrame) -> Floats:
+        """The same, for some rows."""
+        marks = [
+            frame.get_column(f"floored{at}", default=pl.repeat(False, frame.height, eager=True))
+            for at in range(len(self.names))
+        ]
+        return self._with_floors_raised(frame[self.z_columns].to_numpy(writable=True), np.column_stack(marks))
+
+    def _with_floors_raised(self, z: Floats, floored: Bools | None) -> Floats:
+        for study, size in enumerate(self.floored_sizes):
+            if size is not None and floored is not None:
+                own = z[floored[:, study], study]
+                z[floored[:, study], study] = np.copysign(np.maximum(np.abs(own), size), own)
+        return z
+
+    def floored(self) -> Bools | None:
+        """(rows, studies), or None if no row is."""
+        studies = [study for study, size in enumerate(self.floored_sizes) if size is not None]
+        if not studies:
+            return None
+        marks = np.zeros((self.rows, len(self.names)), bool)
+        marks[:, studies] = self.gather([f"floored{study}" for study in studies], np.bool_)
+        return marks
 
     def places(self) -> tuple[Ints, Ints]:
         """Each row's chromosome and position. Where the position is 0, the chromosome means nothing."""

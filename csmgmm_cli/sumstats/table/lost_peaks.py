@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.sumstats.table.codes import FinalCodes
+from csmgmm_cli.sumstats.table.codes import FinalCodes, decode
 from csmgmm_cli.sumstats.table.ledger import reason_code
 
 LARGE = 4.0
@@ -19,11 +19,13 @@ _SCHEMA = pl.Schema(
     {
         "study": pl.Int64,
         "chromosome": pl.Int64,
-        "position": pl.Int64,  # 0 if it is unknown
+        "position": pl.Int64,
         "size": pl.Float64,
         "excluded": pl.Boolean,
-        "region": pl.Int64,  # −1 if the study has no such column
+        "region": pl.Int64,
         "group": pl.String,
+        "id": pl.String,
+        "line": pl.Int64,
     }
 )
 
@@ -48,6 +50,10 @@ class LostPeaks:
         """Once all is read. Rows that are added later have these codes already."""
         self._frames = list(map(codes.applied, self._frames))
 
-    def frame(self) -> pl.DataFrame:
-        rows = pl.concat([_SCHEMA.to_frame(), *self._frames], how="diagonal_relaxed")
-        return rows.with_columns(pl.col("chromosome", "position").fill_null(0), pl.col("region").fill_null(-1))
+    def frame(self, chromosomes: list[str]) -> pl.DataFrame:
+        """With a `name` for each row. What is not known of a row is null."""
+        rows = pl.concat([_SCHEMA.to_frame(), *self._frames], how="diagonal_relaxed").sort("study", "line")
+        rows = rows.with_columns(pl.col("position").replace(0, None), pl.col("region").replace(-1, None))
+        codes = rows["chromosome"].set(rows["position"].is_null(), None)
+        place = decode(pl.Series(chromosomes), codes) + ":" + rows["position"].cast(pl.String)
+        return rows.with_columns(name=pl.coalesce("id", place, pl.format("the variant on line {}", "line")))

@@ -206,6 +206,7 @@ def test_a_bound_on_p_is_a_floor(cli):
     [
         ("A1 A2 beta_A2 se", "G"),
         ("A1 A2 EFFECT_A1 SE", "A"),
+        ("A1 A2 beta_allele2 SE", "G"),
         ("REF ALT beta_REF se_REF", "A"),
         ("A1 A2 A2_beta A2_se", "G"),
     ],
@@ -254,3 +255,63 @@ def test_the_catalogs_rows_that_could_not_be_harmonised_may_come_first(cli, monk
 def test_the_approximation_of_t_is_close(degrees):
     t = np.linspace(0, 20, 200)
     np.testing.assert_allclose(t_as_z(t, degrees), stats.norm.isf(stats.t.sf(t, degrees)), atol=0.05, rtol=0.02)
+
+
+@pytest.mark.parametrize("degrees", [None, 20])
+@pytest.mark.parametrize("adjusted", ["fdr", "bonferroni"])
+def test_an_adjusted_p_is_not_taken_for_the_se_of_a_t(cli, adjusted, degrees):
+    columns, z = regression(6, degrees)
+    columns["bonferroni"] = np.minimum(columns["p"] * ROWS, 1)
+    frame = named(columns, t="statistic", p="pvalue", effect="beta", **{adjusted: "V4"})
+    np.testing.assert_allclose(harmonized(cli, frame, "--keep", "beta,se", "--strict"), z, atol=1e-5)
+    np.testing.assert_allclose(read_table("run.tsv")["beta_it", "se_it"], np.c_[columns["effect"], columns["se"]])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "alpha_hat alpha_se beta_hat beta_se IDE",
+        "alpha alpha_se beta beta_se alpha*beta",
+        "alpha se_a beta se_b ab",
+        "a_path a_se b_path b_se ab",
+        "beta_AF se_AF beta_t se_t x",
+    ],
+)
+def test_without_p_an_effect_is_paired_with_the_se_that_names_it(cli, header):
+    *names, product = header.split()
+    frame = table(**dict(zip(names, [(1, "effect"), (1, "se"), (2, "effect"), (2, "se")], strict=True)))
+    frame = frame.with_columns((frame[names[0]] * frame[names[2]]).alias(product))
+    for options in ([], ["--beta", f"{names[0]},{names[2]}"]):
+        found = cli("mediation", save(frame, "it.tsv"), *options, "--names", "x,y", "--keep", "beta").table
+        np.testing.assert_allclose(found["indirect_effect"], frame[product])
+        np.testing.assert_allclose(
+            found["z_x", "z_y"].to_numpy().T, [regression(seed, shared=60)[1] for seed in (1, 2)]
+        )
+
+
+def test_a_third_p_is_put_to_the_user_unless_it_combines_the_other_two(cli):
+    two = table(**dict(zip(["b1", "se1", "p1", "b2", "se2", "p2"], TWO, strict=True)))
+    cli("mediation", save(two.with_columns(p_joint=pl.max_horizontal("p1", "p2")), "it.tsv"))
+    assert "3 sets" in cli("mediation", save(two.with_columns(p_other=regression(3)[0]["p"]), "it.tsv"), code=1).err
+
+
+@pytest.mark.parametrize("effect", ["logFC", "delta"])
+def test_a_noisy_log_odds_in_a_filtered_table_gives_no_sign(cli, effect):
+    columns, z = regression(7)
+    columns["log_odds"] += columns["noise"] / 2
+    kept = columns["p"] < 0.05
+    found = harmonized(cli, named(columns, log_odds="B", effect=effect, p="P.Value").filter(kept))
+    np.testing.assert_allclose(found, z[kept] if effect == "logFC" else np.abs(z[kept]), atol=1e-6)
+
+
+def test_a_logarithm_of_p_in_another_base_is_not_guessed(cli):
+    columns, _ = regression(8)
+    columns["ln_p"] = -np.log(columns["p"])
+    cli("harmonize", save(named(columns, ln_p="neg_ln_p", effect="logFC"), "it.tsv"), code=1)
+
+
+def test_an_odds_ratio_beside_its_z_is_named_as_one(cli):
+    columns, z = regression(9)
+    frame = named(columns, ratio="estimate", se="std.error", t="statistic", p="p.value")
+    message = cli("harmonize", save(frame, "it.tsv"), code=1).err
+    np.testing.assert_allclose(harmonized(cli, frame, *pasted(message)), z)

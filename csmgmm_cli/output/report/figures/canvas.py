@@ -17,7 +17,6 @@ from matplotlib.figure import Figure  # noqa: E402
 from matplotlib.lines import Line2D  # noqa: E402
 
 from csmgmm_cli.base.arrays import Floats  # noqa: E402
-from csmgmm_cli.base.wording import printable  # noqa: E402
 
 # Okabe and Ito's palette, which every common form of colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
@@ -71,12 +70,6 @@ def dots(axes: Axes, x: Floats, y: Floats, colour: str, size: float, marker: str
 def dot_key(label: str, colour: str, size: float = 4, marker: str = "o") -> Line2D:
     """For a legend."""
     return Line2D([], [], color=colour, marker=marker, markersize=size, linestyle="none", label=label)
-
-
-def short(text: str, most: int = 28) -> str:
-    """A name that fits on an axis. Its ends are kept, as they tell file names apart."""
-    text = printable(text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[most // 2 - most + 1 :]}"
 
 
 def render(figure: Figure, kind: str, dpi: int = PRINT_DPI) -> bytes:

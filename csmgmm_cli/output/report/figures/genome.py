@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.output.report.figures.canvas import short
+from csmgmm_cli.base.wording import short
 
 _CHARACTERS_ACROSS = 105
 _MOST_BANDED = 100

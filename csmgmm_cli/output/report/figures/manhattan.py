@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import ConnectionPatch
 
 from csmgmm_cli.base.arrays import Floats
-from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure, short
+from csmgmm_cli.base.wording import short
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure
 from csmgmm_cli.output.report.figures.genome import height, label_rows
 from csmgmm_cli.output.report.figures.view import View
 

@@ -10,11 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from csmgmm_cli.base.wording import short_names
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import CAP
 from csmgmm_cli.model.fitted_model import pattern_text
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels, short
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels
 from csmgmm_cli.output.report.figures.scatter import title_group, z_label
 from csmgmm_cli.output.report.figures.view import DENSITY_EDGES, View
 
@@ -106,10 +107,10 @@ def _magnitudes(axes: Axes, fit: AdaptiveFit, names: list[str]) -> list[Line2D]:
     """Single grid weights are noisy; their sums from the right are not."""
     magnitudes = fit.prior.layout.magnitudes
     lines, grid = [], magnitudes[magnitudes <= CAP]
-    for study, name in enumerate(names):
+    for study, name in enumerate(short_names(names, 22)):
         up, down = np.split(fit.prior.marginal(study)[1:], 2)
         at_least = np.cumsum((up + down)[::-1])[::-1]
         colour, dashes = PALETTE[(study + 1) % len(PALETTE)], ("-", "--", "-.")[study % 3]
-        lines += axes.plot(grid, at_least[: len(grid)] / at_least[0], dashes, color=colour, label=f" {short(name, 22)}")
+        lines += axes.plot(grid, at_least[: len(grid)] / at_least[0], dashes, color=colour, label=f" {name}")
     axes.set(xlabel="Magnitude, in null scales", ylabel="Share of effects at least this large", ylim=(0, 1.02))
     return lines

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from csmgmm_cli.base.arrays import Bools, Floats
-from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure, short
+from csmgmm_cli.base.wording import short_names
+from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure
 from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
 from csmgmm_cli.output.report.figures.manhattan import HEIGHT_LABEL
 
@@ -15,9 +16,9 @@ def overlaid_manhattan(names: list[str], x: Floats, lfdr: Floats, found: Bools, 
     """`lfdr` and `found` are (runs, variants). A run's lfdr is NaN where it did not test the variant."""
     figure = new_figure(5.8)
     each, against = figure.subplots(2)
-    heights, first = height(lfdr), short(names[0], 24)
-    for at, name in enumerate(names):
-        label = f" {short(name, 24)} ({found[at].sum():,})"  # a leading underscore would hide the label
+    heights, first = height(lfdr), short_names(names, 24)[0]
+    for at, name in enumerate(short_names(names, 24)):
+        label = f" {name} ({found[at].sum():,})"  # a leading underscore would hide the label
         colour, marker = PALETTE[at % len(PALETTE)], _MARKERS[at % len(_MARKERS)]
         dots(each, x[found[at]], heights[at, found[at]], colour, 3.2, marker, label=label, alpha=0.75)
     everywhere = found.all(axis=0)

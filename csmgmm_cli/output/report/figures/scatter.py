@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dot_key, dots, new_figure, panels, short
+from csmgmm_cli.base.wording import short, short_names
+from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dot_key, dots, new_figure, panels
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 
 HELD_AT = 8.0
@@ -14,7 +15,7 @@ _GRID = 160
 
 def z_label(view: View, study: int) -> str:
     dataset = view.tables.dataset
-    return f"{'z' if dataset.signed[study] else '|z|'} of {short(dataset.names[study], 24)}"
+    return f"{'z' if dataset.signed[study] else '|z|'} of {short_names(dataset.names, 24)[study]}"
 
 
 def title_group(figure: Figure, view: View) -> None:

@@ -1,0 +1,115 @@
+"""Each region's posterior under a fit: a saved one, the default one, or one that is learned from the regions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.model.fitted_model import is_correlated
+from csmgmm_cli.model.loci.candidates import QUIET, Candidates
+from csmgmm_cli.model.loci.configurations import Configurations, Signal
+from csmgmm_cli.model.loci.effect_sizes import DEFAULT_WEIGHTS, learn_weights
+from csmgmm_cli.model.loci.evidence import SignalEvidence, log_ratios_of_regions, signal_evidence, tempering
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.priors import REFERENCE_SPAN, Extents, learn_priors, log_posterior, trust_in
+from csmgmm_cli.model.loci.regions import PEAKS_APART
+from csmgmm_cli.model.noise import Noise
+from csmgmm_cli.model.qvalues import qvalues
+from csmgmm_cli.model.settings import Settings
+
+# Distinct causal variants cluster. Those within this many base pairs have a prior of their own.
+NEAR, NEAR_AMONG_GENES = 400_000, 100_000
+Z_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class Scored:
+    fit: LocusFit
+    evidence: dict[Signal, SignalEvidence]
+    log_posterior: Floats  # (R, H)
+    tested: Bools
+
+    @property
+    def lfdr(self) -> Floats:
+        return np.where(
+            self.tested, np.minimum(np.exp(self.log_posterior) @ ~self.fit.configurations.alternative, 1), 1
+        )
+
+    def shares(self, chosen: Bools) -> dict[Signal, Floats]:
+        """For each chosen signal, its probability in each region, given that the region has one of them."""
+        configurations = self.fit.configurations
+        holds = configurations.holds[:, chosen]
+        logs = np.where(holds.any(axis=1), self.log_posterior, -np.inf)
+        masses = np.exp(logs - logs.max(axis=1, keepdims=True)) @ holds
+        signals = [signal for signal, wanted in zip(configurations.signals, chosen, strict=True) if wanted]
+        return dict(zip(signals, (masses / masses.sum(axis=1, keepdims=True)).T, strict=True))
+
+    @property
+    def signs_agree(self) -> Bools:
+        with_signs = np.array([signal.signs != "any" for signal in self.fit.configurations.signals])
+        if not with_signs.any():
+            return np.ones(len(self.log_posterior), bool)
+        shares = self.shares(with_signs)
+        return np.add.reduce([share for signal, share in shares.items() if signal.signs == "equal"]) >= 0.5
+
+
+def locus_qvalues(lfdr: Floats) -> Floats:
+    """Nine sure loci would carry any tenth into the list. So one that is more likely false keeps its own lfdr."""
+    return np.where(lfdr > 0.5, lfdr, qvalues(lfdr))
+
+
+def default_fit(data: LocusData, settings: Settings, noise: Noise) -> LocusFit:
+    """What a region gets when it is tested alone."""
+    alternative, signed = settings.hypothesis(len(data.names)), all(data.signed)
+    configurations = Configurations(alternative, signed, is_correlated(noise.correlation), NEAR)
+    return LocusFit(
+        hypothesis=alternative,
+        correlation=noise.correlation,
+        null_scales=noise.scales,
+        signed=signed,
+        configurations=configurations,
+        weights=configurations.default_weights,
+        magnitude_weights=np.array([DEFAULT_WEIGHTS for _ in data.names]),
+        is_of_genes=data.kind == "genes",
+        reference_span=REFERENCE_SPAN,
+        peaks_apart=PEAKS_APART,
+        z_error=Z_ERROR,
+        learned_from=0,
+    )
+
+
+def score(fit: LocusFit, candidates: Candidates, extents: Extents, tested: Bools) -> Scored:
+    evidence = signal_evidence(candidates, fit)
+    return _scored(fit, evidence, log_ratios_of_regions(candidates, fit, evidence, extents.spans), extents, tested)
+
+
+def fit_and_score(fit: LocusFit, candidates: Candidates, extents: Extents, tested: Bools, settings: Settings) -> Scored:
+    """Starting from the default fit, which a few regions leave as it is."""
+    if trust := trust_in(int(tested.sum())):
+        near = NEAR_AMONG_GENES if fit.is_of_genes else NEAR
+        configurations = Configurations(fit.hypothesis, fit.signed, fit.correlated, near)
+        fit = replace(fit, configurations=configurations, magnitude_weights=_magnitudes(candidates, tested, trust))
+    evidence = signal_evidence(candidates, fit)
+    log_ratios = log_ratios_of_regions(candidates, fit, evidence, extents.spans)
+    fit = learn_priors(fit, log_ratios[tested], extents.of(np.flatnonzero(tested)), settings.tol, settings.max_iter)
+    return _scored(fit, evidence, log_ratios, extents, tested)
+
+
+def _scored(
+    fit: LocusFit, evidence: dict[Signal, SignalEvidence], log_ratios: Floats, extents: Extents, tested: Bools
+) -> Scored:
+    posterior, log_likelihoods = log_posterior(fit, log_ratios, extents)
+    return Scored(replace(fit, log_likelihood=float(log_likelihoods[tested].sum())), evidence, posterior, tested)
+
+
+def _magnitudes(candidates: Candidates, tested: Bools, trust: float) -> Floats:
+    tempered, number_among_tested = candidates.z / tempering(candidates, Z_ERROR), np.cumsum(tested) - 1
+
+    def of(study: int) -> Floats:
+        rows = (np.abs(candidates.z[:, study]) >= QUIET) & tested[candidates.region]
+        region = number_among_tested[candidates.region[rows]]
+        return learn_weights(tempered[rows, study], region, candidates.sizes[tested], QUIET, trust)
+
+    return np.array(list(ordered_map(of, range(candidates.z.shape[1]))))
