@@ -17,6 +17,20 @@ def evenly_sampled(rows: NDArray[Any], most: int) -> NDArray[Any]:
     return rows[:: math.ceil(len(rows) / most)]
 
 
+def standardised(counts: NDArray[Any], missing: Bools) -> Floats:
+    """Rows that are centred and of unit length, so that their products are correlations. A constant row becomes 0."""
+    values = counts.astype(np.float32)
+    if missing.any():
+        values[missing] = 0
+        values -= values.sum(axis=1, keepdims=True) / np.maximum((~missing).sum(axis=1, keepdims=True), 1)
+        values[missing] = 0
+    else:
+        values -= values.mean(axis=1, keepdims=True)
+    lengths = np.sqrt(np.einsum("ij,ij->i", values, values))[:, None]
+    values *= np.where(lengths > 1e-3, 1 / np.maximum(lengths, 1e-3), 0)
+    return values
+
+
 def genome_place(chromosome: Ints, position: Ints) -> Ints:
     """One number that sorts by chromosome and then by position. Chromosomes lie far apart on it."""
     return (chromosome.astype(np.int64) << 33) + position

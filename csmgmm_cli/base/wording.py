@@ -1,7 +1,7 @@
 """Small pieces of messages and of users' text."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 
 def listing(items: list[str], most: int = 5) -> str:
@@ -18,6 +18,13 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 def printable(text: str) -> str:
     """Users' text with its control characters spelled out, so that it cannot forge a line or drive a terminal."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def in_numerical_order(names: Iterable[str]) -> list[str]:
+    """With chr2 before chr10."""
+    return sorted(
+        names, key=lambda name: [run.zfill(20) if run.isdecimal() else run for run in re.split(r"(\d+)", name)]
+    )
 
 
 def short(text: str, most: int = 28) -> str:

@@ -86,6 +86,8 @@ def _test(test: TestName, source: Reading, model: Model, output: Output, process
         except UsageError as error:
             too_many = len(reading.paths) > (2 if test == "mediation" else MAX_STUDIES)
             raise UsageError(f"{error}.{advice_to_quote(reading.paths) if too_many else ''}") from None
+    if reading.panel is not None and (chosen.unit != "locus" or not reading.panel):
+        raise UsageError("--ld needs --unit locus, and the name of a panel")
     where = OutputOptions(dropped=source.dropped, **asdict(output))
     if chosen.unit == "locus" and output.locus_kb != Output.locus_kb:
         raise UsageError("--locus-kb merges the hits among variants, and does not apply to --unit locus")
@@ -121,7 +123,7 @@ def replicate(source: Reading, model: Model, output: Output, process: Process) -
 @_command(
     "estimate-rho",
     "lung.tsv.gz heart.tsv.gz",
-    without="keep out hits_only posteriors locus_kb genes report plots skip_unchanged",
+    without="ld keep out hits_only posteriors locus_kb genes report plots skip_unchanged",
 )
 def estimate_rho_command(source: Reading, process: Process, how: Estimating, output: Output) -> None:
     """Estimate the correlation that sample overlap causes, and print it for --rho."""
@@ -142,7 +144,7 @@ def estimate_rho_command(source: Reading, process: Process, how: Estimating, out
 @_command(
     "harmonize",
     "lung.regenie.gz --min-maf 0.01 --out lung.parquet",
-    without="z p beta hits_only posteriors locus_kb genes report plots",
+    without="z p beta ld hits_only posteriors locus_kb genes report plots",
 )
 def harmonize_command(source: Reading, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
@@ -159,7 +161,7 @@ def harmonize_command(source: Reading, output: Output, process: Process) -> None
 @_command(
     "overlap",
     "pleiotropy.tsv.gz replicated.tsv.gz --out overlap",
-    without="z p beta keep col by test chain z_from palindromic min_maf min_info exclude dropped "
+    without="z p beta ld keep col by test chain z_from palindromic min_maf min_info exclude dropped "
     "hits_only posteriors genes report",
 )
 def overlap_command(source: Results, output: Output, process: Process) -> None:
@@ -195,6 +197,9 @@ def simulate(given: Simulating, process: Process) -> None:
         ld_r=given.ld_r,
         unit=given.unit,
         distinct=given.distinct,
+        hidden=given.hidden,
     )
-    paths = Simulation(design, given.rows, given.seed, given.swapped, given.missing, given.mediators).write(given.out)
+    paths = Simulation(
+        design, given.rows, given.seed, given.swapped, given.missing, given.mediators, given.panel
+    ).write(given.out)
     Terminal(process.quiet).say(f"Wrote {', '.join(path.name for path in paths)} in {given.out}")

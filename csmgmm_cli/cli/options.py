@@ -39,6 +39,12 @@ class Reading:
         "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"
     )
     chain: list[str] | None = option("N:FILE", "Liftover: move file N to the build of the others. Repeatable.")
+    ld: str | None = option(
+        "PANEL",
+        "For --unit locus: split each region into signals, with the LD of this PLINK fileset (.bed or .pgen). Give its "
+        "prefix, or a quoted pattern of one for each chromosome.",
+        topic="Model",
+    )
     z_from: ZFrom = option("auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p.", "auto")
     palindromic: Palindromic = option("auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs.", "auto")
     min_maf: float | None = option("F", "Leave out variants with a lower minor allele frequency.")
@@ -71,6 +77,7 @@ class Reading:
             on=split(self.on),
             by=self.by,
             chains=tuple(self.chain or ()),
+            panel=self.ld,
             tests=tuple(self.test or ()),
             z_from=self.z_from,
             palindromic=self.palindromic,
@@ -192,4 +199,8 @@ class Simulating:
     ld_r: float = option("R", "The correlation of the noise within such a block.", 0.8)
     swapped: float = option("F", "The share of rows that later studies list with swapped alleles.", 0.0)
     missing: float = option("F", "The share of rows that each study lacks.", 0.0)
+    hidden: float = option(
+        "F", "For locus: the share of shared signals that lie beside a stronger one of the first study.", 0.0
+    )
+    panel: int = option("N", "For locus: also write an LD panel of this many people, for --ld.", 0)
     mediators: bool = switch("Write one table of CpGs, with both effects of a mediation analysis.")

@@ -1,11 +1,12 @@
 """The Python interface: the command line's analysis, on an array."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints, standardised
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.fitted_model import Fit
@@ -70,6 +71,7 @@ def analyze_loci(
     one_region: bool = False,
     sample_size: ArrayLike | None = None,
     floored: ArrayLike | None = None,
+    genotypes: ArrayLike | Callable[[Ints], ArrayLike] | None = None,
     fdr: float = 0.1,
     rho: ArrayLike | Literal["auto"] | None = None,
     at_least: int | None = None,
@@ -84,6 +86,9 @@ def analyze_loci(
     row a label, such as its gene, and the results are then in the labels' sorted order; or `one_region` takes all
     rows as one. `sample_size` has the shape of z, and so has `floored`, which is true where a z comes from a
     floored p. `rho` is estimated for two studies unless it is given.
+
+    `genotypes` are an LD panel, with which each region is split into signals: for each row, every person's count of
+    its effect allele, or NaN. A function may return them for the rows that it is given.
     """
     scale = _as_option(null_scale)
     options = ModelOptions(
@@ -110,8 +115,21 @@ def analyze_loci(
         region=None if regions is None else _numbered(regions),
         root_n=None if sample_size is None else root_of_sample_size(_like(statistics, sample_size, "sample_size")),
         floored=None if floored is None else _like(statistics, floored, "floored") != 0,
+        panel=None if genotypes is None else _ArrayPanel(genotypes, rows),
     )
     return infer_loci(data, settings, noise)
+
+
+class _ArrayPanel:
+    def __init__(self, genotypes: ArrayLike | Callable[[Ints], ArrayLike], rows: int) -> None:
+        self.has = np.ones(rows, bool)
+        if not callable(genotypes) and (np.ndim(genotypes) != 2 or np.shape(genotypes)[0] != rows):
+            raise InputError(f"genotypes needs a row of people for each of the {rows} rows of z")
+        self._counts_of = genotypes if callable(genotypes) else np.asarray(genotypes).__getitem__
+
+    def genotypes(self, rows: Ints) -> Floats:
+        counts = np.asarray(self._counts_of(rows))
+        return standardised(counts, np.isnan(counts))
 
 
 def _positions(position: ArrayLike) -> Ints:

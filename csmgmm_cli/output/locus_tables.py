@@ -5,7 +5,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, chromosome_and_position
 from csmgmm_cli.base.wording import unused_name
-from csmgmm_cli.model.loci.cautions import CAUTIONS, MissingPeak
+from csmgmm_cli.model.loci.cautions import MissingPeak
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.annotations.genes import Genes
@@ -15,7 +15,8 @@ from csmgmm_cli.sumstats.table.groups import Group
 
 # Columns marked # are not shown. They lead back to the results, and give the chromosome's code.
 _HIDDEN = ("#group", "#region", "#row", "#code")
-_OF_CREDIBLE_SETS = ("id", "base_pair_location", "probability")
+_LAST = ("lfdr_default", "signals")
+_OF_CREDIBLE_SETS = ("id", "base_pair_location", "probability", "signal", "best")
 
 
 class LocusTables:
@@ -26,23 +27,28 @@ class LocusTables:
         regions = pl.concat(self._numbers(at, posteriors) for at in range(len(results)))
         members = pl.concat(self._members(at) for at in range(len(results)))
         taken = dataset.take(np.concatenate([regions["#row"], members["#row"]]))
-        leads, self._member_rows = taken[: regions.height], members.hstack(self._variants(taken[regions.height :]))
+        leads, self._member_rows = taken[: regions.height], members.hstack(self.variants(taken[regions.height :]))
         self._kept_of_members = dataset.kept_in(taken[regions.height :])
 
-        lead = self._variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
+        lead = self.variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
         code = leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
         chromosome = decode(pl.Series(dataset.chromosomes), code).alias("chromosome")
         extent = regions["start", "end", "variants"]
         columns = [chromosome, *extent, *lead]
         if dataset.region_column:  # genes had `direction` here first, and scripts cut columns by number
             columns.append(regions["direction"])
-        columns += regions.drop(*extent.columns, "direction", "caution", "lfdr_default").get_columns()
+        columns += regions.drop(*extent.columns, "direction", "caution", *_LAST, strict=False).get_columns()
         if genes:
             columns += genes.nearest(chromosome, lead["lead_position"]).get_columns()
         if not dataset.region_column and len(dataset.names) == 2 and results[self.groups[0]].fit.signed:
             columns.append(regions["direction"])
         details = self._caution_details(regions, lead["lead_id"])
-        columns += [regions["caution"], details, regions["lfdr_default"], code.alias("#code")]
+        columns += [
+            regions["caution"],
+            details,
+            *(regions[name] for name in _LAST if name in regions.columns),
+            code.alias("#code"),
+        ]
 
         keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
         self.key_columns = [key.name for key in keys]  # of --by and --regions
@@ -79,11 +85,18 @@ class LocusTables:
         own = self.regions.select("#group", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
         members = self._member_rows.with_row_index("#member")
         sets = own.join(members, on=["#group", "#region"], maintain_order="left_right")
-        table = sets.select(pl.exclude(*_HIDDEN, "#member", "probability"), "probability")
+        last = ["probability"]
+        if "signal" in sets.columns:  # each set has its own signal's lead, which is its first member
+            sets = sets.with_columns(lead_id=pl.col("id").first().over("#group", "#region", "signal"))
+            last.append("signal")
+        table = sets.select(pl.exclude(*_HIDDEN, "#member", *last), *last)
         return with_kept(table, self._kept_of_members[sets["#member"]]) if self.dataset.kept else table
 
     def caution_counts(self) -> dict[str, int]:
-        counts = {code: sum(int(each.cautions[code].sum()) for each in self.results.values()) for code in CAUTIONS}
+        counts = {
+            code: sum(int(each.cautions[code].sum()) for each in self.results.values())
+            for code in next(iter(self.results.values())).cautions
+        }
         return {code: count for code, count in counts.items() if count}
 
     def caution_details(self) -> list[str]:
@@ -133,6 +146,8 @@ class LocusTables:
             "significant": result.significant,
             "caution": pl.Series(result.caution).replace("", None),
         }
+        if result.signals:
+            columns["signals"] = result.signals.counts
         if posteriors:
             for name, own in zip(self.dataset.names, result.posteriors.T, strict=True):
                 columns[unused_name(f"posterior_{name}", columns, "_study")] = if_tested(own)
@@ -141,18 +156,20 @@ class LocusTables:
     def _members(self, at: int) -> pl.DataFrame:
         """The members of the credible sets that are listed."""
         group = self.groups[at]
-        sets = self.results[group].sets
-        kept = self.results[group].has_set[sets.region]
-        return pl.DataFrame(
-            {
-                "#group": np.full(kept.sum(), at),
-                "#region": sets.region[kept].astype(np.int64),
-                "#row": group.in_dataset(sets.rows[kept]).astype(np.int64),
-                "probability": sets.probability[kept],
-            }
-        )
+        result = self.results[group]
+        signals = result.signals
+        sets = signals.sets if signals else result.sets
+        kept = (signals or result).has_set[sets.region]
+        units = sets.region[kept]
+        members = {
+            "#group": np.full(len(units), at),
+            "#region": (signals.region[units] if signals else units).astype(np.int64),
+            "#row": group.in_dataset(sets.rows[kept]).astype(np.int64),
+            "probability": sets.probability[kept],
+        }
+        return pl.DataFrame(members | ({"signal": signals.numbers[units]} if signals else {}))
 
-    def _variants(self, frame: pl.DataFrame) -> pl.DataFrame:
+    def variants(self, frame: pl.DataFrame) -> pl.DataFrame:
         dataset, shown = self.dataset, self.dataset.present(frame)
         position = frame["position"] if dataset.has("position") else pl.zeros(frame.height, eager=True)
         columns = {"id": dataset.labels(frame), "base_pair_location": position.cast(pl.Int64).replace(0, None)}

@@ -12,10 +12,10 @@ from csmgmm_cli.base.problems import UsageError
 PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")
 FIGURES = ("manhattan", "scatter", "density", "mixture")
-LOCUS_FIGURES = ("manhattan", "regional", "distinct")
+LOCUS_FIGURES = ("manhattan", "regional", "distinct", "conditioning")
 # What a run may leave beside its table, apart from its log and its JSON.
 SIDE_SUFFIXES = (
-    *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".html"),
+    *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".signals.tsv", ".html"),
     *(f".{figure}.{kind}" for figure in dict.fromkeys(FIGURES + LOCUS_FIGURES) for kind in ("png", "pdf", "svg")),
 )
 

@@ -90,6 +90,9 @@ class Answer:
     caution_details: list[str] = field(default_factory=list)
     hits_with_a_caution: int = 0
     hypotheses: dict[str, float] | None = None  # PP.H0 to PP.H4, of a lone region of two studies
+    signals: int | None = None  # with an LD panel
+    panel_people: int | None = None
+    panel_coverage: float | None = None
     # On variants:
     guarantee: str | None = None  # against incongruous variants
     loci_that_hold: int | None = None  # the merged loci that colocalise under the locus model
@@ -138,6 +141,9 @@ class Answer:
             "locus_fits": records(self.locus_results),
             "loci_not_tested": self.not_tested,
             "hypotheses": self.hypotheses,
+            "signals": self.signals,
+            "panel_people": self.panel_people,
+            "panel_coverage": self.panel_coverage,
         }
 
 

@@ -92,7 +92,13 @@ def verdict_on_a_lone_region(answer: Answer) -> str:
 
 def hypotheses_in_words(names: list[str]) -> list[str]:
     """PP.H0 to PP.H4."""
-    return ["no signal", f"{names[0]} only", f"{names[1]} only", "both, different variants", "both, same variant"]
+    return [
+        "no signal",
+        f"{names[0]} only",
+        f"{names[1]} only",
+        "both, different variants",
+        "both, same variant, any signs",
+    ]
 
 
 def locus_lines(record: RunRecord) -> Iterator[str]:
@@ -104,11 +110,16 @@ def locus_lines(record: RunRecord) -> Iterator[str]:
     if answer.cautions:
         counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]
         hits = f" {counted(answer.hits_with_a_caution, 'significant locus is', 'significant loci are')} among them."
-        yield f"Regions with a caution: {', '.join(counts)}.{hits if answer.hits_with_a_caution else ''}"
+        hits = hits if answer.hits_with_a_caution and answer.regions != 1 else ""
+        yield f"Regions with a caution: {', '.join(counts)}.{hits}"
         yield from (f"  {detail}" for detail in answer.caution_details[:_DETAILS_SHOWN])
         if (others := len(answer.caution_details) - _DETAILS_SHOWN) > 0:
             yield f"  and {others:,} more, in the column caution_detail"
     result = next(iter(answer.results.values()))
+    if answer.regions == 1 and (answer.signals or 0) > 1:
+        yield f"The region has {answer.signals} signals. This is the result of the one most likely to be shared."
+    elif answer.signals is not None and answer.regions != 1:
+        yield f"The panel gave {counted(answer.signals, 'signal')}. Each region has its best signal's result."
     if answer.hypotheses:
         for (name, probability), meaning in zip(
             answer.hypotheses.items(), hypotheses_in_words(record.studies), strict=True

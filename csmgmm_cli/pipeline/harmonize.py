@@ -8,6 +8,7 @@ from csmgmm_cli.output.tables import with_kept, write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.columns.names import FLOORED_MARK, UNSIGNED_MARK
+from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS
 from csmgmm_cli.sumstats.table.spool import Batch
 
 
@@ -26,8 +27,12 @@ def harmonize(run: Run) -> None:
             if dataset.has(f"n{at}") and heading not in table.columns:
                 n = frame[f"n{at}"]
                 table = table.with_columns(n.set(~n.is_between(1, 1e9), None).round().cast(pl.Int64).alias(heading))
-        floored = {FLOORED_MARK + name: f"floored{at}" for at, name in enumerate(dataset.names)}
-        table = table.hstack([frame[own].alias(heading) for heading, own in floored.items() if dataset.has(own)])
+        for at, name in enumerate(dataset.names):
+            if dataset.has(f"floored{at}"):
+                words = frame[f"floored{at}"].replace_strict(
+                    list(FLOOR_WORDS.values()), list(FLOOR_WORDS), default=None
+                )
+                table = table.with_columns(words.alias(FLOORED_MARK + name))
         return with_kept(table, dataset.kept_in(frame), sample_sizes)
 
     with run.table() as (file, suffix):

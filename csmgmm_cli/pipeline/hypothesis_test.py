@@ -11,6 +11,9 @@ from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.join.directions import opposed_signals
+from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.panel.reference import ReferencePanel
+from csmgmm_cli.sumstats.table.dataset import Dataset
 
 
 def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
@@ -39,6 +42,17 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
         dataset.kept |= indirect_effect(dataset)
         if dataset.of_variants and "beta" in reading.kept_names(None):
             run.record.notes.append("The rows are variants, so they get no indirect_effect.")
+    panel = _matched_panel(run, dataset, reading) if reading.panel else None
     run.begin("fitting")
-    analyse = analyse_loci if model.unit == "locus" else analyse_variants
-    analyse(run, question, dataset, blocks, genes)
+    if model.unit == "locus":
+        analyse_loci(run, question, dataset, blocks, genes, panel)
+    else:
+        analyse_variants(run, question, dataset, blocks, genes)
+
+
+def _matched_panel(run: Run, dataset: Dataset, reading: ReadOptions) -> ReferencePanel:
+    run.begin("matching the panel")
+    panel = ReferencePanel.open(dataset, reading)
+    run.record.notes.append(panel.note())
+    run.warn(panel.warnings())
+    return panel

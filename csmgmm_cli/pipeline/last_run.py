@@ -12,6 +12,8 @@ from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.options import checksum_of_parts, files_of
 
+_MOST_CHECKSUMMED = 100 << 20  # bytes
+
 
 def checksum_or_none(path: str | Path) -> str | None:
     """A pipe cannot be read twice, and gets none."""
@@ -19,6 +21,14 @@ def checksum_or_none(path: str | Path) -> str | None:
         return publish.checksum(Path(path)) if path != "-" and Path(path).is_file() else None
     except OSError:
         return None
+
+
+def mark_of_other_input(path: str) -> str | None:
+    """A panel's genotypes may take terabytes, of which a run reads little. They go by their size and their date."""
+    with suppress(OSError):
+        if path.endswith((".bed", ".pgen")) and (status := Path(path).stat()).st_size > _MOST_CHECKSUMMED:
+            return f"size:{status.st_size},modified:{status.st_mtime_ns}"
+    return checksum_or_none(path)
 
 
 def _checksum_of_study(path: str) -> str | None:

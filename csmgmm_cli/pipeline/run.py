@@ -17,7 +17,7 @@ from csmgmm_cli.base.progress import listening
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, TABLE_SUFFIXES, table_suffix
 from csmgmm_cli.output.record import OtherInput, OutputFile, RunOptions, RunRecord
-from csmgmm_cli.pipeline.last_run import LastRun, checksum_or_none
+from csmgmm_cli.pipeline.last_run import LastRun, mark_of_other_input
 
 
 class Reporter(Protocol):
@@ -39,7 +39,7 @@ class Run:
         self._began = time.perf_counter()
         self._stage = "starting", self._began
         self.reporter, self.output, self.staging = reporter, options.output, publish.Staging()
-        others = [OtherInput(path, checksum_or_none(path)) for path in options.other_files]
+        others = [OtherInput(path, mark_of_other_input(path)) for path in options.other_files]
         self.record = RunRecord(command, options, others)
 
     def begin(self, stage: str) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.model.settings import MAX_STUDIES, Hypothesis, Unit
-from csmgmm_cli.simulation.linkage import with_decaying_ld
+from csmgmm_cli.simulation.linkage import Linkage
 
+_HIDING = 2.0  # times the effect that it hides
 _FAMILIES = {"fixed": "M", "uniform": "LOW,HIGH", "exponential": "LOW,MEAN", "t": "LOW,SCALE,DF"}
 
 
@@ -59,6 +60,7 @@ class Design:
     ld_r: float = 0.8  # the correlation of their noise
     unit: Unit = "variant"  # for loci, a block is a region in which LD decays, and `shares` are of regions
     distinct: float = 0.0  # the share of regions in which each study has a causal variant of its own
+    hidden: float = 0.0  # the share of regions with an effect in all, in which the first study has a stronger one too
 
     def __post_init__(self) -> None:
         studies = self.studies
@@ -70,6 +72,7 @@ class Design:
             "--rho must lie between -1/(K - 1) and 1": -1 < self.rho * (studies - 1) < studies - 1,
             "--sign-agreement must be from 0 to 1": 0 <= self.sign_agreement <= 1,
             "--distinct must be from 0 to 1, and needs --unit locus": 0 <= self.distinct <= (self.unit == "locus"),
+            "--hidden must be from 0 to 1, and needs --unit locus": 0 <= self.hidden <= (self.unit == "locus"),
             "--null-sd must be positive": 0 < self.null_sd < math.inf,
             "--ld-block must be at least 1, and --ld-r from 0 to 1": self.ld_block >= 1 and 0 <= self.ld_r <= 1,
         }
@@ -91,6 +94,7 @@ class Draw:
     z: Floats  # (J, K)
     means: Floats  # (J, K): the true expectation of z
     causal: Floats | None = None  # for loci, (J, K): the effects at the causal variants, and 0 at their tags
+    linkage: Linkage | None = None
 
     def alternative(self, hypothesis: Hypothesis) -> Bools:
         effects = self.means if self.causal is None else self.causal
@@ -119,8 +123,7 @@ def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
     studies, blocks = design.studies, math.ceil(rows / design.ld_block)
     means = _block_effects(design, blocks, rng)
     if design.unit == "locus":
-        causal, means, noise = (each[:rows] for each in with_decaying_ld(means, design.ld_block, design.distinct, rng))
-        return Draw(means + design.null_sd * _correlated(noise, design.rho), means, causal)
+        return _in_regions(design, means, rows, rng)
     noise = rng.standard_normal((rows, studies))
     if design.ld_block > 1:
         block = np.arange(rows) // design.ld_block
@@ -128,6 +131,23 @@ def draw(design: Design, rows: int, rng: np.random.Generator) -> Draw:
         noise = math.sqrt(design.ld_r) * common + math.sqrt(1 - design.ld_r) * noise
         means = means[block]
     return Draw(means + design.null_sd * _correlated(noise, design.rho), means)
+
+
+def _in_regions(design: Design, effects: Floats, rows: int, rng: np.random.Generator) -> Draw:
+    (regions, studies), size = effects.shape, design.ld_block
+    linkage = Linkage.draw(regions, size, rng)
+    noise = linkage.noise(studies, rng)
+    places = rng.random((regions, max(size, studies))).argsort(axis=1)[:, None, :studies] % size
+    places = np.where(rng.random((regions, 1, 1)) < design.distinct, places, places[..., :1])
+    causal, means = linkage.spread(effects, places)
+    if design.hidden:
+        chosen = (np.count_nonzero(effects, axis=1) == studies) & (rng.random(regions) < design.hidden)
+        stronger = _HIDING * effects * chosen[:, None] * (np.arange(studies) == 0)
+        elsewhere = (places + rng.integers(size // 4, 3 * size // 4 + 1, (regions, 1, 1))) % size
+        more_causal, more_means = linkage.spread(stronger, elsewhere)
+        causal, means = causal + more_causal, means + more_means
+    causal, means, noise = (each.reshape(-1, studies)[:rows] for each in (causal, means, noise))
+    return Draw(means + design.null_sd * _correlated(noise, design.rho), means, causal, linkage)
 
 
 def _correlated(noise: Floats, rho: float) -> Floats:

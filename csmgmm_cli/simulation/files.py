@@ -15,11 +15,13 @@ from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.model.settings import Hypothesis
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.tables import as_text
-from csmgmm_cli.simulation.design import Design, draw
+from csmgmm_cli.simulation.design import Design, Draw, draw
 from csmgmm_cli.simulation.mediators import mediator_tables
+from csmgmm_cli.simulation.panel import BED_MAGIC, bed_rows
 
 MAX_ROWS = 1_000_000_000
 _CHUNK_ROWS = 200_000
+_MOST_PEOPLE = 10_000
 _SAMPLE_SIZE = 200_000
 _CHROMOSOMES, _CHROMOSOME_LENGTH = 22, 130_000_000
 _REGION_LENGTH, _REGIONS_APART, _MOST_REGIONS = 200_000, 2_000_000, 40_000
@@ -36,8 +38,11 @@ class Simulation:
     swapped: float = 0.0  # the share of rows that each study after the first lists with the alleles swapped
     missing: float = 0.0  # the share of rows that each study lacks
     mediators: bool = False  # one table of CpGs, in place of a file of variants for each study
+    panel: int = 0  # people
 
     def __post_init__(self) -> None:
+        if not 0 <= self.panel <= _MOST_PEOPLE * (self.design.unit == "locus"):
+            raise UsageError(f"--panel takes up to {_MOST_PEOPLE:,} people, and needs --unit locus")
         if self.mediators and (self.design.studies != 2 or self.design.unit == "locus" or self.swapped or self.missing):
             raise UsageError("--mediators takes 2 studies, and not --unit locus, --swapped or --missing")
         if not 1 <= self.rows <= MAX_ROWS or self.seed < 0:
@@ -52,29 +57,47 @@ class Simulation:
         paths = [folder / f"study{study + 1}.tsv.gz" for study in range(self.design.studies)]
         paths = [folder / "mediators.tsv.gz"] if self.mediators else paths
         paths.append(folder / "truth.tsv.gz")
+        compressed = len(paths)
+        paths += [folder / f"panel.{kind}" for kind in ("bim", "bed", "fam")] if self.panel else []
         publish.refuse_unfit_targets(paths, ())
         with publish.exclusive(folder / ".simulate.lock", folder), closing(publish.Staging()) as staging:
             publish.remove_leftovers(paths)
             with ExitStack() as stack:
                 files = [stack.enter_context(staging.open(path)) for path in paths]
                 size = _CHUNK_ROWS + -_CHUNK_ROWS % self.design.ld_block
-                for pieces in ordered_map(self._compressed, slices(self.rows, size)):
+                for pieces in ordered_map(self._pieces, slices(self.rows, size)):
                     for file, piece in zip(files, pieces, strict=True):
                         file.write(piece)
-                for file in files:
+                for file in files[:compressed]:
                     file.write(bgzf.END_MARKER)
             staging.publish()
         return paths
 
-    def _compressed(self, rows: slice) -> list[bytes]:
-        return [bgzf.compress(as_text(table, header=rows.start == 0)) for table in self.tables(rows)]
+    def _pieces(self, rows: slice) -> list[bytes]:
+        """The next part of each file."""
+        tables, truth = self._drawn(rows)
+        pieces = [bgzf.compress(as_text(table, header=rows.start == 0)) for table in tables]
+        if self.panel and truth.linkage:
+            variants = tables[-1].select(
+                "chromosome", "rsid", pl.lit(0), "base_pair_location", "effect_allele", "other_allele"
+            )
+            genotypes = bed_rows(
+                truth.linkage, self.panel, variants.height, np.random.default_rng([self.seed, rows.start, 1])
+            )
+            people = "".join(f"P{number} P{number} 0 0 0 -9\n" for number in range(1, self.panel + 1))
+            is_first = rows.start == 0
+            pieces += [as_text(variants, header=False), BED_MAGIC * is_first + genotypes, people.encode() * is_first]
+        return pieces
 
     def tables(self, rows: slice) -> list[pl.DataFrame]:
+        return self._drawn(rows)[0]
+
+    def _drawn(self, rows: slice) -> tuple[list[pl.DataFrame], Draw]:
         """Each chunk has its own random stream, so the bytes do not depend on the threads."""
         rng, count = np.random.default_rng([self.seed, rows.start]), rows.stop - rows.start
         truth, studies = draw(self.design, count, rng), self.design.studies
         if self.mediators:
-            return mediator_tables(truth, rows, rng)
+            return mediator_tables(truth, rows, rng), truth
         variants = self._variants(rows, rng)
         frequency = rng.uniform(0.01, 0.99, count)
         se = 1 / np.sqrt(2 * frequency * (1 - frequency) * _SAMPLE_SIZE)
@@ -98,7 +121,7 @@ class Simulation:
             "alternative": truth.alternative(Hypothesis(studies, studies, same_sign=False)),
             "replicated": truth.alternative(Hypothesis(studies, studies, same_sign=True)),
         }
-        return [*tables, variants.with_columns(**means, **answers)]
+        return [*tables, variants.with_columns(**means, **answers)], truth
 
     def _variants(self, rows: slice, rng: np.random.Generator) -> pl.DataFrame:
         index = np.arange(rows.start, rows.stop)

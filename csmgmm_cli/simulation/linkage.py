@@ -4,29 +4,42 @@ A hidden haplotype runs along each region as a Markov chain, and each variant ta
 R[j, k] is the two variants' tagging times the product of the links between them.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.arrays import Floats, Ints
 
 _TOTAL_DECAY = 4.0  # the correlation between a region's ends is about exp(−4)
 
 
-def with_decaying_ld(effects: Floats, size: int, distinct: float, rng: np.random.Generator) -> list[Floats]:
-    """From each region's effects (B, K), three arrays (B · size, K): the causal effects, the mean z and the noise."""
-    regions, studies = effects.shape
-    # Recombination gathers in hotspots, so most links are tight.
-    gaps = rng.gamma(0.3, _TOTAL_DECAY / size / 0.3, (regions, size, 1))
-    along, links = np.cumsum(gaps, axis=1), np.exp(-gaps)
-    tagging = rng.choice([-1, 1], gaps.shape) * np.sqrt(rng.beta(2, 0.7, gaps.shape))
+@dataclass(frozen=True)
+class Linkage:
+    """The arrays are (regions, variants, 1)."""
 
-    haplotype = rng.standard_normal((regions, size, studies))
-    for at in range(1, size):
-        haplotype[:, at] = links[:, at] * haplotype[:, at - 1] + np.sqrt(1 - links[:, at] ** 2) * haplotype[:, at]
-    noise = tagging * haplotype + np.sqrt(1 - tagging**2) * rng.standard_normal(haplotype.shape)
+    gaps: Floats
+    tagging: Floats
 
-    places = rng.random((regions, max(size, studies))).argsort(axis=1)[:, None, :studies] % size
-    places = np.where(rng.random((regions, 1, 1)) < distinct, places, places[..., :1])
-    is_causal = np.arange(size)[:, None] == places
-    distance = np.abs(along - np.take_along_axis(along, places, axis=1))
-    ld = np.where(is_causal, 1, tagging * np.take_along_axis(tagging, places, axis=1) * np.exp(-distance))
-    return [each.reshape(-1, studies) for each in (is_causal * effects[:, None], ld * effects[:, None], noise)]
+    @classmethod
+    def draw(cls, regions: int, size: int, rng: np.random.Generator) -> "Linkage":
+        # Recombination gathers in hotspots, so most links are tight.
+        gaps = rng.gamma(0.3, _TOTAL_DECAY / size / 0.3, (regions, size, 1))
+        return cls(gaps, rng.choice([-1, 1], gaps.shape) * np.sqrt(rng.beta(2, 0.7, gaps.shape)))
+
+    @property
+    def links(self) -> Floats:
+        return np.exp(-self.gaps)
+
+    def noise(self, studies: int, rng: np.random.Generator) -> Floats:
+        """(regions, variants, K)."""
+        links, haplotype = self.links, rng.standard_normal((*self.gaps.shape[:2], studies))
+        for at in range(1, haplotype.shape[1]):
+            haplotype[:, at] = links[:, at] * haplotype[:, at - 1] + np.sqrt(1 - links[:, at] ** 2) * haplotype[:, at]
+        return self.tagging * haplotype + np.sqrt(1 - self.tagging**2) * rng.standard_normal(haplotype.shape)
+
+    def spread(self, effects: Floats, places: Ints) -> tuple[Floats, Floats]:
+        """From each region's effects (regions, K) at `places` (regions, 1, K): the causal effects, and the mean z."""
+        along, is_causal = np.cumsum(self.gaps, axis=1), np.arange(self.gaps.shape[1])[:, None] == places
+        distance = np.abs(along - np.take_along_axis(along, places, axis=1))
+        ld = np.where(is_causal, 1, self.tagging * np.take_along_axis(self.tagging, places, axis=1) * np.exp(-distance))
+        return is_causal * effects[:, None], ld * effects[:, None]

@@ -5,12 +5,14 @@ import hashlib
 import os
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.base.wording import in_numerical_order
+from csmgmm_cli.sumstats.filesets import filesets_of
 
 ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
@@ -38,11 +40,7 @@ def files_of(path: str) -> list[str]:
     """The file itself, or those that a pattern matches, with chr2 before chr10."""
     if not is_pattern(path):
         return [path]
-
-    def by_numbers(name: str) -> list[str]:
-        return [run.zfill(20) if run.isdecimal() else run for run in re.split(r"(\d+)", name)]
-
-    return sorted(glob.glob(os.path.expanduser(path)), key=by_numbers)  # noqa: PTH111, PTH207
+    return in_numerical_order(glob.glob(os.path.expanduser(path)))  # noqa: PTH111, PTH207
 
 
 def checksum_of_parts(checksums: list[str]) -> str:
@@ -81,6 +79,7 @@ class ReadOptions:
     exclude: tuple[str, ...] = ()
     tests: tuple[str, ...] = ()  # each as [N:]NAME
     chains: tuple[str, ...] = ()  # each as N:FILE
+    panel: str | None = None  # for --ld
     region_column: str | None = None
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
@@ -127,7 +126,8 @@ class ReadOptions:
 
     @property
     def other_files(self) -> tuple[str, ...]:
-        return (*filter(is_region_file, self.exclude), *self.chain_files.values())
+        of_panel = [path for fileset in (filesets_of(self.panel) if self.panel else ()) for path in astuple(fileset)]
+        return (*filter(is_region_file, self.exclude), *self.chain_files.values(), *of_panel)
 
     @property
     def keys(self) -> list[str]:

@@ -24,7 +24,9 @@ def plateau(study, height):
 
 
 @pytest.mark.parametrize("written_as", ["z", "p", "harmonised p"])
-@pytest.mark.parametrize(("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (3.7e-20, False)])
+@pytest.mark.parametrize(
+    ("p", "floored"), [(1e-20, True), (2.2e-16, True), (2.225e-308, True), (1.18e-38, True), (3.7e-20, False)]
+)
 def test_ties_at_a_floor_are_not_tested_and_those_of_perfect_ld_are(cli, p, floored, written_as):
     first, second = (plateau(study, stats.norm.isf(p / 2)) for study in studies_at((90, [30, 30])))
     second = second.with_columns(BETA="Z", SE=1).drop("Z")
@@ -50,8 +52,30 @@ def test_a_p_of_zero_stays_marked_in_a_harmonised_table(cli):
     first, second = studies_at((100, [70, 12]))
     first = first.with_columns(P=2 * stats.norm.sf(first["Z"].abs())).drop("Z")
     cli("harmonize", save(first, "a.tsv"), save(second, "b.tsv"), "-o", "both.parquet")
-    assert pl.read_parquet("both.parquet")["floored_a"].equals(first["P"] == 0)
+    assert pl.read_parquet("both.parquet")["floored_a"].eq_missing("p_zero").equals(first["P"] == 0)
     assert cli("pleiotropy", "both.parquet", *LOCUS).table["caution"].to_list() == ["floored_p"]
+
+
+def test_a_lone_p_of_zero_stays_above_its_proxy(cli):
+    first, second = studies_at((100, [45, 0]), (101, [0, 20]))
+    first = first.with_columns(Z=(first["Z"] * 0.75).scatter(100, 45))
+    cli(
+        "harmonize",
+        save(first.with_columns(P=2 * stats.norm.sf(first["Z"].abs())).drop("Z"), "a.tsv"),
+        "-o",
+        "again.tsv",
+    )
+    for file in ("a.tsv", "again.tsv"):
+        assert cli("pleiotropy", file, save(second, "b.tsv"), *LOCUS).table["posterior_distinct"][0] > 0.9
+
+
+@pytest.mark.parametrize("floor", [8.21, 37.066])
+def test_many_ties_of_z_are_a_floor(cli, floor):
+    first, second = studies_at((100, [floor * 30, 0]), (105, [0, 12]))
+    table = cli(
+        "pleiotropy", save(first.with_columns(pl.col("Z").clip(-floor, floor)), "a.tsv"), save(second, "b.tsv"), *LOCUS
+    ).table
+    assert table["caution"].to_list() == ["floored_p"]
 
 
 def test_a_lone_locus_has_its_hypotheses_its_set_and_its_plot(cli):
@@ -89,7 +113,7 @@ def test_the_methods_say_all_that_was_done_to_z(cli):
     table = regions_table(200, rho=0.3, null_sd=1.2).with_columns(n1=np.random.default_rng(0).uniform(9e4, 1e5, 6000))
     err = cli("pleiotropy", save(table, "z.tsv"), *LOCUS, "--report", "-o", "run").err
     (fit,) = record()["fits"]
-    said = f"{fit['null_scales'][0]:.3f}", f"held at {fit['rho']:.3g}", "smaller sample size in z1", "0.1 max|z|"
+    said = f"{fit['null_scales'][0]:.3f}", f"held at {fit['rho']:.3g}", "n were used for z1", "0.1 max|z|"
     assert [text for text in (*said, "pgen.1004383", "ng.3570") if text not in page().partition("Methods")[2]] == []
     assert "sample sizes of z1 were used" in err
 
@@ -97,7 +121,7 @@ def test_the_methods_say_all_that_was_done_to_z(cli):
 def test_the_cost_of_the_estimates_is_said_only_where_there_is_one(cli):
     save(regions_table(300, null_sd=1.3, effects="uniform:4,7"), "z.tsv")
     err = cli("pleiotropy", "z.tsv", *LOCUS, "-o", "run").err
-    gain, listed = int(re.search(r"about (\d+) more loci", err)[1]), record()["discoveries"]
+    gain, listed = int(re.search(r"at least (\d+) more loci", err)[1]), record()["discoveries"]
     assert "True weak effects" in err and "add --null-scale 1." in err
     assert "more loci" not in cli("pleiotropy", "z.tsv", *LOCUS, "--null-scale", "1", "-o", "run").err
     assert 0 < gain <= record()["discoveries"] - listed

@@ -307,6 +307,20 @@ def test_noise_in_a_small_sample_does_not_take_the_place_of_the_peak(share, peak
     assert with_n.lead[0] == without.lead[0] and with_n.lfdr[0] < 2.1 * without.lfdr[0]
 
 
+def test_noise_in_a_small_sample_makes_no_shared_locus():
+    z, position = one_locus((50, [12, 0]), (150, [0, 9]))
+    n = np.full(z.shape, 500_000)
+    z[150, 0], n[150, 0] = 3.6, 10_000
+    assert analyze_loci(z, position=position, one_region=True, sample_size=n).posterior_distinct[0] > 0.99
+
+
+def test_a_stray_variant_does_not_lengthen_a_region():
+    z, position = one_locus((100, [6, 6]))
+    alone = analyze_loci(z, position=position, one_region=True).lfdr
+    stray = analyze_loci(np.vstack([z, [0, 0]]), position=np.append(position, 50_000_000), one_region=True).lfdr
+    assert stray == pytest.approx(alone, rel=0.02)
+
+
 def test_sample_sizes_lose_no_locus_where_many_variants_are_in_few_people():
     rng = np.random.default_rng(0)
     z, chromosome, position, _ = genome(600, distinct=0.3)

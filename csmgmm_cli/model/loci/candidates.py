@@ -101,7 +101,9 @@ def _evened_out(candidates: Candidates, root_n: Floats) -> Candidates:
     peak = candidates.largest(size)[candidates.region]
     full = np.fmax.reduceat(root_n, candidates.starts)[candidates.region]
     is_smaller = (root_n < full) & [_follows_n(*own, candidates.region) for own in zip(size.T, root_n.T, strict=True)]
-    scaled = np.where(is_smaller & (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL), size * full / root_n, size)
+    in_a_signal = (size >= _PART_OF_A_SIGNAL) & (peak >= _SIGNAL)
+    could_show_it = peak * root_n / full >= QUIET  # in fewer people than that, a large z is noise
+    scaled = np.where(is_smaller & in_a_signal & could_show_it, size * full / root_n, size)
     new_peak = candidates.largest(scaled)[candidates.region]
     # The margin keeps the peak itself in first place.
     size = np.maximum(size, scaled * (1 - 1e-9) * peak / np.maximum(new_peak, 1e-300))

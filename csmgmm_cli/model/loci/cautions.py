@@ -18,6 +18,8 @@ CAUTIONS = {
     "echo": "Its signal may come from LD with a stronger locus nearby.",
     "peak_missing": "A study's strongest variant here was lost in the join, so the result may be wrong.",
     "cut_edge": "Its signal lies at the end of the data or beside an excluded stretch, and may peak beyond it.",
+    "ld_mismatch": "Its z contradict the panel's LD, so it was not split into signals.",
+    "peak_not_in_panel": "The panel lacks a study's peak and any stand-in for it, so it was not split into signals.",
 }
 NOT_TESTED = ("few_variants", "floored_p", "echo")  # these regions get no lfdr
 
@@ -42,6 +44,7 @@ class Cautions:
     by_code: dict[str, Bools]  # the regions that have it
     echo_of: dict[int, int]  # by region
     missing_peaks: dict[int, list[MissingPeak]]
+    checked_against_panel: int = 0  # regions
 
     @property
     def tested(self) -> Bools:

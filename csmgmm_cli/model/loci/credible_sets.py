@@ -26,6 +26,14 @@ class CredibleSets:
     def leads(self) -> Ints:
         return self.rows[run_starts(self.region)]
 
+    def of(self, regions: Ints) -> "CredibleSets":
+        """Those of some regions, given in order, which are numbered afresh."""
+        own = np.isin(self.region, regions)
+        numbers = np.searchsorted(regions, self.region[own])
+        return CredibleSets(
+            self.sizes[regions], self.quiet_mass[regions], numbers, self.rows[own], self.probability[own]
+        )
+
 
 def credible_sets(
     candidates: Candidates, evidence: dict[Signal, SignalEvidence], shares: dict[Signal, Floats]

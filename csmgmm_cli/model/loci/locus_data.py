@@ -1,7 +1,7 @@
 """What the locus model is given."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,17 @@ RegionKind = Literal["peaks", "blocks", "genes", "one"]
 def root_of_sample_size(n: Floats) -> Floats:
     """√n in two bytes, which is exact enough for a ratio; NaN for what is not a sample size."""
     return np.sqrt(np.where((n >= 1) & (n < 1e9), n, np.nan)).astype(np.float16)
+
+
+class Panel(Protocol):
+    """Reference genotypes for the rows of the data."""
+
+    @property
+    def has(self) -> Bools:
+        """(J,): the panel lists this row's variant."""
+
+    def genotypes(self, rows: Ints) -> Floats:
+        """(rows, people): counts of the effect allele, centred and of unit length; 0 for a variant that it lacks."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,7 @@ class LocusData:
     root_n: Floats | None = None  # (J, K): from `root_of_sample_size`
     floored: Bools | None = None  # (J, K): the |z| is only a lower bound
     lost: LostRows = field(default_factory=LostRows)
+    panel: Panel | None = None
 
     @property
     def rows_in_regions(self) -> int:

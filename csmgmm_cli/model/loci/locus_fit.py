@@ -19,6 +19,7 @@ class LocusFit(BaseFit):
     weights: Floats  # (H,): each hypothesis's prior
     magnitude_weights: Floats  # (K, M)
     is_of_genes: bool
+    is_of_signals: bool = False  # which an LD panel has split the regions into
     reference_span: int | None  # the length of a region that has these priors; up to version 0.2.0, any length
     typical_size: float | None = None  # version 0.1.0 scaled a signal's odds by a region's variants over this
     peaks_apart: int  # in base pairs
@@ -45,4 +46,5 @@ class LocusFit(BaseFit):
             "z_error": self.z_error,
             "learned_from": self.learned_from,
             "reference_span": self.reference_span,
+            "of_signals": self.is_of_signals,
         }

@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.diagnostics import fit_warnings
 from csmgmm_cli.model.loci import remarks
 from csmgmm_cli.model.loci.background import Background
 from csmgmm_cli.model.loci.candidates import find_candidates
 from csmgmm_cli.model.loci.cautions import find_cautions
-from csmgmm_cli.model.loci.credible_sets import credible_sets
+from csmgmm_cli.model.loci.credible_sets import CredibleSets, credible_sets
 from csmgmm_cli.model.loci.evidence import signal_evidence
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.locus_result import LocusResult, SignalResults
 from csmgmm_cli.model.loci.priors import Extents
 from csmgmm_cli.model.loci.regions import PEAKS_APART, Spans, number_regions
 from csmgmm_cli.model.loci.scoring import Scored, default_fit, fit_and_score, locus_qvalues, score
+from csmgmm_cli.model.loci.units import Units, split_into_signals
 from csmgmm_cli.model.loci.what_if import gain_without_estimates
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.settings import Settings
@@ -40,56 +41,90 @@ def infer_loci(
 
     candidates = find_candidates(data, region, noise.scales, whole=np.full(count, settings.exact))
     spans = Spans.of(data, region, data.chromosome[candidates.rows[candidates.strongest]])
-    extents = Extents(candidates.sizes, spans.end - spans.start)
     cautions = find_cautions(data, candidates, spans, lost, settings.hypothesis(len(data.names)).at_least)
-    tested = cautions.tested
+    of_earlier_version = saved is not None and not saved.reference_span
+    lengths = spans.end - spans.start if of_earlier_version else spans.lengths(data, region)
+    units = Units.of_regions(candidates, Extents(candidates.sizes, lengths), cautions.tested)
+    if data.panel:
+        units, cautions = split_into_signals(data, units, region, cautions, noise.scales)
 
     default = default_fit(data, settings, noise)
-    if saved:
-        scored = score(saved, candidates, extents, tested)
-    else:
-        scored = fit_and_score(default, candidates, extents, tested, settings)
-    fit, qvalue = scored.fit, locus_qvalues(scored.lfdr)
+    scored = score(saved, units) if saved else fit_and_score(default, units, settings)
+    fit, best = scored.fit, units.best(scored.lfdr)
+    lfdr = scored.lfdr[best]
+    qvalue = locus_qvalues(lfdr)
     significant = qvalue <= settings.fdr
+    # A lone region has its set if it more likely has a shared variant than not.
+    has_set = significant | (lfdr <= 0.5) if count == 1 else significant
 
-    has_set, shares = _with_a_set(scored, significant), scored.shares(fit.configurations.shared)
-    sets = credible_sets(candidates, scored.evidence, shares)
-    # A set that is written out may not lean on rows that were only counted.
-    if (vague := has_set & (sets.quiet_mass > _VAGUE)).any():
-        more = find_candidates(data, region, noise.scales, whole=vague)
-        sets = credible_sets(more, signal_evidence(more, fit), shares)
+    sets = credible_sets(units.candidates, scored.evidence, scored.shares(fit.configurations.shared))
+    scored = replace(scored, evidence={})  # frees its memory
+    signals = _signal_results(units, scored, sets, best, has_set)
+    sets = sets.of(best) if signals else _without_vague_sets(sets, has_set, data, region, scored)
     if (data.chromosome[sets.leads] != spans.chromosome).any():
         spans = Spans.of(data, region, data.chromosome[sets.leads])
 
-    scored = replace(scored, evidence={})  # frees its memory
     is_default = not saved and not fit.learned_from
-    gain = gain_without_estimates(scored, candidates, extents, noise, settings.fdr) if explain else 0
+    gain = gain_without_estimates(scored, units, noise, settings.fdr) if explain else 0
     overlap_warnings, overlap_notes = remarks.on_sample_overlap(noise, background, data)
     notes = remarks.on_the_priors(fit, saved is not None) | notes | overlap_notes
     return LocusResult(
         fit=fit,
         rows=int(candidates.sizes.sum()),
-        lfdr=scored.lfdr,
-        lfdr_default=scored.lfdr if is_default or not explain else score(default, candidates, extents, tested).lfdr,
+        lfdr=lfdr,
+        lfdr_default=lfdr if is_default or not explain else _lowest_lfdr(default, units),
         qvalue=qvalue,
         significant=significant,
         warnings=[*fit_warnings(fit, data.names), *overlap_warnings, *remarks.on_cautions(cautions)],
         notes_by_subject=notes | remarks.on_estimates(noise, gain) | remarks.on_sample_sizes(candidates, data.names),
         region=region,
         variants=candidates.sizes,
-        hypotheses=np.exp(scored.log_posterior),
+        hypotheses=np.exp(scored.log_posterior[best]),
         fdr=settings.fdr,
         start=spans.start,
         end=spans.end,
         sets=sets,
         has_set=has_set,
-        signs_agree=scored.signs_agree,
+        signs_agree=scored.signs_agree[best],
         found_cautions=cautions,
         noise=noise,
         with_sample_sizes=candidates.sample_sizes_vary,
+        signals=signals,
     )
 
 
-def _with_a_set(scored: Scored, significant: Bools) -> Bools:
-    """The significant regions; and a lone region, if it more likely has a shared variant than not."""
-    return significant | (scored.lfdr <= 0.5) if len(significant) == 1 else significant
+def _lowest_lfdr(fit: LocusFit, units: Units) -> Floats:
+    lfdr = score(fit, units).lfdr
+    return lfdr[units.best(lfdr)]
+
+
+def _without_vague_sets(
+    sets: CredibleSets, has_set: Bools, data: LocusData, region: Ints, scored: Scored
+) -> CredibleSets:
+    """A set that is written out may not lean on rows that were only counted."""
+    vague, fit = has_set & (sets.quiet_mass > _VAGUE), scored.fit
+    if not vague.any():
+        return sets
+    more = find_candidates(data, region, fit.null_scales, whole=vague)
+    return credible_sets(more, signal_evidence(more, fit), scored.shares(fit.configurations.shared))
+
+
+def _signal_results(
+    units: Units, scored: Scored, sets: CredibleSets, best: Ints, has_set: Bools
+) -> SignalResults | None:
+    if not units.signals:
+        return None
+    candidates, is_best = units.candidates, np.isin(np.arange(len(units.region)), best)
+    return SignalResults(
+        region=units.region,
+        is_best=is_best,
+        is_listed=units.signals.has_a_lead | (is_best & has_set[units.region]),
+        has_set=has_set[units.region] & (is_best | (scored.lfdr <= 0.5)),
+        tested=units.tested,
+        lfdr=scored.lfdr,
+        hypotheses=np.exp(scored.log_posterior),
+        signs_agree=scored.signs_agree,
+        sets=sets,
+        z=candidates.z[candidates.rows == sets.leads[candidates.region]] * scored.fit.null_scales,
+        given=units.signals.given,
+    )

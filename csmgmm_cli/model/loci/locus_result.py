@@ -13,6 +13,33 @@ from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.result import Result
 
 
+@dataclass(frozen=True, kw_only=True)
+class SignalResults:
+    """With an LD panel. The arrays have an entry for each signal, by region and then strongest first."""
+
+    region: Ints
+    is_best: Bools  # its region has its result
+    is_listed: Bools  # it is not just what is left of a region without a lead
+    has_set: Bools
+    tested: Bools
+    lfdr: Floats
+    hypotheses: Floats  # (S, H)
+    signs_agree: Bools
+    sets: CredibleSets
+    z: Floats  # (S, K): the conditional z of its lead
+    given: list[list[Ints]]  # for each signal and study, the rows that it was conditioned on
+
+    @property
+    def numbers(self) -> Ints:
+        """Within its region, from 1."""
+        return 1 + np.arange(len(self.region)) - np.searchsorted(self.region, self.region)
+
+    @property
+    def counts(self) -> Ints:
+        """For each region."""
+        return np.bincount(self.region, self.is_listed).astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LocusResult(Result[LocusFit]):
     """The arrays have an entry for each region. One that is not `tested` gets an lfdr of 1, so that it ranks last."""
@@ -25,11 +52,12 @@ class LocusResult(Result[LocusFit]):
     end: Ints
     sets: CredibleSets
     signs_agree: Bools  # whether a shared variant's effects more likely have one sign than not
-    lfdr_default: Floats  # under the default priors, as if the region were tested alone
+    lfdr_default: Floats  # under the default priors, with this run's ρ and null scales
     has_set: Bools  # its credible set is listed
     found_cautions: Cautions
     noise: Noise
     with_sample_sizes: tuple[int, ...]  # the studies whose sample sizes were used
+    signals: SignalResults | None
 
     @property
     def cautions(self) -> dict[str, Bools]:
@@ -43,7 +71,7 @@ class LocusResult(Result[LocusFit]):
     @property
     def uses_signs(self) -> bool:
         """Whether the lfdr would change if some rows' alleles were not aligned."""
-        return self.fit.hypothesis.same_sign or self.noise.may_be_correlated
+        return self.fit.hypothesis.same_sign or self.noise.may_be_correlated or self.signals is not None
 
     def as_in_coloc(self, region: int) -> dict[str, float]:
         """For two studies: PP.H0 to PP.H4. The last is of a shared variant with any signs."""

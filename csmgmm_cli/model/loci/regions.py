@@ -12,6 +12,8 @@ from csmgmm_cli.model.loci.locus_data import LocusData, LostRows
 OUTSIDE = -1
 PEAKS_APART = 1_000_000
 CHUNK_ROWS = 1 << 17
+_MOST_SCANNED = 50  # times the rows; past this, a sort is quicker
+_WIDE = 3 * PEAKS_APART
 _BIN = 20_000  # base pairs: regions are made of whole bins
 
 
@@ -94,6 +96,27 @@ def in_blocks(blocks: Ints, chromosome: Ints, position: Ints) -> Ints:
     return regions
 
 
+class RowsByRegion:
+    """Finds a region's rows without sorting them all, since they mostly follow each other."""
+
+    def __init__(self, region: Ints, count: int) -> None:
+        self.region, starts = region, run_starts(region)
+        # The last entries take the rows outside.
+        self.first, self.stop = np.full(count + 1, len(region)), np.zeros(count + 1, int)
+        np.minimum.at(self.first, region[starts], starts)
+        np.maximum.at(self.stop, region[starts], np.append(starts[1:], len(region)))
+        self.in_order: Ints | None = None
+        if (self.stop - self.first)[:-1].sum() > _MOST_SCANNED * len(region):
+            self.in_order = np.argsort(region, kind="stable")
+            self.first, self.stop = np.searchsorted(region[self.in_order], [np.arange(count), np.arange(count) + 1])
+
+    def __call__(self, region: int) -> Ints:
+        stretch = slice(self.first[region], self.stop[region])
+        if self.in_order is not None:
+            return self.in_order[stretch]
+        return stretch.start + np.flatnonzero(self.region[stretch] == region)
+
+
 @dataclass(frozen=True)
 class Spans:
     """Each region's first and last position on one chromosome; 0 if it has none. A gene's rows may lie on several."""
@@ -116,6 +139,18 @@ class Spans:
             np.minimum.at(start, own[runs], np.minimum.reduceat(position, runs))
             np.maximum.at(end, own[runs], np.maximum.reduceat(position, runs))
         return cls(chromosome, np.minimum(start, end)[:-1].astype(np.int64), end[:-1].astype(np.int64))
+
+    def lengths(self, data: LocusData, region: Ints) -> Ints:
+        """Without the long stretches that have no variant, as between a locus and a stray row."""
+        lengths = self.end - self.start
+        if len(wide := np.flatnonzero(lengths > _WIDE)):
+            rows_of = RowsByRegion(region, len(lengths))
+            for each in wide.tolist():
+                rows = rows_of(each)
+                own = data.position[rows][(data.chromosome[rows] == self.chromosome[each]) & (data.position[rows] > 0)]
+                gaps = np.diff(np.sort(own))
+                lengths[each] = max(gaps[gaps <= PEAKS_APART].sum(), 1)
+        return lengths
 
     def places(self, margin: int) -> tuple[Ints, Ints]:
         return genome_place(self.chromosome, self.start) - margin, genome_place(self.chromosome, self.end) + margin

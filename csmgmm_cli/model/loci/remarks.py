@@ -12,6 +12,7 @@ from csmgmm_cli.model.loci.priors import PSEUDO_REGIONS, TOO_FEW_TO_LEARN
 from csmgmm_cli.model.noise import Noise
 
 _NOTABLE_RHO = 0.1
+_SOME_CONTRADICTED = 0.2
 _OUTWEIGH_THE_DEFAULTS = 10 * PSEUDO_REGIONS
 
 
@@ -37,7 +38,7 @@ def on_estimates(noise: Noise, gain: int) -> dict[str, str]:
     options = noise.options_to_undo_estimates
     what = " and ".join({"--rho 0": "rho", "--null-scale 1": "null scales"}[option] for option in options)
     note = (
-        f"Without the estimated {what}, about {counted(gain, 'more locus', 'more loci')} would be listed. True weak "
+        f"Without the estimated {what}, at least {counted(gain, 'more locus', 'more loci')} would be listed. True weak "
         "effects can raise such estimates, as sample overlap and inflation do. If you can rule out those two, add "
         f"{' '.join(options)}."
     )
@@ -46,11 +47,27 @@ def on_estimates(noise: Noise, gain: int) -> dict[str, str]:
 
 def on_sample_sizes(candidates: Candidates, names: list[str]) -> dict[str, str]:
     studies = listing([names[study] for study in candidates.sample_sizes_vary])
-    note = f"The sample sizes of {studies} were used: in a signal, the z of variants in fewer people are raised."
+    note = f"The sample sizes of {studies} were used, to allow for the smaller z of variants in fewer people."
     return {"sample sizes": note} if studies else {}
 
 
 def on_cautions(cautions: Cautions) -> list[Caveat]:
+    return [*_on_floored_regions(cautions), *_on_the_panel(cautions)]
+
+
+def _on_the_panel(cautions: Cautions) -> list[Caveat]:
+    checked = cautions.checked_against_panel
+    if not checked or (contradicted := cautions.by_code["ld_mismatch"].sum()) <= _SOME_CONTRADICTED * checked:
+        return []
+    message = (
+        f"The studies' z contradict the panel's LD in {contradicted:,} of the {counted(checked, 'region')} where that "
+        "could be seen, as when variants in near-perfect LD have unlike z. Use a panel of the studies' ancestry whose "
+        "genotypes and variant list belong together, and check each study's effect allele; or leave out --ld."
+    )
+    return [Caveat("ld_mismatch", message)]
+
+
+def _on_floored_regions(cautions: Cautions) -> list[Caveat]:
     floored = cautions.by_code["floored_p"]
     message = (
         f"{counted(int(floored.sum()), 'region was', 'regions were')} not tested, because variants there tie at a "
@@ -61,7 +78,11 @@ def on_cautions(cautions: Cautions) -> list[Caveat]:
 
 
 def on_the_priors(fit: LocusFit, saved: bool) -> dict[str, str]:
-    regions = counted(fit.learned_from, "region")
+    regions = counted(
+        fit.learned_from,
+        "signal or region without one" if fit.is_of_signals else "region",
+        "signals and regions without one" if fit.is_of_signals else None,
+    )
     if saved and fit.z_error:
         return {"saved priors": "The priors are those of the saved fit."}
     if saved:

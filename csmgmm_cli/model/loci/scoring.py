@@ -15,6 +15,7 @@ from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.priors import REFERENCE_SPAN, Extents, learn_priors, log_posterior, trust_in
 from csmgmm_cli.model.loci.regions import PEAKS_APART
+from csmgmm_cli.model.loci.units import Units
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import Settings
@@ -73,6 +74,7 @@ def default_fit(data: LocusData, settings: Settings, noise: Noise) -> LocusFit:
         weights=configurations.default_weights,
         magnitude_weights=np.array([DEFAULT_WEIGHTS for _ in data.names]),
         is_of_genes=data.kind == "genes",
+        is_of_signals=data.panel is not None,
         reference_span=REFERENCE_SPAN,
         peaks_apart=PEAKS_APART,
         z_error=Z_ERROR,
@@ -80,15 +82,17 @@ def default_fit(data: LocusData, settings: Settings, noise: Noise) -> LocusFit:
     )
 
 
-def score(fit: LocusFit, candidates: Candidates, extents: Extents, tested: Bools) -> Scored:
+def score(fit: LocusFit, units: Units) -> Scored:
+    candidates, extents, tested = units.candidates, units.extents, units.tested
     evidence = signal_evidence(candidates, fit)
     return _scored(fit, evidence, log_ratios_of_regions(candidates, fit, evidence, extents.spans), extents, tested)
 
 
-def fit_and_score(fit: LocusFit, candidates: Candidates, extents: Extents, tested: Bools, settings: Settings) -> Scored:
+def fit_and_score(fit: LocusFit, units: Units, settings: Settings) -> Scored:
     """Starting from the default fit, which a few regions leave as it is."""
+    candidates, extents, tested = units.candidates, units.extents, units.tested
     if trust := trust_in(int(tested.sum())):
-        near = NEAR_AMONG_GENES if fit.is_of_genes else NEAR
+        near = NEAR_AMONG_GENES if fit.is_of_genes or fit.is_of_signals else NEAR
         configurations = Configurations(fit.hypothesis, fit.signed, fit.correlated, near)
         fit = replace(fit, configurations=configurations, magnitude_weights=_magnitudes(candidates, tested, trust))
     evidence = signal_evidence(candidates, fit)

@@ -4,27 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.configurations import Configurations
-from csmgmm_cli.model.loci.priors import Extents
 from csmgmm_cli.model.loci.scoring import Scored, locus_qvalues, score
+from csmgmm_cli.model.loci.units import Units
 from csmgmm_cli.model.noise import Noise
 
 _HOPELESS = 0.999
 
 
-def gain_without_estimates(scored: Scored, candidates: Candidates, extents: Extents, noise: Noise, fdr: float) -> int:
+def gain_without_estimates(scored: Scored, units: Units, noise: Noise, fdr: float) -> int:
     """The further loci if what was estimated were 0 and 1. Only the near misses are scored, with the same priors."""
     fit, lfdr = scored.fit, scored.lfdr
-    listed = locus_qvalues(lfdr) <= fdr
-    near_misses = ~listed & (lfdr < _HOPELESS)
+    listed = locus_qvalues(lfdr[units.best(lfdr)]) <= fdr
+    near_misses = ~listed[units.region] & (lfdr < _HOPELESS)
     if not (noise.options_to_undo_estimates and near_misses.any()):
         return 0
-    rows = candidates.of(near_misses)
+    again = units.of(near_misses)
     if noise.estimate_scales:
-        rows = replace(rows, z=rows.z * noise.scales)
+        again = replace(again, candidates=replace(again.candidates, z=again.candidates.z * noise.scales))
     if noise.estimate_rho:
         independent = Configurations(fit.hypothesis, fit.signed, False, fit.configurations.near)
         fit = replace(fit, correlation=np.eye(2), configurations=independent)
-    lfdr[near_misses] = score(fit, rows, extents.of(np.flatnonzero(near_misses)), scored.tested[near_misses]).lfdr
-    return max(int((locus_qvalues(lfdr) <= fdr).sum() - listed.sum()), 0)
+    lfdr[near_misses] = score(fit, again).lfdr
+    return max(int((locus_qvalues(lfdr[units.best(lfdr)]) <= fdr).sum() - listed.sum()), 0)

@@ -10,6 +10,7 @@ from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.options import FIGURES, LOCUS_FIGURES, OutputOptions
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.canvas import house_style, render
+from csmgmm_cli.output.report.figures.conditioning import before_and_after
 from csmgmm_cli.output.report.figures.manhattan import manhattan
 from csmgmm_cli.output.report.figures.mixture import density, mixture
 from csmgmm_cli.output.report.figures.regional import regional
@@ -20,6 +21,7 @@ from csmgmm_cli.output.report.locus_report import render_locus_report
 from csmgmm_cli.output.report.page import SCREEN_DPI
 from csmgmm_cli.output.report.variant_report import render_report
 from csmgmm_cli.output.variant_tables import VariantTables
+from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 
 if TYPE_CHECKING:  # `canvas` must be the first to import Matplotlib
     from matplotlib.figure import Figure
@@ -37,13 +39,16 @@ def illustrate_variants(
     return _files(dict(zip(FIGURES, drawings, strict=True)), record.options.output, report)
 
 
-def illustrate_loci(tables: LocusTables, record: RunRecord, answer: Answer) -> Iterator[tuple[str, bytes]]:
+def illustrate_loci(
+    tables: LocusTables, record: RunRecord, answer: Answer, panel: ReferencePanel | None, signals: pl.DataFrame | None
+) -> Iterator[tuple[str, bytes]]:
     drawings: list[Drawing] = [
         partial(along_genome, tables, answer.fdr),
-        partial(regional, tables, best_to_draw(tables)),
-        partial(regional, tables, distinct_to_draw(tables)),
+        partial(regional, tables, best_to_draw(tables), panel),
+        partial(regional, tables, distinct_to_draw(tables), panel),
+        partial(before_and_after, tables, panel),
     ]
-    report = partial(render_locus_report, record, answer, tables)
+    report = partial(render_locus_report, record, answer, tables, signals)
     return _files(dict(zip(LOCUS_FIGURES, drawings, strict=True)), record.options.output, report)
 
 

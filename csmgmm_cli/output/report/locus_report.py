@@ -31,8 +31,12 @@ _CLOSE = (
     "variant with 95% probability, if that variant was tested and is the only causal one in the region."
 )
 _PRIORS = (
-    "The lfdr uses this run's priors, and the FDR rests on it. Under the default priors a region is judged as if it "
-    "were tested alone, which is the number to compare with 1 − PP.H4 from coloc."
+    "The lfdr uses this run's priors, and the FDR rests on it. Under the default priors a region is judged without "
+    "learning from the others, as in coloc; this run's corrections for sample overlap and inflation still apply."
+)
+_CONDITIONED = (
+    "On the left is each study's |z|. On the right it is conditioned on the study's other leads, which are marked with "
+    "a cross, and that is what was tested. Variants that the panel lacks cannot be conditioned."
 )
 _DISTINCT = (
     "Every study has a signal here, but their strongest signals come from different variants. That does not rule out "
@@ -40,7 +44,9 @@ _DISTINCT = (
 )
 
 
-def render_locus_report(record: RunRecord, answer: Answer, tables: LocusTables, images: dict[str, bytes]) -> str:
+def render_locus_report(
+    record: RunRecord, answer: Answer, tables: LocusTables, signals: pl.DataFrame | None, images: dict[str, bytes]
+) -> str:
     sections: dict[str, Iterable[str]] = {}
     if tables.regions.height == 1:
         sections["The region"] = [*_hypotheses(record, answer), *_listed(tables, tables.regions)]
@@ -58,6 +64,12 @@ def render_locus_report(record: RunRecord, answer: Answer, tables: LocusTables, 
     if "regional" in images:
         heading = "The best regions up close" if tables.regions.height > 1 else "The region up close"
         sections[heading] = [figure(images["regional"], "Each study's signal by position", _CLOSE)]
+    if signals is not None and (shown := _signals(tables, signals)):
+        sections["Signals"] = shown
+    if "conditioning" in images:
+        sections["Before and after conditioning"] = [
+            figure(images["conditioning"], "Each study's z, and its conditional z", _CONDITIONED)
+        ]
     if "distinct" in images:
         drawn = figure(images["distinct"], "Each study's signal by position, where they differ", _DISTINCT)
         sections["Regions with distinct variants"] = [*_listed(tables, tables.distinct()), drawn]
@@ -81,8 +93,27 @@ def _hypotheses(record: RunRecord, answer: Answer) -> Iterator[str]:
         yield table(["hypothesis", "meaning", "probability"], cells, ["probability"])
 
 
+def _signals(tables: LocusTables, signals: pl.DataFrame) -> list[str]:
+    """Those of the lone region, or of the top loci that have several."""
+    keys, names = [*tables.key_columns, "chromosome", "start"], tables.dataset.names
+    if tables.regions.height > 1:
+        several = tables.best_first().head(TOP_ROWS).filter(pl.col("signals") > 1).select(keys)
+        signals = several.join(signals, on=keys, nulls_equal=True, maintain_order="left_right").head(2 * TOP_ROWS)
+    if signals.is_empty():
+        return []
+    columns: dict[str, list[object]] = {name: signals[name].to_list() for name in tables.key_columns}
+    columns["region"] = [f"{name}:{start:,}" if start else "" for name, start in signals["chromosome", "start"].rows()]
+    columns |= {"signal": signals["signal"].to_list(), "lead variant": signals["lead_id"].to_list()}
+    for name, shown in zip(names, short_names(names, 16), strict=True):
+        columns[f"conditional z of {shown}"] = signals[f"conditional_z_{name}"].round(2).to_list()
+    for heading, name in (("lfdr", "lfdr"), ("distinct variants (PP.H3)", "posterior_distinct")):
+        columns[heading] = signals[name].fill_null(float("nan")).to_list()
+    return [table(columns, zip(*columns.values(), strict=True))]
+
+
 def _credible_set(members: pl.DataFrame) -> Iterator[str]:
-    yield table(["variant", "probability"], members.head(TOP_ROWS).select("id", "probability").rows())
+    shown = members.head(TOP_ROWS).select(pl.selectors.by_name("signal", "id", "probability", require_all=False))
+    yield table(["variant" if name == "id" else name for name in shown.columns], shown.rows())
     if members.height > TOP_ROWS:
         yield aside(f"The first {TOP_ROWS} of {members.height:,}.")
 
@@ -111,6 +142,8 @@ def _listed(tables: LocusTables, regions: pl.DataFrame, most: int = TOP_ROWS) ->
         columns["credible set"] = best["credible_variants"].to_list()
         if "direction" in best.columns:
             columns["direction"] = best["direction"].fill_null("").to_list()
+    if "signals" in best.columns:
+        columns["signals"] = best["signals"].to_list()
     if best["caution"].count():
         columns["caution"] = best["caution"].fill_null("").str.replace_all(",", ", ").to_list()
     kept = kept_cells(pl.DataFrame([best[name] for name in tables.kept_columns]), names)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
+from csmgmm_cli.model.loci.conditioning.leads import LEAD, MOST_LEADS
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
@@ -43,10 +44,13 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
         _question(record, answer),
         _model(answer) if answer.unit == "variant" else _locus_model(record, answer),
         *(_adjustments_of_z(record, answer) if answer.unit == "locus" else ()),
+        _conditioning(record, answer),
         _correlation(record, answer),
     ]
     if len(answer.results) > 1:
         sentences.append(f"Each of the {len(answer.results):,} values of {options.reading.by} had its own threshold.")
+    if answer.unit == "locus" and answer.grouped and answer.fitted:
+        sentences.append("Where a group had too few regions for an estimate, the default was used.")
     sentences.append(_decision(answer))
     if answer.loci and answer.unit == "variant":
         sentences.append(
@@ -152,7 +156,8 @@ def _locus_model(record: RunRecord, answer: Answer) -> str:
     return (
         f"The unit was the region ({answer.regions:,}, {regions}), and the alternative one causal variant behind the "
         "studies. The model was csmgmm's colocalisation model, which allows each study at most one causal variant in a "
-        "region. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016), and is not in "
+        f"{'signal' if answer.panel_people else 'region'}. It follows coloc (Giambartolomei et al., 2014) "
+        "and gwas-pw (Pickrell et al., 2016), and is not in "
         f"the paper of Sun, McCaw and Lin. Its priors were {priors}"
         + (", with the odds of each signal in proportion to a region's length." if fit.reference_span else ".")
         + (f" Regions with {' or '.join(untested)} were not tested." if untested else "")
@@ -166,7 +171,11 @@ def _adjustments_of_z(record: RunRecord, answer: Answer) -> Iterator[str]:
         scales = ", ".join(
             f"{name} {scale:.3f}" for name, scale in zip(record.studies, first.fit.null_scales, strict=True)
         )
-        source = "estimated from the regions without a signal" if first.noise.estimate_scales else "given"
+        source = (
+            "estimated from the regions without a signal"
+            if any(result.noise.estimate_scales for result in results)
+            else "given"
+        )
         source = source if answer.fitted else "that of the earlier fit"
         values = f" ({scales})" if len(results) == 1 else ""
         yield f"For genomic inflation, each study's z were divided by its null scale, which was {source}{values}."
@@ -175,14 +184,27 @@ def _adjustments_of_z(record: RunRecord, answer: Answer) -> Iterator[str]:
     if studies := sorted({study for result in results for study in result.with_sample_sizes}):
         names = listing([record.studies[at] for at in studies])
         yield (
-            f"Within a signal, the z of variants with a smaller sample size in {names} "
-            "were raised in proportion to the square root of the largest, but never above the study's peak."
+            f"Sample sizes n were used for {names}: within a signal, a z could be raised in proportion to "
+            "√(max n / n), but never above the study's peak."
         )
     if first.fit.z_error:
         yield (
             f"To allow for the error of large z, each study's z in a region were divided by "
             f"√(1 + ({first.fit.z_error:g} max|z|)²)."
         )
+
+
+def _conditioning(record: RunRecord, answer: Answer) -> str:
+    if not answer.panel_people:
+        return ""
+    whole = [code for code in ("ld_mismatch", "peak_not_in_panel") if code in answer.cautions]
+    return (
+        f"Regions were split into signals with the LD of {answer.panel_people:,} people in "
+        f"{Path(str(record.options.reading.panel)).name}. Each study's leads were chosen stepwise, up to {MOST_LEADS} "
+        f"with a conditional |z| of {LEAD:g} or more. Each signal was tested on z conditional on the other leads, "
+        "which were shrunk to allow for the panel's error, and a region took the result of its best signal."
+        + (" Regions that the panel did not fit were tested without it." if whole else "")
+    )
 
 
 def _correlation(record: RunRecord, answer: Answer) -> str:

@@ -27,7 +27,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; m
 h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
 img { display: block; margin: 0 auto; max-width: 100%; max-height: 54rem } figure { margin: 1rem 0 }
 figcaption, .aside { color: #555; font-size: .9rem }
-.table { overflow-x: auto; margin-bottom: .8rem } td:first-child { min-width: 5rem } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.table { overflow-x: auto; margin-bottom: .8rem }
+td:first-child { min-width: 5rem } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .4rem; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }
 .number { text-align: right } table { font-size: .85rem } span, td.number { white-space: nowrap }
 .caution { border-left: 4px solid #E69F00; background: #fdf8ea; padding: .3rem .8rem; margin: .5rem 0 }

@@ -13,6 +13,7 @@ from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer
+from csmgmm_cli.output.signal_tables import signals_table
 from csmgmm_cli.output.tables import as_text, write_frame
 from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
 from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
@@ -20,6 +21,7 @@ from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
+from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group, split_into_groups
 
@@ -36,14 +38,24 @@ ABOUT_SIGNS = ("signs_as_given", "one_allele", "no_negative_z")  # these matter 
 HELD_BACK = (*ORDINARY_FOR_A_FEW_LOCI, *ABOUT_SIGNS)  # until the regions are fitted
 
 
-def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None) -> None:
+def analyse_loci(
+    run: Run,
+    question: Question,
+    dataset: Dataset,
+    blocks: Blocks | None,
+    genes: Genes | None,
+    panel: ReferencePanel | None,
+) -> None:
     settings, output = question.settings, run.output
-    results, too_small = _fit_groups(question, dataset, blocks)
+    results, too_small = _fit_groups(question, dataset, blocks, panel)
     answer = Answer(settings.test, "locus", settings.fdr, not question.saved, dataset.rows, results)
     answer.regions, answer.loci = sum(len(result.lfdr) for result in results.values()), answer.discoveries
     answer.not_tested = sum(int((~result.tested).sum()) for result in results.values())
     if answer.regions == 1 and not answer.not_tested and len(dataset.names) == 2:
         answer.hypotheses = next(iter(results.values())).as_in_coloc(0)
+    if panel:
+        answer.signals = sum(int(result.signals.counts.sum()) for result in results.values() if result.signals)
+        answer.panel_people, answer.panel_coverage = panel.people_used, panel.coverage
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
     run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])
@@ -61,26 +73,29 @@ def analyse_loci(run: Run, question: Question, dataset: Dataset, blocks: Blocks 
         return
     run.staging.write(output.beside(".hits.tsv"), as_text(tables.hits()))
     run.staging.write(output.beside(".credible.tsv"), as_text(tables.credible()))
+    signals = signals_table(tables) if panel else None
+    if signals is not None:
+        run.staging.write(output.beside(".signals.tsv"), as_text(signals))
     if output.report or output.plots:
         from csmgmm_cli.output.report.illustrate import illustrate_loci  # Matplotlib is slow to import
 
         run.begin("drawing")
-        for suffix, data in illustrate_loci(tables, run.record, answer):
+        for suffix, data in illustrate_loci(tables, run.record, answer, panel, signals):
             run.staging.write(output.beside(suffix), data)
 
 
 def _fit_groups(
-    question: Question, dataset: Dataset, blocks: Blocks | None
+    question: Question, dataset: Dataset, blocks: Blocks | None, panel: ReferencePanel | None
 ) -> tuple[dict[Group, LocusResult], dict[Group, int]]:
     """Each group's result, and the rows of each group that was too small."""
     kind, saved = region_kind(dataset, blocks, question.options.one_region), question.saved
     if cause := next(_what_is_lacking(dataset, kind), None):
         raise InputError(f"{dataset.files}: {cause}")
-    if saved and (cause := next(_what_does_not_suit(dataset, kind, saved.locus_fits), None)):
+    if saved and (cause := next(_what_does_not_suit(dataset, kind, saved.locus_fits, bool(panel)), None)):
         raise InputError(f"{saved.path}: {cause}. Fit afresh.")
 
     z = dataset.statistics()
-    groups, inputs = split_into_groups(dataset, z), LocusInputs(dataset, z, kind, blocks)
+    groups, inputs = split_into_groups(dataset, z), LocusInputs(dataset, z, kind, blocks, panel)
     noise = question.noise(dataset.names, dataset.signed)
 
     def fit(group: Group) -> LocusResult | None:
@@ -144,8 +159,13 @@ def _what_is_lacking(dataset: Dataset, kind: RegionKind) -> Iterator[str]:
         )
 
 
-def _what_does_not_suit(dataset: Dataset, kind: RegionKind, fits: dict[str | None, LocusFit]) -> Iterator[str]:
+def _what_does_not_suit(
+    dataset: Dataset, kind: RegionKind, fits: dict[str | None, LocusFit], has_panel: bool
+) -> Iterator[str]:
     for fit in fits.values():
+        if fit.is_of_signals != has_panel:
+            made, wanted = ("with", "whole regions") if fit.is_of_signals else ("without", "the signals of --ld")
+            yield f"it was fitted {made} --ld, and its priors do not hold for {wanted}"
         if fit.signed and not all(dataset.signed):
             yield "it was fitted to signed statistics, and these lack signs"
         if fit.is_of_genes and kind in ("peaks", "blocks"):

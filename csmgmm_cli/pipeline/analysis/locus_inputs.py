@@ -7,6 +7,7 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
+from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.lost_peaks import LARGE
@@ -25,15 +26,17 @@ def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> Re
 class LocusInputs:
     """A group's rows are copied only when it is asked for."""
 
-    def __init__(self, dataset: Dataset, z: Floats, kind: RegionKind, blocks: Blocks | None) -> None:
-        self.dataset, self.z, self.kind = dataset, z, kind
+    def __init__(
+        self, dataset: Dataset, z: Floats, kind: RegionKind, blocks: Blocks | None, panel: ReferencePanel | None = None
+    ) -> None:
+        self.dataset, self.z, self.kind, self.panel = dataset, z, kind, panel
         self.chromosome, self.position = _places(dataset)
         self.region: Ints | None = None
         if kind == "genes":
             self.region = dataset.gather(["region"], np.int32)[:, 0]
         elif blocks:
             self.region = in_blocks(blocks.on(dataset.chromosomes), self.chromosome, self.position)
-        self.root_n, self.floored = _root_sample_sizes(dataset), dataset.floored()
+        self.root_n, self.floors = _root_sample_sizes(dataset), dataset.floors()
         self.lost = [_ByGroup(rows) for rows in (self._lost_at_places(), self._lost_from_regions(), self._excluded())]
 
     def of(self, group: Group) -> LocusData:
@@ -46,8 +49,9 @@ class LocusInputs:
             position=self.position[group.rows],
             region=None if self.region is None else self.region[group.rows],
             root_n=None if self.root_n is None else self.root_n[group.rows],
-            floored=None if self.floored is None else self.floored[group.rows],
+            floored=None if self.floors is None else self.floors[group.rows] > 0,
             lost=LostRows(*(rows.of(group) for rows in self.lost)),
+            panel=self.panel.of(group) if self.panel else None,
         )
 
     def _lost_at_places(self) -> list[pl.DataFrame]:

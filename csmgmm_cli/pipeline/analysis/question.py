@@ -51,6 +51,7 @@ class Question:
 
     def reading(self, options: ReadOptions) -> ReadOptions:
         required = "replicate" if self.settings.test == "replicate" else "--rho" if self.correlated else None
+        required = "--ld" if options.panel else required
         wanted = "--unit locus" if self.settings.unit == "locus" else None  # it does without them if it must
         return replace(
             options,

@@ -1,6 +1,5 @@
 """Turn one batch of every study into aligned rows."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
 from csmgmm_cli.sumstats.join.matching import match
-from csmgmm_cli.sumstats.join.strands import Doubt, compare_frequencies, doubts, evidence
+from csmgmm_cli.sumstats.join.strands import DROP, Evidence, Kind, doubts, kinds_of
 from csmgmm_cli.sumstats.study.alleles import orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code, with_a_reason, without_a_reason
 
@@ -23,7 +22,7 @@ class Aligned:
 
     frame: pl.DataFrame
     dropped: list[pl.DataFrame]  # for each study, rows with a `reason` code
-    evidence: list[Counter[str]]
+    evidence: dict[int, Evidence]  # for each study that was aligned to another
 
     def tally(self, study: int) -> Tally:
         return Tally.of(self.dropped[study]["reason"].to_numpy())
@@ -41,7 +40,7 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     reference: pl.DataFrame | None = None
     own: dict[str, np.ndarray] = {}
     carried: dict[str, pl.Series] = {}
-    seen: list[Counter[str]] = [Counter() for _ in frames]
+    seen: dict[int, Evidence] = {}
     mismatched = np.zeros(len(matches.mirrored), bool)
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own[f"z{at}"], own[f"line{at}"] = frame["z"].to_numpy()[rows], frame["line"].to_numpy()[rows]
@@ -55,9 +54,8 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
             continue
         relation = orientation(reference, listed)
         mismatched |= relation.sign == 0
-        said = compare_frequencies(reference, listed, relation.sign)
-        own[f"doubt{at}"] = doubts(reference, relation, matches.mirrored, said)
-        seen[at] = evidence(relation, own[f"doubt{at}"], said)
+        own[f"doubt{at}"] = doubts(reference, relation, matches.mirrored, listed)
+        seen[at] = Evidence.of(relation, own[f"doubt{at}"])
         if signed[at]:
             own[f"z{at}"] *= relation.sign
         for kept in plan.kept[at]:
@@ -81,9 +79,9 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], plan: JoinPlan, signe
     reasons = np.full(frame.height, KEPT, np.uint8)
     for at, verdict in verdicts.items():
         doubt = frame[f"doubt{at}"].to_numpy()
-        factor = verdict[doubt]
-        lost: Bools = factor == 0
-        is_indel = doubt[lost] >= Doubt.MIRRORED
+        factor = verdict.ravel()[doubt]
+        lost: Bools = factor == DROP
+        is_indel = kinds_of(doubt[lost]) != Kind.PALINDROME
         reasons[lost] = np.where(is_indel, reason_code("ambiguous_indel"), reason_code("palindromic"))
         if signed[at]:
             frame = frame.with_columns(pl.col(f"z{at}") * np.where(lost, 1, factor))
@@ -96,4 +94,4 @@ def settle(frame: pl.DataFrame, verdicts: dict[int, Ints], plan: JoinPlan, signe
         .rename({f"line{at}": "line", f"z{at}": "z"})
         for at in range(len(signed))
     ]
-    return Aligned(kept, dropped, [])
+    return Aligned(kept, dropped, {})

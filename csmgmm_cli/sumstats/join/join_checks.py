@@ -11,7 +11,7 @@ from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
 from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan, advice_on_builds, other_builds, sample_keys
-from csmgmm_cli.sumstats.join.strands import frequencies
+from csmgmm_cli.sumstats.join.strands import Evidence
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
 from csmgmm_cli.sumstats.table.spool import Spool
@@ -117,11 +117,11 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
         )
 
 
-def opposed_frequencies(studies: list[Study], evidence: list[Counter[str]]) -> Iterator[Caveat]:
+def opposed_frequencies(studies: list[Study], evidence: dict[int, Evidence]) -> Iterator[Caveat]:
     reference = next((study for study in studies if study.alleles.count), studies[0])
-    for study, seen in zip(studies, evidence, strict=True):
-        if frequencies(seen) == "opposed":
-            opposed, compared = seen["frequency_opposed"], seen["frequency_opposed"] + seen["frequency_agrees"]
+    for at, seen in evidence.items():
+        if seen.frequencies == "opposed":
+            study, opposed, compared = studies[at], seen.frequency_counts[1], sum(seen.frequency_counts)
             suspect = likelier_mislabelled(reference.record, study.record)
             columns = (reference if suspect is reference.record else study).columns
             yield Caveat(

@@ -17,7 +17,7 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
 from csmgmm_cli.sumstats.join.keys import GROUP, notes_on_suffixes, plan_join
-from csmgmm_cli.sumstats.join.strands import Doubt, alignment_counts, verdicts
+from csmgmm_cli.sumstats.join.strands import KEEP, Evidence, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
@@ -107,7 +107,7 @@ class Joiner:
             region_labels=codes.regions,
             of_variants=plan.of_variants,
             kept=kept,
-            floored_sizes=[study.z_source.floored_size for study in studies],
+            allele_codes=workspace.codes.alleles,
         )
 
     def _job(self, at: int) -> Job:
@@ -126,7 +126,7 @@ class Joiner:
 
         return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
 
-    def _align(self, spools: list[Spool], codes: FinalCodes) -> tuple[Spool, list[Counter[str]]]:
+    def _align(self, spools: list[Spool], codes: FinalCodes) -> tuple[Spool, dict[int, Evidence]]:
         def align_batch(batches: list[Batch]) -> Aligned:
             frames = [study.z_source.applied(batch.load()) for study, batch in zip(self.studies, batches, strict=True)]
             batches.clear()
@@ -136,23 +136,22 @@ class Joiner:
         for spool in spools:
             sizes |= spool.rows
         jobs = ([spool.take(partitions) for spool in spools] for partitions in batches_of(sizes))
-        evidence: list[Counter[str]] = [Counter() for _ in spools]
+        evidence: dict[int, Evidence] = {}
         result = Spool(self.workspace.scratch)
         for aligned in self._accounted(ordered_map(align_batch, jobs)):
             result.append(aligned.frame)
-            evidence = [total + part for total, part in zip(evidence, aligned.evidence, strict=True)]
+            evidence = {at: evidence.get(at, Evidence()) + part for at, part in aligned.evidence.items()}
         return result, evidence
 
-    def _settled(self, aligned: Spool, evidence: list[Counter[str]]) -> Spool:
+    def _settled(self, aligned: Spool, evidence: dict[int, Evidence]) -> Spool:
         """Only now that every SNP has been seen is it known whether the files share a strand."""
-        changes, most_alleles = {}, 0
-        for at, (study, seen) in enumerate(zip(self.studies, evidence, strict=True)):
-            most_alleles = max(most_alleles, study.alleles.count)
-            if seen:
-                verdict = verdicts(seen, most_alleles == 1, self.options, self.signed[at])
-                study.record.alignment = alignment_counts(seen, verdict)
-                if any(seen[doubt.name] and verdict[doubt] != 1 for doubt in Doubt):
-                    changes[at] = verdict
+        changes = {}
+        for at, seen in evidence.items():
+            both_lone = all(study.alleles.count < 2 for study in self.studies[: at + 1])
+            verdict = verdicts(seen, both_lone, self.options, self.signed[at])
+            self.studies[at].record.alignment = alignment_counts(seen, verdict)
+            if seen.matches[verdict != KEEP].any():
+                changes[at] = verdict
         if not changes:
             return aligned
         settled = ordered_map(lambda batch: settle(batch.load(), changes, self.plan, self.signed), aligned.drain())

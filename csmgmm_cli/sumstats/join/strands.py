@@ -1,6 +1,6 @@
 """Matches whose sign the alleles alone do not settle, and the evidence that does."""
 
-from collections import Counter
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Literal
 
@@ -19,110 +19,142 @@ PLAINLY_UNLIKE = 0.5  # further apart than ancestry commonly takes them
 MIN_WITNESSES = 10
 MAX_DISSENT = 0.001
 MAX_FREQUENCY_DISSENT = 0.1
+KEEP, REVERSE, DROP = 1, -1, 0  # what a match's sign is multiplied by
 
 
-class Doubt(IntEnum):
-    """Each kind of doubt, by what the frequencies say of the sign as listed."""
-
-    NONE = 0
-    PALINDROME, PALINDROME_CONFIRMED, PALINDROME_OPPOSED, PALINDROME_UNLIKE = range(1, 5)
-    # One of an insertion and a deletion with the same two alleles, which a study lists at one site.
-    MIRRORED, MIRRORED_CONFIRMED, MIRRORED_OPPOSED, MIRRORED_UNLIKE = range(5, 9)
-    # An indel whose alleles are swapped, and so may be its mirror.
-    SWAPPED, SWAPPED_CONFIRMED, SWAPPED_OPPOSED, SWAPPED_UNLIKE = range(9, 13)
-    INDEL, INDEL_CONFIRMED, INDEL_OPPOSED, INDEL_UNLIKE = range(13, 17)
+class Kind(IntEnum):
+    PLAIN = 0
+    PALINDROME = 1
+    MIRRORED = 2  # one of an insertion and a deletion with the same two alleles, which a study lists at one site
+    SWAPPED_INDEL = 3  # its alleles are swapped, and so it may be its mirror
+    INDEL = 4
 
 
-# What two frequencies say, added to a kind of doubt.
-SILENT, CONFIRMED, OPPOSED, UNLIKE = range(4)
+class Said(IntEnum):
+    """What a match's two frequencies say of its sign as listed."""
+
+    NOTHING, CONFIRMED, OPPOSED, UNLIKE = range(4)
 
 
-def compare_frequencies(reference: pl.DataFrame, study: pl.DataFrame, sign: Ints) -> Ints:
-    said = np.full(len(sign), SILENT, np.uint8)
-    if "frequency" in reference.columns and "frequency" in study.columns:
-        with np.errstate(invalid="ignore"):
-            mine, theirs = reference["frequency"].to_numpy() - 0.5, (study["frequency"].to_numpy() - 0.5) * sign
-            telling = np.minimum(abs(mine), abs(theirs)) > 0.5 - MAX_TELLING_MAF
-            telling &= abs(abs(mine) - abs(theirs)) < MAX_FREQUENCY_GAP
-            said[abs(mine - theirs) > PLAINLY_UNLIKE] = UNLIKE
-            return np.where(telling, np.uint8(CONFIRMED) + (mine * theirs < 0), said)
-    return said
+TABLE = len(Kind), len(Said)  # a match's doubt is its cell in a table of this shape, counted along the rows
 
 
-def doubts(reference: pl.DataFrame, relation: Orientation, mirrored: Bools, said: Ints) -> Ints:
-    kind = relation.palindromic * np.uint8(Doubt.PALINDROME)
+def kinds_of(doubt: Ints) -> Ints:
+    return doubt // len(Said)
+
+
+def doubts(reference: pl.DataFrame, relation: Orientation, mirrored: Bools, study: pl.DataFrame | None = None) -> Ints:
+    kind = np.where(relation.palindromic, np.uint8(Kind.PALINDROME), np.uint8(Kind.PLAIN))
     if "other_allele" in reference.columns:
         indels = spelled_indels(reference["effect_allele"].to_numpy(), reference["other_allele"].to_numpy())
-        kind[indels] = np.where(relation.sign[indels] < 0, Doubt.SWAPPED, Doubt.INDEL)
-    kind[mirrored] = Doubt.MIRRORED
-    return kind + said * (kind != Doubt.NONE)
+        kind[indels] = np.where(relation.sign[indels] < 0, Kind.SWAPPED_INDEL, Kind.INDEL)
+    kind[mirrored] = Kind.MIRRORED
+    has_frequencies = study is not None and "frequency" in reference.columns and "frequency" in study.columns
+    said = (
+        _compare_frequencies(reference, study, relation.sign)
+        if has_frequencies and study is not None
+        else np.uint8(Said.NOTHING)
+    )
+    return kind * np.uint8(len(Said)) + said
 
 
-def evidence(relation: Orientation, doubt: Ints, said: Ints) -> Counter[str]:
+def _compare_frequencies(reference: pl.DataFrame, study: pl.DataFrame, sign: Ints) -> Ints:
+    with np.errstate(invalid="ignore"):
+        mine, theirs = reference["frequency"].to_numpy() - 0.5, (study["frequency"].to_numpy() - 0.5) * sign
+        telling = np.minimum(abs(mine), abs(theirs)) > 0.5 - MAX_TELLING_MAF
+        telling &= abs(abs(mine) - abs(theirs)) < MAX_FREQUENCY_GAP
+        if_telling = np.where(mine * theirs < 0, np.uint8(Said.OPPOSED), np.uint8(Said.CONFIRMED))
+        if_not = np.where(abs(mine - theirs) > PLAINLY_UNLIKE, np.uint8(Said.UNLIKE), np.uint8(Said.NOTHING))
+        return np.where(telling, if_telling, if_not)
+
+
+@dataclass(frozen=True)
+class Evidence:
     """What some matches show about a study's conventions, against the reference study's."""
-    plain = (doubt == Doubt.NONE) & (relation.sign != 0)
-    counts = {
-        "unambiguous": plain,
-        "swapped": plain & (relation.sign < 0),
-        "complemented": relation.complemented,
-        "frequency_agrees": plain & (said == CONFIRMED),
-        "frequency_opposed": plain & (said == OPPOSED),
-    }
-    kinds = np.bincount(doubt[(doubt != Doubt.NONE) & (relation.sign != 0)], minlength=len(Doubt)).tolist()
-    tally = {name: int(np.count_nonzero(mask)) for name, mask in counts.items()}
-    return Counter(tally | {kind.name: kinds[kind] for kind in Doubt})
+
+    matches: Ints = field(default_factory=lambda: np.zeros(TABLE, np.int64))  # by Kind and Said
+    swapped: int = 0  # among the plain ones
+    complemented: int = 0
+
+    @classmethod
+    def of(cls, relation: Orientation, doubt: Ints) -> "Evidence":
+        matches = np.bincount(doubt[relation.sign != 0], minlength=len(Kind) * len(Said)).reshape(TABLE)
+        swapped = np.count_nonzero((kinds_of(doubt) == Kind.PLAIN) & (relation.sign < 0))
+        return cls(matches, int(swapped), int(np.count_nonzero(relation.complemented)))
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+
+    def is_rare(self, dissent: int) -> bool:
+        """Whether enough plain SNPs were seen, and hardly any goes against a convention."""
+        plain = int(self.matches[Kind.PLAIN].sum())
+        return plain >= MIN_WITNESSES and dissent <= MAX_DISSENT * plain
+
+    @property
+    def frequency_counts(self) -> tuple[int, int]:
+        """The plain SNPs whose frequencies agree, and those whose frequencies are opposed."""
+        return int(self.matches[Kind.PLAIN, Said.CONFIRMED]), int(self.matches[Kind.PLAIN, Said.OPPOSED])
+
+    @property
+    def frequencies(self) -> Literal["agree", "opposed", "unrelated", "untested"]:
+        """Frequencies of the minor allele are unrelated to the effect allele."""
+        agreeing, opposed = self.frequency_counts
+        if agreeing + opposed < MIN_WITNESSES:
+            return "untested"
+        if opposed <= MAX_FREQUENCY_DISSENT * (agreeing + opposed):
+            return "agree"
+        return "opposed" if agreeing <= MAX_FREQUENCY_DISSENT * (agreeing + opposed) else "unrelated"
 
 
-def frequencies(seen: Counter[str]) -> Literal["agree", "opposed", "unrelated", "untested"]:
-    """What the unambiguous SNPs show. Frequencies of the minor allele are unrelated to the effect allele."""
-    compared = seen["frequency_agrees"] + seen["frequency_opposed"]
-    if compared < MIN_WITNESSES:
-        return "untested"
-    if seen["frequency_opposed"] <= MAX_FREQUENCY_DISSENT * compared:
-        return "agree"
-    return "opposed" if seen["frequency_agrees"] <= MAX_FREQUENCY_DISSENT * compared else "unrelated"
+# What a match's frequencies must say to be out of line, by what those of the plain SNPs show.
+_OUT_OF_LINE = {
+    "agree": (Said.OPPOSED, Said.UNLIKE),
+    "untested": (Said.OPPOSED, Said.UNLIKE),
+    "opposed": (Said.CONFIRMED,),  # the whole column is for the other allele
+    "unrelated": (),
+}
 
 
-def verdicts(seen: Counter[str], both_lone: bool, options: ReadOptions, signed: bool) -> Ints:
-    """By Doubt: 1 to keep the sign, −1 to reverse it, 0 to drop the row.
+def verdicts(seen: Evidence, both_lone: bool, options: ReadOptions, signed: bool) -> Ints:
+    """KEEP, REVERSE or DROP, by Kind and Said.
 
     `both_lone` says that neither study has its other allele, so a change of strand would not show.
     """
-
-    def shared(dissent: str) -> bool:
-        return seen["unambiguous"] >= MIN_WITNESSES and seen[dissent] <= MAX_DISSENT * seen["unambiguous"]
-
-    state = frequencies(seen)
-    one_strand, one_order = shared("complemented") and not both_lone, shared("swapped")
+    one_strand, one_order = seen.is_rare(seen.complemented) and not both_lone, seen.is_rare(seen.swapped)
     sign_matters = options.palindromic == "drop" or (bool(options.needs_signs) and signed)
-    # Where the whole column is for the other allele, it is the agreeing frequencies that are out of line.
-    against = {"opposed": [CONFIRMED], "unrelated": []}.get(state, [OPPOSED, UNLIKE])
-    in_doubt = {
-        Doubt.PALINDROME: not one_strand and sign_matters,
-        Doubt.MIRRORED: not one_order,
-        Doubt.SWAPPED: one_order,
-        Doubt.INDEL: False,
+
+    def of_palindrome(said: Said) -> int:
+        if options.palindromic == "keep" or is_confirmed(said):
+            return KEEP
+        if seen.frequencies == "agree" and said == Said.OPPOSED and not one_strand:
+            return REVERSE
+        if said in _OUT_OF_LINE[seen.frequencies]:
+            return DROP if sign_matters else REVERSE  # a test that needs no signs has no reason to lose it
+        return KEEP if one_strand or not sign_matters else DROP
+
+    def of_indel(said: Said, is_settled_by_order: bool) -> int:
+        if said in _OUT_OF_LINE[seen.frequencies]:
+            return DROP
+        return KEEP if is_confirmed(said) or is_settled_by_order else DROP
+
+    def is_confirmed(said: Said) -> bool:
+        return seen.frequencies == "agree" and said == Said.CONFIRMED
+
+    table = {
+        Kind.PLAIN: [KEEP for _ in Said],
+        Kind.PALINDROME: [of_palindrome(said) for said in Said],
+        Kind.MIRRORED: [of_indel(said, is_settled_by_order=one_order) for said in Said],
+        Kind.SWAPPED_INDEL: [of_indel(said, is_settled_by_order=not one_order) for said in Said],
+        Kind.INDEL: [of_indel(said, is_settled_by_order=True) for said in Said],
     }
-    verdict = np.ones(len(Doubt), np.int8)
-    for kind, doubted in in_doubt.items():
-        verdict[kind : kind + UNLIKE + 1] = not doubted
-        if state == "agree":
-            verdict[kind + CONFIRMED] = 1
-        for said in against:
-            # A test that needs no signs has no reason to lose a palindrome.
-            verdict[kind + said] = -1 if kind == Doubt.PALINDROME and not sign_matters else 0
-    if state == "agree" and not one_strand:
-        verdict[Doubt.PALINDROME_OPPOSED] = -1
-    if options.palindromic == "keep":
-        verdict[Doubt.PALINDROME : Doubt.MIRRORED] = 1
-    return verdict
+    return np.array([table[kind] for kind in Kind], np.int8)
 
 
-def alignment_counts(seen: Counter[str], verdict: Ints) -> dict[str, int]:
+def alignment_counts(seen: Evidence, verdict: Ints) -> dict[str, int]:
     """For the log: what was done to a study's matches."""
     return {
-        "swapped": seen["swapped"] + sum(seen[d.name] for d in Doubt if d.name.startswith("SWAPPED") and verdict[d]),
-        "complemented": seen["complemented"],
-        "palindromic": sum(seen[doubt.name] for doubt in Doubt if doubt.name.startswith("PALINDROME")),
-        "reversed_by_frequency": sum(seen[doubt.name] for doubt in Doubt if verdict[doubt] < 0),
+        "swapped": seen.swapped + int((seen.matches * (verdict != DROP))[Kind.SWAPPED_INDEL].sum()),
+        "complemented": seen.complemented,
+        "palindromic": int(seen.matches[Kind.PALINDROME].sum()),
+        "reversed_by_frequency": int(seen.matches[verdict == REVERSE].sum()),
     }

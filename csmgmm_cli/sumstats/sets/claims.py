@@ -8,13 +8,14 @@ from csmgmm_cli.sumstats.columns.names import COMMON
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.header import fold, words
 from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, Label
+from csmgmm_cli.sumstats.sets.values import Values
 
 # A name has the first role for which it has a word, so beta_se is an SE.
 _WORDS = {
     "variance": "varbeta",
     "se": "se stderr sebeta stderror err error",
     "neg_log10_p": "log10p mlogp mlog10p",
-    "p": "p pval pvalue pr",
+    "p": "p pval pvalue pv pr",
     "z": "z zscore zstat zval",
     "t": "t tstat tval tvalue",
     "beta": "beta effect effsize coef coefficient est estimate slope logor lnor logfc lfc log2fc log2fold",
@@ -47,7 +48,7 @@ class Claim:
         return PART_OF[self.column.role]
 
 
-def claims_of(columns: Columns) -> list[Claim]:
+def claims_of(columns: Columns, values: Values) -> list[Claim]:
     """Those of a known format first, in its order of preference."""
     of_format = [] if columns.format.loose else _claims_of_the_format(columns)
     taken = {claim.column.name for claim in of_format}
@@ -55,7 +56,7 @@ def claims_of(columns: Columns) -> list[Claim]:
     # Beside se_t, the t of beta_t is a label.
     letters = {word for name in free if "se" in words(name) for word in words(name) if word in ("t", "z")}
     claims = list(filter(None, (_claim(name, columns.own_name(name), letters) for name in free)))
-    claims = _with_effects_by_their_errors(claims, free)
+    claims = _with_effects_by_their_errors(claims, free, values)
     claims = [claim for claim in claims if may_be_a_statistic(claim.column.name) or _is_of_a_trait(claim.label, claims)]
     if not any(claim.part == "effect" for claim in (*of_format, *claims)):  # as in p_alpha and p_beta
         claims = [replace(c, label=c.label or ("beta",)) if _names_a_path(c) else c for c in claims]
@@ -64,7 +65,7 @@ def claims_of(columns: Columns) -> list[Claim]:
     return [*of_format, *sorted(claims, key=lambda claim: claim.column.name == "B")]
 
 
-def _with_effects_by_their_errors(claims: list[Claim], names: list[str]) -> list[Claim]:
+def _with_effects_by_their_errors(claims: list[Claim], names: list[str], values: Values) -> list[Claim]:
     """`alpha` and `alpha_hat` say nothing by themselves, but beside alpha_se or p_alpha they are effects."""
     with_se = {claim.label for claim in claims if claim.part == "se"}
     owners = [claim for claim in claims if claim.part == "se" or (claim.part == "p" and claim.label not in with_se)]
@@ -78,6 +79,7 @@ def _with_effects_by_their_errors(claims: list[Claim], names: list[str]) -> list
         foreign = {word for other in stems.values() if other.isdisjoint(stem) for word in other}
         exact = [name for name, own in own_words.items() if own == stem]
         wider = [name for name, own in own_words.items() if own > stem and own.isdisjoint(foreign)]
+        wider = [name for name in wider if values.suits(Column("beta", name))]
         rivals = [claim for claim in claims if claim.part == "effect" and claim.label == owner.label]
         products = [claim for claim in rivals if foreign & own_words.get(claim.column.name, frozenset())]
         chosen = exact or (wider if owner.part == "se" and rivals == products else [])

@@ -29,7 +29,7 @@ class Sets:
     def __init__(self, columns: Columns, even_if_empty: bool = False) -> None:
         """Columns that are empty in the first rows are passed over, unless `even_if_empty`."""
         self.file, self.values = columns, Values(columns.table.sample)
-        claims = claims_of(columns)
+        claims = claims_of(columns, self.values)
         barred = {claim.column.name for claim in claims if columns.is_off(claim.column.role)}
         barred |= {name for role, name in columns.named.items() if role not in PART_OF}
         claims = [claim for claim in claims if claim.column.name not in barred and self._stands(claim, even_if_empty)]

@@ -80,7 +80,7 @@ def _with_columns_of(sets: Sets, lender: StatisticSet, own: StatisticSet) -> Sta
         and not sets.values.confirm(joined)
     ):
         joined = joined.without([joined.se.name])  # nothing shows which of the file's SEs is this effect's
-    displaced = [column for column in lender.columns if own.part(PART_OF[column.role]) not in (None, column)]
+    displaced = [column for column in lender.columns if own.part(PART_OF[column.role]) and column.name not in own.names]
     is_a_rival = any(column in lender.rivals for column in own.columns)
     borrowed = [name for name in joined.names if name not in own.names]
     if not displaced and all(

@@ -100,6 +100,11 @@ def _the_two_sets(sets: Sets) -> list[StatisticSet]:
     described = f"it has {len(found)} sets of statistics: {listing(list(map(str, found)), 8)}"
     if len(found) > 2:
         raise columns.error(f"{described}. Name those that are the studies, as in {_option(sets)}.")
+    if left := [each.se.name for each in sets.found if each.se and not each.gives_z]:
+        raise columns.error(
+            f"{described}; but {listing(left)} is the SE of an effect that was not found. Name the studies' effects "
+            "with --beta, or give the file twice and name each one's columns with --col."
+        )
     of_one_tool = any(each.of_the_format for each in found) and not columns.format.labels
     if of_one_tool or _correlation(sets, *found) > _ONE_SAMPLE:
         raise columns.error(

@@ -14,11 +14,12 @@ from csmgmm_cli.base.arrays import Floats, Ints, genome_place
 Places = tuple[Ints, Ints] | None  # each row's chromosome and position
 # The precision of a double and its half, as they are often rounded; and the smallest normal and subnormal floats.
 _LOG10_LIMITS = (
-    *map(math.log10, (2.22e-16, 2.2e-16, 2e-16, 1.11e-16, 1.1e-16, 1.175e-38, 1.4e-45, 2.225e-308, 2.2e-308)),
+    *map(math.log10, (2.22e-16, 2.2e-16, 2e-16, 1.11e-16, 1.1e-16, 1.175e-38, 1.4e-45, 2.2e-308, 2e-308)),
     *(math.log10(digits) - 324 for digits in (4.94, 5, 9.88)),
 )
 _HIGHEST_FLOOR, _LOWEST_FLOOR_OF_Z = math.log(1e-3), 5.0
 _SEVERAL_TIES, _MANY_TIES = 5, 50
+_NEARLY = 0.005  # in log10 p: a limit may be printed with two digits
 _UNLIKE = 1.05
 _BEYOND_LD = 5_000_000
 
@@ -70,9 +71,8 @@ class Ties:
             return True
         if self._effects:
             return max(self._effects) > _UNLIKE * min(self._effects)
-        if self._places:
-            return bool(max(self._places) - min(self._places) > _BEYOND_LD)
-        return not self.of_z and self.count >= _MANY_TIES
+        far_apart = bool(self._places) and max(self._places) - min(self._places) > _BEYOND_LD
+        return bool(far_apart or self.count >= _MANY_TIES)
 
     @property
     def is_surely_floor(self) -> bool:
@@ -85,13 +85,18 @@ class Ties:
         return self.is_surely_floor or (self.is_floor and self._is_power_of_ten)
 
     @property
+    def _rounding(self) -> float:
+        """In log10 p, of a z with three decimals. With fewer, perfect LD would too often seem to be at a floor."""
+        return -self.lowest * 0.0005 / math.log(10) if self.of_z else 0.0
+
+    @property
     def _is_power_of_ten(self) -> bool:
         log10_p = self.log_p / math.log(10)
-        return abs(log10_p - round(log10_p)) < 1e-4
+        return abs(log10_p - round(log10_p)) < 1e-4 + self._rounding
 
     @property
     def _is_limit_of_floats(self) -> bool:
         log10_p = self.log_p / math.log(10)
         if self._is_power_of_ten:
             return -325 < log10_p < -299
-        return any(abs(log10_p - limit) < 1e-3 for limit in _LOG10_LIMITS)
+        return any(abs(log10_p - limit) < _NEARLY + self._rounding for limit in _LOG10_LIMITS)

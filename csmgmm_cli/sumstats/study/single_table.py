@@ -31,7 +31,7 @@ from csmgmm_cli.sumstats.study.kept import Kept, kept_of, notes_on_kept, refuse_
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_study, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.sign_check import refuse_opposed_signs
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores, recipe_for
-from csmgmm_cli.sumstats.study.variants import Locator
+from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
@@ -48,6 +48,7 @@ def _refuse_options_for_files(columns: Columns, options: ReadOptions) -> None:
     if options.z_from != "auto" and (options.z_columns or options.p_columns):
         raise UsageError("--z-from does not apply to --z or --p, whose columns are used as they are")
     named = {role for role, column in columns.named.items() if column}
+    named -= {"effect_allele", "other_allele"} if options.panel else set()
     if unusable := sorted(named - {"id", "chromosome", "position", "frequency", "maf", "info", "trait"}):
         raise UsageError(
             f"--col {unusable[0]} does not apply to a single table; name its statistics with --beta, --z or --p"
@@ -70,6 +71,7 @@ class SingleTableReader:
         prefer_molecular_ids([columns], besides=[*options.keys, options.region_column or ""])
         self.workspace = Workspace(options)
         self.locator = Locator(columns, self.workspace.codes.chromosomes, lenient=not options.exclude)
+        self.alleles = AlleleReader(columns, self.workspace.codes.alleles) if options.panel else None
         self.group = columns.require(options.by, "--by") if options.by else None
         name = options.region_column
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
@@ -115,7 +117,7 @@ class SingleTableReader:
         """By role. The sample size for z_NAME is n_NAME, that for z1 is n1, and that for beta.x is N.x."""
         first = study.used.names[0]
         own = self.columns.with_label(study.whole.label, ("n", "frequency", "effect_allele"))
-        if MERGED_Z.fullmatch(first) and (n := self.columns.literal(f"n{first[1:]}")):
+        if MERGED_Z.fullmatch(first) and not self.columns.is_off("n") and (n := self.columns.literal(f"n{first[1:]}")):
             own["n"] = n
         return own
 
@@ -150,7 +152,7 @@ class SingleTableReader:
         has_new_codes = (
             self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1
         )  # autosomes keep theirs
-        if has_new_codes or any(source.keeps_p or source.floored_size for source in self.z_sources):
+        if has_new_codes or any(source.keeps_p or source.has_floored_rows for source in self.z_sources):
             spool = spool.refilled(self._with_final_z(codes.applied(batch.load())) for batch in spool.drain())
         workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
@@ -177,7 +179,7 @@ class SingleTableReader:
             region_column=self.options.region_column,
             region_labels=codes.regions,
             of_variants=of_variants,
-            floored_sizes=[source.floored_size for source in self.z_sources],
+            allele_codes=workspace.codes.alleles,
             kept=self._kept_by_heading(),
         )
 
@@ -214,6 +216,8 @@ class SingleTableReader:
             data |= {"chromosome": chromosome, "position": position}
             seen.count("invalid_position", rows, np.flatnonzero(invalid), self.locator.columns[-1:])
             filtered["excluded_region"] = self.workspace.exclusions.contain(chromosome, position)
+        if self.alleles:
+            data |= dict(zip(("effect_allele", "other_allele"), self.alleles.read(rows), strict=False))
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()

@@ -21,6 +21,7 @@ from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.differences import Differences, Explained, matter
 from csmgmm_cli.sumstats.study.floor import Places, Ties
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
+from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS, Floor
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
@@ -56,18 +57,17 @@ class ZSource:
                 self.differences.observe(rows, size, log_p, usable)
         marked = scores.p_zero
         if recipe.floored:
-            marked = carried["floored"] = rows.text(recipe.floored).str.to_lowercase().eq_missing("true").to_numpy()
+            marks = rows.text(recipe.floored).replace_strict(FLOOR_WORDS, default=0, return_dtype=pl.UInt8)
+            carried["floored"], marked = marks, marks.to_numpy() > 0
         if (marked & usable).any():
             self._has_marked_rows = True
         return carried
 
     @property
-    def floored_size(self) -> float | None:
-        """Once every row is read: the file's largest |z|, which a floored row has at least. None if no row is."""
-        if self.recipe.has_statistic:
-            return -self.largest_z.lowest if self._has_marked_rows or self._z_is_floored else None
-        is_floored = self._has_marked_rows or self.smallest_p.hides_a_peak
-        return float(size_of_z(np.array([self.smallest_p.log_p]))[0]) if is_floored else None
+    def has_floored_rows(self) -> bool:
+        """Once every row is read."""
+        hides_a_peak = self._z_is_floored if self.recipe.has_statistic else self.smallest_p.hides_a_peak
+        return self._has_marked_rows or hides_a_peak
 
     @property
     def _z_is_floored(self) -> bool:
@@ -111,18 +111,23 @@ class ZSource:
     def applied(self, frame: pl.DataFrame, study: int | str = "") -> pl.DataFrame:
         """Cleaned rows with their final z, and with `floored` if any row of the file is."""
         z_column, p_column, marks = f"z{study}", f"log_p{study}", f"floored{study}"
-        if self.floored_size is None:
-            frame = frame.drop(marks, strict=False)
-        elif not self.recipe.has_statistic:
-            floor = self.smallest_p.log_p if self.smallest_p.hides_a_peak else -np.inf
-            frame = frame.with_columns((pl.col(p_column) <= floor).alias(marks))
+        if self.has_floored_rows:
+            frame = frame.with_columns(self._floors(z_column, p_column, marks).cast(pl.UInt8).alias(marks))
         else:
-            at_the_floor = (pl.col(z_column).abs() == self.floored_size) & self._z_is_floored
-            frame = frame.with_columns((at_the_floor | (pl.col(marks) if self.recipe.floored else False)).alias(marks))
+            frame = frame.drop(marks, strict=False)
         if self.recipe.has_statistic and self.keeps_p and self.uses_p:
             z = self._from_p(frame[z_column].to_numpy(), frame[p_column].to_numpy().astype(float))
             frame = frame.with_columns(pl.Series(z_column, z))
         return frame.drop(p_column, strict=False)
+
+    def _floors(self, z: str, log_p: str, marks: str) -> pl.Expr:
+        if self.recipe.has_statistic:
+            at_the_floor = (pl.col(z).abs() == -self.largest_z.lowest) & self._z_is_floored
+            return pl.max_horizontal(
+                at_the_floor * int(Floor.AT_THE_FLOOR), pl.col(marks) if self.recipe.floored else 0
+            )
+        at_the_floor = (pl.col(log_p) == self.smallest_p.log_p) & self.smallest_p.hides_a_peak
+        return at_the_floor * int(Floor.AT_THE_FLOOR) + (pl.col(log_p) == -np.inf) * int(Floor.P_ZERO)
 
     def _from_p(self, statistic: Floats, log_p: Floats) -> Floats:
         """A p that is 0 or at the floor never lowers the statistic."""

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.table.codes import decode
+from csmgmm_cli.sumstats.table.codes import Alleles, decode
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
 
 # Takes how many bytes of the inputs have been read, or None once all are. It may be called on any thread.
 Progress = Callable[[int | None], None]
+
+
+class Floor(IntEnum):
+    """Why a row's |z| is only a lower bound."""
+
+    NONE, AT_THE_FLOOR, P_ZERO = range(3)
+
+
+FLOOR_WORDS = {"floor": int(Floor.AT_THE_FLOOR), "p_zero": int(Floor.P_ZERO)}  # as `harmonize` writes them
+_LEAST_Z_OF_AN_UNDERFLOW = 38.5
 
 
 def kept_column(study: int, name: str) -> str:
@@ -28,7 +39,7 @@ class Dataset:
 
     The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
     exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group`,
-    `region` (a place in `region_labels`, or −1), a sample size n{k}, and floored{k}.
+    `region` (a place in `region_labels`, or −1), a sample size n{k}, and a `Floor` floored{k}.
     """
 
     names: list[str]
@@ -43,7 +54,7 @@ class Dataset:
     present: Callable[[pl.DataFrame], pl.DataFrame]  # a spooled frame as the user's columns
     dropped: Callable[[], Iterator[pl.DataFrame]]
     lost_peaks: pl.DataFrame  # as `LostPeaks` keeps them
-    floored_sizes: list[float | None]  # for each study with floored rows, its largest |z|
+    allele_codes: Alleles
     # For a text table that is passed through: the types that its columns can take without loss.
     column_types: Callable[[], Callable[[pl.DataFrame], pl.DataFrame]] | None = None
     traits: list[str] = field(default_factory=list)  # columns of the key that give a variant several rows
@@ -121,32 +132,27 @@ class Dataset:
         return sorted(seen)[:most]
 
     def statistics(self) -> Floats:
-        """z as the models take it. A floored row, such as one with p = 0, is as strong as any of its study."""
-        return self._with_floors_raised(self.gather(self.z_columns, np.float64), self.floored())
+        """z as the models take it. A p of 0 is taken to be too small for a float, and so stronger than any other."""
+        return _with_zeros_raised(self.gather(self.z_columns, np.float64), self.floors())
 
     def statistics_in(self, frame: pl.DataFrame) -> Floats:
         """The same, for some rows."""
-        marks = [
-            frame.get_column(f"floored{at}", default=pl.repeat(False, frame.height, eager=True))
-            for at in range(len(self.names))
-        ]
-        return self._with_floors_raised(frame[self.z_columns].to_numpy(writable=True), np.column_stack(marks))
+        floors = np.zeros((frame.height, len(self.names)), np.uint8)
+        for study, column in self._floor_columns.items():
+            floors[:, study] = frame[column]
+        return _with_zeros_raised(frame[self.z_columns].to_numpy(writable=True), floors)
 
-    def _with_floors_raised(self, z: Floats, floored: Bools | None) -> Floats:
-        for study, size in enumerate(self.floored_sizes):
-            if size is not None and floored is not None:
-                own = z[floored[:, study], study]
-                z[floored[:, study], study] = np.copysign(np.maximum(np.abs(own), size), own)
-        return z
-
-    def floored(self) -> Bools | None:
-        """(rows, studies), or None if no row is."""
-        studies = [study for study, size in enumerate(self.floored_sizes) if size is not None]
-        if not studies:
+    def floors(self) -> Ints | None:
+        """(rows, studies), or None if no row is floored."""
+        if not self._floor_columns:
             return None
-        marks = np.zeros((self.rows, len(self.names)), bool)
-        marks[:, studies] = self.gather([f"floored{study}" for study in studies], np.bool_)
-        return marks
+        floors = np.zeros((self.rows, len(self.names)), np.uint8)
+        floors[:, list(self._floor_columns)] = self.gather(list(self._floor_columns.values()), np.uint8)
+        return floors
+
+    @property
+    def _floor_columns(self) -> dict[int, str]:
+        return {study: f"floored{study}" for study in range(len(self.names)) if self.has(f"floored{study}")}
 
     def places(self) -> tuple[Ints, Ints]:
         """Each row's chromosome and position. Where the position is 0, the chromosome means nothing."""
@@ -168,3 +174,10 @@ class Dataset:
             places = batch.load(["group"])["group"].cast(pl.Enum(labels)).to_physical()
             codes[rows] = places.cast(pl.UInt32).fill_null(len(labels))
         return labels, codes
+
+
+def _with_zeros_raised(z: Floats, floors: Ints | None) -> Floats:
+    if floors is not None:
+        raised = (floors == Floor.P_ZERO) & ~np.isnan(z)
+        z[raised] = np.copysign(_LEAST_Z_OF_AN_UNDERFLOW, z[raised])
+    return z

@@ -110,7 +110,7 @@ class InputRecord:
             yield Caveat(
                 "p_zero",
                 f"{self.label}: {counted(tally.p_zero, 'row has', 'rows have')} p = 0 and no other statistic, "
-                "so |z| is written as 8.1, and is tested as the largest of the study.",
+                "so |z| is written as 8.1, and tested as 38.5, where p underflows.",
             )
         usable, small, negative = tally.shapes.T
         where = [f"{self.label}, column {name}" for name in statistics] if len(statistics) > 1 else [self.label]

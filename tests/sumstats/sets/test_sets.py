@@ -289,6 +289,16 @@ def test_without_p_an_effect_is_paired_with_the_se_that_names_it(cli, header):
         )
 
 
+def test_an_indirect_effect_is_not_taken_for_a_path(cli):
+    frame = table(
+        **dict(zip(["alpha_hat", "alpha_se", "alpha_sig", "beta_hat", "beta_se", "beta_sig"], TWO, strict=True))
+    )
+    frame = frame.with_columns(
+        IDE=frame["alpha_hat"] * frame["beta_hat"], IDE_se=frame["alpha_se"] * frame["beta_se"] * 3
+    )
+    assert "--beta alpha_hat,beta_hat" in cli("mediation", save(frame, "it.tsv"), code=1).err
+
+
 def test_a_third_p_is_put_to_the_user_unless_it_combines_the_other_two(cli):
     two = table(**dict(zip(["b1", "se1", "p1", "b2", "se2", "p2"], TWO, strict=True)))
     cli("mediation", save(two.with_columns(p_joint=pl.max_horizontal("p1", "p2")), "it.tsv"))

@@ -1,0 +1,29 @@
+"""Whether a study's z contradict the panel's LD in a region."""
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Floats
+
+CLEAR_PEAK = 6.0  # a smaller |z| could contradict nothing
+_PROXY = 0.9  # r²
+_NOISE, _SHARE_LOST = 2.5, 0.4  # a proxy may lose this much of the peak's z, as when a cohort lacks it
+_SOME_PROXIES = 1 / 3
+_STRONG, _AS_STRONG, _TOO_MANY = 8.0, 0.8, 4
+
+
+def proxies_contradict(z: Floats, r: Floats, peak: float, root_n_ratio: Floats) -> bool | None:
+    """Variants in near-perfect LD with the peak must have about its z. None if it has no such proxy."""
+    proxies = r**2 > _PROXY
+    if not proxies.any():
+        return None
+    expected = (r * peak * np.fmin(root_n_ratio, 1))[proxies]
+    along, size = z[proxies] * np.sign(expected), np.abs(expected)
+    too_small = along < (1 - _SHARE_LOST) * size - _NOISE
+    reversed_sign = along < -np.maximum(size / 2, _NOISE + 1)
+    return bool(too_small.mean() > _SOME_PROXIES or reversed_sign.any())
+
+
+def leads_contradict(sizes: Floats) -> bool:
+    """Several leads that are all about as strong as the peak are its own proxies, which the panel does not know."""
+    peak = sizes.max(initial=0)
+    return bool(peak > _STRONG and np.count_nonzero(sizes > _AS_STRONG * peak) >= _TOO_MANY)

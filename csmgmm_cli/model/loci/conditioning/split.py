@@ -1,0 +1,171 @@
+"""Go through the regions, strongest first, and split each into signals.
+
+Conditioning only shrinks z, so a quiet row stays quiet. Genotypes are therefore needed only for the listed rows of
+regions that have a signal, and for the neighbours of their peaks.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.model.loci.candidates import Candidates
+from csmgmm_cli.model.loci.conditioning.conditional import Regression
+from csmgmm_cli.model.loci.conditioning.leads import LEAD, Lead, RegionLd, choose_leads, group_leads
+from csmgmm_cli.model.loci.conditioning.mismatch import CLEAR_PEAK, leads_contradict, proxies_contradict
+from csmgmm_cli.model.loci.conditioning.signals import Piece
+from csmgmm_cli.model.loci.echoes import REACH
+from csmgmm_cli.model.loci.locus_data import LocusData, Panel
+from csmgmm_cli.model.loci.regions import RowsByRegion
+
+_AROUND, _TAGS = 300_000, 0.2  # a signal has the rows this near to a lead, and the listed ones with this r²
+_LINKED = 0.02  # r² between another region's lead and this one's peak
+_STAND_IN = 0.8  # of the peak's |z|
+_NEIGHBOURS = 40  # rows on each side of a peak, among which its proxies are sought
+
+
+@dataclass
+class Split:
+    """`pieces` has the regions that were split. Any other is scored whole."""
+
+    pieces: dict[int, list[Piece]] = field(default_factory=dict)
+    checked: set[int] = field(default_factory=set)  # the regions whose z could have contradicted the panel
+    contradicted: set[int] = field(default_factory=set)
+    without_stand_in: set[int] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class _EarlierLead:
+    study: int
+    candidate: int
+    genotypes: Floats
+
+
+class Splitter:
+    def __init__(self, data: LocusData, panel: Panel, candidates: Candidates, region: Ints, scales: Floats) -> None:
+        self.data, self.panel, self.candidates, self.scales = data, panel, candidates, scales
+        self.rows_of = RowsByRegion(region, len(candidates.sizes))
+        self.stops = np.append(candidates.starts[1:], len(candidates.rows))
+        self.split = Split()
+        self._earlier: dict[int, list[_EarlierLead]] = {}  # by stretch of the genome
+
+    def run(self, eligible: Bools) -> Split:
+        peaks = self.candidates.largest(np.abs(self.candidates.z)).max(axis=1)
+        for region in np.argsort(-peaks, kind="stable").tolist():
+            if eligible[region] and peaks[region] >= LEAD:
+                self._split(region)
+        return self.split
+
+    def _split(self, region: int) -> None:
+        candidates = self.candidates
+        listed = np.arange(candidates.starts[region], self.stops[region])
+        genotypes = self.panel.genotypes(candidates.rows[listed])
+        in_panel: Bools = np.einsum("ij,ij->i", genotypes, genotypes) > 0
+        sizes = np.abs(candidates.z[listed])
+        peaks, stand_ins = sizes.max(axis=0), sizes[in_panel].max(axis=0, initial=0)
+        if ((peaks >= LEAD) & (stand_ins < _STAND_IN * peaks)).any():
+            self.split.without_stand_in.add(region)
+            return
+        own, genotypes = listed[in_panel], genotypes[in_panel]
+        outside = self._linked_leads(own, genotypes)
+        variants = np.append(own, [lead.candidate for lead in outside]).astype(int)
+        ld = RegionLd(np.vstack([genotypes, *(lead.genotypes for lead in outside)]))
+        fits = [
+            choose_leads(z, ld, len(own), [len(own) + at for at, lead in enumerate(outside) if lead.study == study])
+            for study, z in enumerate(candidates.z[variants].T)
+        ]
+        leads = [(study, lead) for study, fit in enumerate(fits) for lead in fit.leads if lead < len(own)]
+        rows = self.rows_of(region)
+        if self._is_contradicted(region, rows, own, ld, leads):
+            self.split.contradicted.add(region)
+            return
+        if self.data.kind in ("peaks", "blocks"):  # genes overlap, and each has statistics of its own
+            for study, lead in leads:
+                stretch = self._earlier.setdefault(int(candidates.place[own[lead]]) // REACH, [])
+                stretch.append(_EarlierLead(study, own[lead], ld.genotypes[lead].copy()))
+        signals = group_leads(leads, ld, candidates.place[variants])
+        signals.sort(key=lambda signal: -max(abs(fits[study].z[lead]) for study, lead in signal))
+        places = genome_place(self.data.chromosome[rows], self.data.position[rows])
+        view = _RegionView(listed, in_panel, variants, ld, fits, places, self.panel.has[rows])
+        self.split.pieces[region] = [self._piece(view, signal) for signal in signals or [[]]]
+
+    def _linked_leads(self, own: Ints, genotypes: Floats) -> list[_EarlierLead]:
+        """Those of stronger regions nearby that are in LD with their study's peak here."""
+        found = []
+        for study, peak in enumerate(np.abs(self.candidates.z[own]).argmax(axis=0) if self._earlier else ()):
+            place = int(self.candidates.place[own[peak]])
+            around = [lead for step in (-1, 0, 1) for lead in self._earlier.get(place // REACH + step, [])]
+            around = [lead for lead in around if abs(self.candidates.place[lead.candidate] - place) <= REACH]
+            found += [
+                lead for lead in around if lead.study == study and (lead.genotypes @ genotypes[peak]) ** 2 > _LINKED
+            ]
+        return found
+
+    def _is_contradicted(self, region: int, rows: Ints, own: Ints, ld: RegionLd, leads: list[Lead]) -> bool:
+        verdicts = []
+        for study, z in enumerate(self.candidates.z[own].T):
+            peak = int(np.abs(z).argmax())
+            if abs(z[peak]) >= CLEAR_PEAK:
+                verdicts.append(
+                    self._proxies_contradict(study, rows, self.candidates.rows[own[peak]], ld.genotypes[peak])
+                )
+                verdicts.append(leads_contradict(np.abs([z[lead] for of, lead in leads if of == study])) or None)
+        if any(verdict is not None for verdict in verdicts):
+            self.split.checked.add(region)
+        return any(verdicts)
+
+    def _proxies_contradict(self, study: int, rows: Ints, peak: int, genotypes: Floats) -> bool | None:
+        data = self.data
+        rows = rows[np.argsort(data.position[rows], kind="stable")]
+        at = int(np.argmax(rows == peak))
+        near = np.append(rows[max(at - _NEIGHBOURS, 0) : at], rows[at + 1 : at + 1 + _NEIGHBOURS])
+        z, ratio = data.z[:, study], np.ones(len(near))
+        if data.root_n is not None:
+            ratio = data.root_n[near, study].astype(float) / float(data.root_n[peak, study])
+        scale = self.scales[study]
+        return proxies_contradict(z[near] / scale, self.panel.genotypes(near) @ genotypes, z[peak] / scale, ratio)
+
+    def _piece(self, view: "_RegionView", signal: list[Lead]) -> Piece:
+        """One signal: its rows, and their z given each study's other leads. Without a lead it is the whole region."""
+        candidates, own, lead_of = self.candidates, np.count_nonzero(view.in_panel), dict(signal)
+        given = [[lead for lead in fit.leads if lead != lead_of.get(study)] for study, fit in enumerate(view.fits)]
+        z = candidates.z[view.listed]
+        for study, fit in enumerate(view.fits):
+            if given[study] and study in lead_of:
+                z[view.in_panel, study] = fit.given_the_others[:own, fit.leads.index(lead_of[study])]
+            elif given[study]:
+                z[view.in_panel, study] = fit.given_all[:own]
+
+        centres = candidates.place[view.variants[list(lead_of.values())]]
+
+        def around(places: Ints) -> Bools:
+            return (np.abs(places - centres[:, None]) <= _AROUND).any(axis=0) if signal else np.ones(len(places), bool)
+
+        near, tags = around(candidates.place[view.listed]), np.zeros(len(view.listed), bool)
+        for lead in lead_of.values():
+            tags[view.in_panel] |= view.ld.with_variant(lead)[:own] ** 2 > _TAGS
+        kept, counted = near | tags, around(view.places)
+        if any(given):  # a variant that the panel lacks cannot be conditioned
+            kept, counted = kept & view.in_panel, counted & view.covered
+        extent = view.places[counted]
+        return Piece(
+            candidates=view.listed[kept],
+            z=z[kept],
+            variants=int(max(counted.sum() + (tags & ~near).sum(), kept.sum())),
+            span=int(np.ptp(extent)) % 2**33 if len(extent) else 0,
+            given=[candidates.rows[view.variants[leads]] for leads in given],
+            has_a_lead=bool(signal),
+        )
+
+
+@dataclass(frozen=True)
+class _RegionView:
+    """One region, once its leads are chosen."""
+
+    listed: Ints  # its candidates
+    in_panel: Bools  # by listed row
+    variants: Ints  # the candidates in the panel, and then the leads of other regions
+    ld: RegionLd  # among `variants`
+    fits: list[Regression]  # by study
+    places: Ints  # of all its rows
+    covered: Bools  # by row: the panel lists it

@@ -1,0 +1,63 @@
+"""What the locus model scores: the regions themselves, or with an LD panel their signals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.model.loci.candidates import Candidates
+from csmgmm_cli.model.loci.cautions import FEWEST_VARIANTS, Cautions
+from csmgmm_cli.model.loci.conditioning.leads import LEAD
+from csmgmm_cli.model.loci.conditioning.signals import Signals, lay_out
+from csmgmm_cli.model.loci.conditioning.split import Split, Splitter
+from csmgmm_cli.model.loci.locus_data import LocusData
+from csmgmm_cli.model.loci.priors import Extents
+
+
+@dataclass(frozen=True)
+class Units:
+    candidates: Candidates
+    extents: Extents
+    tested: Bools
+    region: Ints  # of each unit, in order
+    signals: Signals | None = None
+
+    @classmethod
+    def of_regions(cls, candidates: Candidates, extents: Extents, tested: Bools) -> "Units":
+        return cls(candidates, extents, tested, np.arange(len(tested)))
+
+    def best(self, lfdr: Floats) -> Ints:
+        """For each region, its unit with the smallest lfdr. Of equals, the first is the strongest."""
+        order = np.lexsort([~self.tested, lfdr, self.region])
+        return order[np.unique(self.region[order], return_index=True)[1]]
+
+    def of(self, chosen: Bools) -> "Units":
+        own = np.flatnonzero(chosen)
+        return Units(self.candidates.of(chosen), self.extents.of(own), self.tested[own], self.region[own])
+
+
+def split_into_signals(
+    data: LocusData, regions: Units, region: Ints, cautions: Cautions, scales: Floats
+) -> tuple[Units, Cautions]:
+    """A region that the panel does not fit is scored whole, as it would be without one, and gets a caution."""
+    assert data.panel
+    candidates, by_code = regions.candidates, cautions.by_code
+    eligible = ~(by_code["few_variants"] | by_code["floored_p"])
+    split = Splitter(data, data.panel, candidates, region, scales).run(eligible)
+    has_a_peak = candidates.largest(np.abs(candidates.z)).max(axis=1) >= LEAD
+    signals = lay_out(split.pieces, candidates, regions.extents, has_a_peak)
+    cautions = _with_panel(cautions, split)
+    tested = cautions.tested[signals.region] & (signals.extents.variants >= FEWEST_VARIANTS)
+    # A region may be left with no signal that has enough variants.
+    too_small = np.bincount(signals.region, tested) == 0
+    cautions.by_code["few_variants"] = by_code["few_variants"] | (too_small & cautions.tested)
+    return Units(signals.candidates, signals.extents, tested, signals.region, signals), cautions
+
+
+def _with_panel(cautions: Cautions, split: Split) -> Cautions:
+    """Conditioning on a stronger region's leads takes the place of the rule for echoes."""
+    regions = np.arange(len(cautions.tested))
+    echo_of = {own: source for own, source in cautions.echo_of.items() if not {own, source} <= split.pieces.keys()}
+    marked = {"echo": echo_of, "ld_mismatch": split.contradicted, "peak_not_in_panel": split.without_stand_in}
+    by_code = cautions.by_code | {code: np.isin(regions, list(own)) for code, own in marked.items()}
+    return replace(cautions, by_code=by_code, echo_of=echo_of, checked_against_panel=len(split.checked))
