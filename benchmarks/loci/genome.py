@@ -1,5 +1,6 @@
 """Genomes of LD blocks from the coalescent, with z = R·effects + noise and noise ~ N(0, R)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -59,6 +60,18 @@ class Genome:
         numbers = np.arange(count)
         starts = numbers % _BLOCKS_PER_CHROMOSOME * BLOCK_LENGTH * stretch
         return cls([kinds[number % len(kinds)] for number in numbers], 1 + numbers // _BLOCKS_PER_CHROMOSOME, starts)
+
+    def panel(self, rng: np.random.Generator, people: int = 500) -> Callable[[Ints], Floats]:
+        """What gives the genotypes of tested rows, in a sample from the first population, so that its LD errs."""
+        drawn = rng.integers(_PEOPLE, size=(len(self.blocks), people))
+
+        def genotypes(rows: Ints) -> Floats:
+            result, (block, tested) = np.empty((len(rows), people), np.float32), np.divmod(rows, VARIANTS // 2)
+            for at in np.unique(block):
+                result[block == at] = self.blocks[at].genotypes[0, 2 * tested[block == at]][:, drawn[at]]
+            return result
+
+        return genotypes
 
     def position(self, block: int, variant: int) -> int:
         return int(self.starts[block] + self.blocks[block].offsets[variant])

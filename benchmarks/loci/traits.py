@@ -138,10 +138,13 @@ def simulate(scenario: Scenario, genome: Genome, rng: np.random.Generator) -> Da
     return Data(genome, np.concatenate(z), block, variant, genome.chromosomes[block], position, shared)
 
 
-def _leads(scenario: Scenario, data: Data) -> Iterator[tuple[str, Ints]]:
+def _leads(scenario: Scenario, data: Data, rng: np.random.Generator) -> Iterator[tuple[str, Ints]]:
     """Each method's list of loci, as the rows of their leads. Only the locus model has to estimate ρ."""
     result = analyze_loci(data.z, data.chromosome, data.position, scenario.test, fdr=Q)
     yield "locus", result.lead[result.significant]
+    panel = data.genome.panel(rng)
+    result = analyze_loci(data.z, data.chromosome, data.position, scenario.test, fdr=Q, genotypes=panel)
+    yield "locus with a panel", result.lead[result.significant]
     for model in ("csmgmm", "adaptive"):
         variants = analyze(data.z, scenario.test, model=model, fdr=Q, rho=scenario.rho)  # type: ignore[arg-type]
         rows = np.flatnonzero(variants.significant)
@@ -169,7 +172,7 @@ def run_trial(scenario: Scenario, seed: int, most_blocks: int) -> list[dict[str,
     blocks = min(scenario.blocks, most_blocks)
     genome = Genome.of(blocks, scenario.stretch)
     data, records = simulate(scenario, genome, rng), []
-    for method, leads in _leads(scenario, data):
+    for method, leads in _leads(scenario, data, rng):
         distance, r2 = np.full((len(leads), len(data.shared) + 1), np.inf), np.zeros((len(leads), len(data.shared) + 1))
         for at, row in enumerate(leads):
             for which, (block, place) in enumerate(data.shared):

@@ -49,6 +49,31 @@ class Bench:
             Case("`--unit locus`", self.test(*pair, "--unit", "locus"), "floor"),
         ]
 
+    def parquet(self) -> list[Case]:
+        pair, cases = self.studies(2), []
+        harmonised = [self.folder / f"{path.parent.name}.{path.name}.parquet" for path in pair]
+        for source, target in zip(pair, harmonised, strict=True):
+            if not target.exists():
+                _run(csmgmm("harmonize", source, "--out", target))
+        others = [self.converted("spark", path) for path in pair]
+        for unit in ("variant", "locus"):
+            text = Case(f"`--unit {unit}`, from text", self.test(*pair, "--unit", unit))
+            cases.append(text)
+            cases.append(Case("from harmonised Parquet", self.test(*harmonised, "--unit", unit), text.name))
+            cases.append(Case("from folders of Parquet parts", self.test(*others, "--unit", unit), text.name))
+        return cases
+
+    def panel(self) -> list[Case]:
+        """Three regions in ten have a signal, and half of the shared signals lie beside a stronger one."""
+        folder = self.folder / f"panel{self.rows}"
+        if not (folder / "panel.bed").exists():
+            design = (
+                "--unit locus --ld-block 2500 --shares 0.2,0.1 --distinct 0.4 --hidden 0.5 --effects exponential:4,3"
+            )
+            _run(csmgmm("simulate", "--out", folder, "--rows", str(self.rows), *design.split(), "--panel", "500"))
+        run = self.test(folder / "study1.tsv.gz", folder / "study2.tsv.gz", "--unit", "locus")
+        return [Case("`--unit locus`", run), Case("with `--ld`", [*run, "--ld", folder / "panel"], "`--unit locus`")]
+
     def layouts(self) -> list[Case]:
         first, second = pair = self.studies(2)
         cases = [Case("two studies", self.test(*pair))]
@@ -138,7 +163,7 @@ def _run(command: Command) -> None:
     subprocess.run(command, check=True)
 
 
-SUITES = ("main", "layouts", "options", "three", "scale", "many", "groups", "qtl", "cores", "r")
+SUITES = ("main", "parquet", "panel", "layouts", "options", "three", "scale", "many", "groups", "qtl", "cores", "r")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)

@@ -82,6 +82,13 @@ def eqtl(study: pl.DataFrame, target: Path) -> None:
         file.write(bgzf.END_MARKER)
 
 
+def spark(study: pl.DataFrame, target: Path) -> None:
+    target.mkdir()
+    for number, part in enumerate(study.iter_slices(1 + study.height // 8)):
+        part.write_parquet(target / f"part-{number:05}.snappy.parquet", compression="snappy", use_pyarrow=True)
+    (target / "_SUCCESS").touch()
+
+
 def other_build(study: pl.DataFrame) -> pl.DataFrame:
     return study.with_columns(pl.col("base_pair_location") + SHIFT)
 
@@ -103,6 +110,8 @@ if __name__ == "__main__":
         pl.read_parquet(source).head(GROUP_ROWS * int(kind.removeprefix("groups"))).with_columns(
             group=groups
         ).write_parquet(target)
+    elif kind == "spark":
+        spark(pl.read_csv(source, separator="\t", schema_overrides={"chromosome": pl.String}), target)
     elif kind == "chain":
         target.write_text(chain())
     elif kind == "eqtl":

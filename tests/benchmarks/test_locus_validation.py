@@ -32,5 +32,5 @@ def test_every_method_runs():
     records = traits.run_trial(dense, 0, most_blocks=3) + genes.run_trial(genes.SCENARIOS[0], 0, most_blocks=3)
     records += single_regions.run_trial(single_regions.SCENARIOS[0], 1, most_blocks=3)
     assert [record["power"] for record in records[-2:]] == [1, 1]
-    assert len({record["method"] for record in records}) == 5
+    assert len({record["method"] for record in records}) == 6
     assert records[0]["listed"] > 0 and records[0]["fdr"] == 0

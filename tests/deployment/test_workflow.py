@@ -69,6 +69,16 @@ def test_parts_a_chain_regions_and_genes_give_the_results_of_a_direct_run(cli):
         assert pl.read_parquet(f"results/workflow/analyses/{name}.parquet").equals(pl.read_parquet(direct))
 
 
+def test_a_panel_is_an_input_of_its_analysis(cli):
+    cli("simulate", "--unit", "locus", "--out", ".", "--rows", 2000, "--shares", "0.2,0.3", "--panel", 100)
+    studies = {name: {"path": f"{name}.tsv.gz"} for name in ("study1", "study2")}
+    analyses = {"x": {"test": "pleiotropy", "studies": list(studies), "unit": "locus", "ld": "panel"}}
+    Path("manifest.json").write_text(json.dumps({"studies": studies, "analyses": analyses}))
+    assert "panel.bed, panel.bim, panel.fam" in snakemake("manifest.json").stderr
+    cli("pleiotropy", "study1.tsv.gz", "study2.tsv.gz", "--unit", "locus", "--ld", "panel", "--out", "direct.parquet")
+    assert pl.read_parquet("results/workflow/analyses/x.parquet").equals(pl.read_parquet("direct.parquet"))
+
+
 def test_a_manifests_text_is_not_run_by_the_shell():
     Path("a; touch path.gz").symlink_to(EXAMPLES[0])
     studies = {"a": {"path": "a; touch path.gz"}}

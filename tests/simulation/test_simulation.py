@@ -16,7 +16,6 @@ from benchmarks.validation.oracle import oracle_lfdr
 from benchmarks.validation.scenarios import SCENARIOS
 from csmgmm_cli.base import parallel
 from csmgmm_cli.simulation import files
-from csmgmm_cli.simulation.linkage import with_decaying_ld
 from tests.helpers import ROOT, read_table, simulate
 
 
@@ -59,12 +58,13 @@ def test_rows_of_an_ld_block_share_effects_and_noise():
 
 
 def test_in_a_region_the_mean_z_is_the_causal_effect_times_the_correlation_of_the_noise():
-    causal, means, noise = with_decaying_ld(np.full((4000, 2), 5.0), 10, 0.25, np.random.default_rng(0))
-    places = causal.reshape(-1, 10, 2).argmax(axis=1)
+    drawn = simulate(40_000, shares=(0, 1), effects="fixed:5", unit="locus", ld_block=10, distinct=0.25)
+    causal, means, noise = drawn.causal, drawn.means, drawn.z - drawn.means
+    places = np.abs(causal).reshape(-1, 10, 2).argmax(axis=1)
     assert (places[:, 0] != places[:, 1]).mean() == pytest.approx(0.25, abs=0.025)
     assert noise.std() == pytest.approx(1, abs=0.02)
-    own_noise = np.repeat(noise[causal[:, 0] > 0, 0], 10)
-    ld = means[:, 0] / 5
+    own_noise = np.repeat(noise[causal[:, 0] != 0, 0], 10)
+    ld = means[:, 0] / np.repeat(causal[causal[:, 0] != 0, 0], 10)
     for low, high in ((-1, -0.5), (-0.2, 0.2), (0.5, 0.99)):
         rows = (low < ld) & (ld < high)
         assert (own_noise * noise[:, 0])[rows].mean() == pytest.approx(ld[rows].mean(), abs=0.06)

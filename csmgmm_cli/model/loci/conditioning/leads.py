@@ -7,7 +7,7 @@ import numpy as np
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.model.loci.conditioning.conditional import Regression
 
-LEAD = 4.2  # the least conditional |z| of one
+LEAD = 3.8  # the least conditional |z| of one
 MOST_LEADS = 8
 _MOST_CHANGES = 5  # after each step
 _PAIRED_WITHIN, _PAIRED_ABOVE = 400_000, 0.1  # base pairs, or r²

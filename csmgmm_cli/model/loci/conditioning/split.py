@@ -18,7 +18,7 @@ from csmgmm_cli.model.loci.echoes import REACH
 from csmgmm_cli.model.loci.locus_data import LocusData, Panel
 from csmgmm_cli.model.loci.regions import RowsByRegion
 
-_AROUND, _TAGS = 300_000, 0.2  # a signal has the rows this near to a lead, and the listed ones with this r²
+_AROUND, _TAGS = 200_000, 0.2  # a signal has the rows this near to a lead, and the listed ones with this r²
 _LINKED = 0.02  # r² between another region's lead and this one's peak
 _STAND_IN = 0.8  # of the peak's |z|
 _NEIGHBOURS = 40  # rows on each side of a peak, among which its proxies are sought
