@@ -10,7 +10,8 @@ from typing import Any
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
 from csmgmm_cli.output.record import RunRecord
-from csmgmm_cli.sumstats.options import checksum_of_parts, files_of
+from csmgmm_cli.sumstats.options import checksum_of_parts
+from csmgmm_cli.sumstats.parts import files_of
 
 _MOST_CHECKSUMMED = 100 << 20  # bytes
 

@@ -1,8 +1,6 @@
 """How the inputs are to be read, filtered and joined."""
 
-import glob
 import hashlib
-import os
 import re
 import shlex
 from dataclasses import astuple, dataclass
@@ -11,8 +9,8 @@ from pathlib import Path
 from typing import Literal
 
 from csmgmm_cli.base.problems import UsageError
-from csmgmm_cli.base.wording import in_numerical_order
 from csmgmm_cli.sumstats.filesets import filesets_of
+from csmgmm_cli.sumstats.parts import files_of
 
 ROLES = (
     *("id", "chromosome", "position", "effect_allele", "other_allele"),
@@ -30,17 +28,6 @@ REGION = re.compile(r"(?i)(?:chr)?(\d+|X|Y|XY|MT?)|([^:\s]+):(\d[\d,_]*)-(\d[\d,
 
 def is_region_file(text: str) -> bool:
     return text.upper() != "MHC" and REGION.fullmatch(text) is None
-
-
-def is_pattern(path: str) -> bool:
-    return glob.has_magic(path) and not Path(path).exists()
-
-
-def files_of(path: str) -> list[str]:
-    """The file itself, or those that a pattern matches, with chr2 before chr10."""
-    if not is_pattern(path):
-        return [path]
-    return in_numerical_order(glob.glob(os.path.expanduser(path)))  # noqa: PTH111, PTH207
 
 
 def checksum_of_parts(checksums: list[str]) -> str:

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.options import files_of
+from csmgmm_cli.sumstats.parts import columns_in_path, files_of, is_folder, why_not_whole
 from csmgmm_cli.sumstats.reading.delimited import DelimitedTable
 from csmgmm_cli.sumstats.reading.header import HeaderFinder, find_header
+from csmgmm_cli.sumstats.reading.parquet import ParquetTable
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Table
 from csmgmm_cli.sumstats.reading.vcf import FIXED_COLUMNS, VcfTable
@@ -24,6 +25,8 @@ class Input:
         self._is_known, self._tmp_dir = is_known, tmp_dir
         if not self.parts:
             raise InputError(f"{path}: no file has this name or matches it as a pattern. Check the path.")
+        if is_folder(path) and (cause := why_not_whole(path)):
+            raise InputError(f"{path}: {cause}.")
         for part in self.parts:
             self.first = self._open(part)
             if len(self.first.sample) or part == self.parts[-1]:
@@ -47,15 +50,14 @@ class Input:
         self.first.source.close()
 
     def _open(self, path: str) -> Table:
-        return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known))
+        from_folders = columns_in_path(self.path, path) if is_folder(self.path) else None
+        return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known), from_folders)
 
 
-def open_table(source: Source, find: HeaderFinder) -> Table:
+def open_table(source: Source, find: HeaderFinder, from_folders: dict[str, str | None] | None = None) -> Table:
     try:
         if source.is_parquet:
-            from csmgmm_cli.sumstats.reading.parquet import ParquetTable  # PyArrow is slow to import
-
-            return ParquetTable(source)
+            return ParquetTable(source, from_folders or {})
         table = DelimitedTable(source, find)
     except BaseException:
         source.close()

@@ -85,7 +85,17 @@ class Source:
         for chunk in self.chunks(1 << 20):
             if not self._in_place:
                 file.write(chunk)
+        file.flush()
         return file
+
+    def seekable(self) -> IO[bytes]:
+        """Like `whole`, but a plain file is not read yet."""
+        return self.file if self._in_place else self.whole()
+
+    def skip_to(self, size: int | None) -> None:
+        """Read on until this many bytes are in the checksum, or with None all."""
+        while (size is None or self.size < size) and self.read(1 << 20):
+            pass
 
     def chunks(self, size: int) -> Iterator[bytes]:
         return iter(lambda: self.read(size), b"")
@@ -115,7 +125,7 @@ class Source:
         try:
             return Path(self.path).open("rb")
         except IsADirectoryError:
-            raise InputError(f"{self.label}: this is a directory. Name a file in it.") from None
+            raise InputError(f"{self.label}: this is a directory without Parquet parts. Name a file in it.") from None
         except OSError as error:
             raise InputError(f"{self.label}: {error.strerror}. Check the path and its permissions.") from error
 

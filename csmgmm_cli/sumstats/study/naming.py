@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from csmgmm_cli.sumstats.options import is_pattern
+from csmgmm_cli.sumstats.parts import is_pattern
 
 _EXTENSIONS = re.compile(
     r"(?i)(\.(gz|bgz|bz2|xz|zip|zst|zstd|tsv|csv|txt|tab|tbl|out|h|vcf|parquet|pq|sumstats|regenie|fastgwa|ma|stats|"

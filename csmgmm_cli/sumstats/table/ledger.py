@@ -64,7 +64,7 @@ def without_a_reason(frame: pl.DataFrame, reasons: Ints) -> pl.DataFrame:
 def with_a_reason(frame: pl.DataFrame, reasons: Ints) -> pl.DataFrame:
     """The rows that are dropped, with the code of their `reason`."""
     dropped = np.flatnonzero(reasons != KEPT)
-    return frame[dropped].with_columns(reason=reasons[dropped])
+    return (frame[dropped] if len(dropped) else frame.clear()).hstack([pl.Series("reason", reasons[dropped])])
 
 
 @dataclass
