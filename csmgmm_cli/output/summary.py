@@ -117,7 +117,7 @@ def locus_lines(record: RunRecord) -> Iterator[str]:
             yield f"  and {others:,} more, in the column caution_detail"
     result = next(iter(answer.results.values()))
     if answer.regions == 1 and (answer.signals or 0) > 1:
-        yield f"The region has {answer.signals} signals. This is the result of the one most likely to be shared."
+        yield f"The region has {answer.signals} signals. PP.H4 is that of the one most likely to be shared."
     elif answer.signals is not None and answer.regions != 1:
         yield f"The panel gave {counted(answer.signals, 'signal')}. Each region has its best signal's result."
     if answer.hypotheses:

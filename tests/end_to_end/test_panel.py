@@ -165,6 +165,16 @@ def test_a_panel_that_does_not_fit_stops_the_run_or_warns(cli):
     assert {"panel_coverage", "small_panel"} <= warning_codes()
 
 
+def test_two_populations_filesets_of_one_chromosome_are_refused_and_pieces_of_one_are_not(cli):
+    expected, (variants, counts) = cli(*RUN, "--ld", "panel").table, read_panel()
+    for half in (0, 1):
+        digits = variants[half::2].with_columns(pl.col("a1", "a2").replace(list("ACGT"), list("1234")))
+        write_panel(f"half{half}", digits, counts[half::2])
+    same_results(cli(*RUN, "--ld", "half*").table, expected)
+    Path("half1.fam").write_text(Path("half1.fam").read_text().replace("P", "Q"))
+    assert "different people" in " ".join(cli(*RUN, "--ld", "half*", code=1).err.split())
+
+
 @pytest.mark.parametrize("suffix", [".bed", ".bim", ".fam"])
 def test_a_cut_or_missing_file_is_named(cli, suffix):
     path = Path("panel" + suffix)

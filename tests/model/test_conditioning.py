@@ -7,7 +7,7 @@ from csmgmm_cli import analyze_loci
 from csmgmm_cli.base.arrays import standardised
 from csmgmm_cli.model.loci.conditioning.conditional import Regression
 from csmgmm_cli.model.loci.conditioning.leads import LEAD, MOST_LEADS, RegionLd, choose_leads, group_leads
-from csmgmm_cli.model.loci.conditioning.mismatch import leads_contradict, proxies_contradict
+from csmgmm_cli.model.loci.conditioning.mismatch import leads_contradict, proxies_contradict, strong_rows_contradict
 
 VARIANTS, PEOPLE = 120, 6000
 POSITION = 1_000_000 + 2_000 * np.arange(VARIANTS)
@@ -129,3 +129,55 @@ def test_one_signal_is_scored_as_without_a_panel_and_distinct_ones_stay_distinct
         )
         assert result.lfdr[0] == pytest.approx(without.lfdr[0], abs=0.01)
         assert result.lfdr[0] == pytest.approx(lfdr, abs=0.05)
+
+
+def test_strong_variants_must_be_in_ld_along_their_signs():
+    rng = np.random.default_rng(0)
+    genotypes = unit_rows(people(rng, 500, change=0.01))
+    z = 12 * genotypes @ genotypes[60]
+    assert strong_rows_contradict(z, genotypes) is False
+    assert strong_rows_contradict(z, rng.permuted(genotypes, axis=1)) is True
+    assert strong_rows_contradict(z * rng.choice([-1, 1], VARIANTS), genotypes) is True
+    assert strong_rows_contradict(z / 3, genotypes) is None
+
+
+def test_a_peak_that_the_panel_lacks_still_tells_two_variants_apart():
+    rng = np.random.default_rng(0)
+    z, panel = studies(rng, {30: 25, 100: 13}, {31: 25}), people(rng, 500).astype(float)
+    panel[30] = np.nan
+    result = analyze_loci(z, np.ones(VARIANTS), POSITION, one_region=True, genotypes=panel)
+    assert result.signals.counts[0] == 2 and result.lfdr[0] > 0.2 and result.lead[0] in (30, 31)
+
+
+def test_two_signals_too_far_apart_to_pair_are_distinct():
+    rng = np.random.default_rng(0)
+    z = studies(rng, {10: 14}, {110: 15})
+    result = analyze_loci(z, np.ones(VARIANTS), 4 * POSITION, one_region=True, genotypes=people(rng, 500))
+    assert result.signals.counts[0] == 2 and result.posterior_distinct[0] > 0.8
+    assert result.posterior_distinct[0] == pytest.approx(result.lfdr[0], abs=1e-3)
+
+
+def test_weak_ld_with_a_very_strong_locus_makes_no_second_locus():
+    rng = np.random.default_rng(0)
+    genotypes = unit_rows(np.vstack([people(rng, 500), people(rng, 500)]))
+    genotypes[VARIANTS:] += (0.12 - genotypes[VARIANTS + 60] @ genotypes[60]) * np.outer(
+        genotypes[VARIANTS:] @ genotypes[VARIANTS + 60], genotypes[60]
+    )
+    z = genotypes @ (60 * genotypes[[60, 60]].T + 0.5 * rng.standard_normal((500, 2)))
+    result = analyze_loci(z, np.ones(2 * VARIANTS), np.append(POSITION, POSITION + 2_000_000), genotypes=genotypes)
+    assert z[VARIANTS + 60].min() > 5 and result.significant.tolist() == [True, False]
+
+
+def test_variants_in_part_of_a_sample_do_not_split_a_signal():
+    rng = np.random.default_rng(0)
+    signals = []
+    for _ in range(5):
+        first, rest = studies(rng, *[{60: 25 * 0.35**0.5}] * 2), studies(rng, *[{60: 25 * 0.65**0.5}] * 2)
+        in_part = rng.random(first.shape) < 0.3
+        z, n = np.where(in_part, first, 0.35**0.5 * first + 0.65**0.5 * rest), np.where(in_part, 35, 100)
+        result = analyze_loci(
+            z, np.ones(VARIANTS), POSITION, one_region=True, sample_size=n, genotypes=people(rng, 500)
+        )
+        signals.append(result.signals.counts[0])
+        assert (np.abs(result.signals.z) <= np.abs(z[result.signals.sets.leads])).all()
+    assert signals == [1] * 5

@@ -78,6 +78,13 @@ class Configurations:
         self.alternative: Bools = self.holds @ self.shared
         self.distinct: Bools = self.active.all(axis=1) & (self.holds.sum(axis=1) > 1)
 
+    def with_a_signal_in(self, study: int) -> list[int]:
+        """What each configuration becomes if this study is known to have a signal."""
+        parts = [frozenset((signal.studies, signal.signs) for signal in each.signals) for each in self.members]
+        return [
+            at if self.active[at, study] else parts.index(own | {((study,), "any")}) for at, own in enumerate(parts)
+        ]
+
     @property
     def default_weights(self) -> Floats:
         odds = np.array([each.default_odds for each in self.members])

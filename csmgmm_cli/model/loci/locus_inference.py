@@ -59,7 +59,7 @@ def infer_loci(
 
     sets = credible_sets(units.candidates, scored.evidence, scored.shares(fit.configurations.shared))
     scored = replace(scored, evidence={})  # frees its memory
-    signals = _signal_results(units, scored, sets, best, has_set)
+    signals = _signal_results(data, units, scored, sets, best, has_set)
     sets = sets.of(best) if signals else _without_vague_sets(sets, has_set, data, region, scored)
     if (data.chromosome[sets.leads] != spans.chromosome).any():
         spans = Spans.of(data, region, data.chromosome[sets.leads])
@@ -79,7 +79,7 @@ def infer_loci(
         notes_by_subject=notes | remarks.on_estimates(noise, gain) | remarks.on_sample_sizes(candidates, data.names),
         region=region,
         variants=candidates.sizes,
-        hypotheses=np.exp(scored.log_posterior[best]),
+        hypotheses=units.hypotheses_of_regions(np.exp(scored.log_posterior), best, fit.configurations),
         fdr=settings.fdr,
         start=spans.start,
         end=spans.end,
@@ -110,11 +110,13 @@ def _without_vague_sets(
 
 
 def _signal_results(
-    units: Units, scored: Scored, sets: CredibleSets, best: Ints, has_set: Bools
+    data: LocusData, units: Units, scored: Scored, sets: CredibleSets, best: Ints, has_set: Bools
 ) -> SignalResults | None:
     if not units.signals:
         return None
     candidates, is_best = units.candidates, np.isin(np.arange(len(units.region)), best)
+    conditional = candidates.z[candidates.rows == sets.leads[candidates.region]] * scored.fit.null_scales
+    own = np.abs(data.z[sets.leads])  # a z that was raised for its sample size is shown no larger than it was given
     return SignalResults(
         region=units.region,
         is_best=is_best,
@@ -125,6 +127,6 @@ def _signal_results(
         hypotheses=np.exp(scored.log_posterior),
         signs_agree=scored.signs_agree,
         sets=sets,
-        z=candidates.z[candidates.rows == sets.leads[candidates.region]] * scored.fit.null_scales,
+        z=np.clip(conditional, -own, own),
         given=units.signals.given,
     )

@@ -10,6 +10,7 @@ from csmgmm_cli.model.loci.cautions import FEWEST_VARIANTS, Cautions
 from csmgmm_cli.model.loci.conditioning.leads import LEAD
 from csmgmm_cli.model.loci.conditioning.signals import Signals, lay_out
 from csmgmm_cli.model.loci.conditioning.split import Split, Splitter
+from csmgmm_cli.model.loci.configurations import Configurations
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.priors import Extents
 
@@ -30,6 +31,16 @@ class Units:
         """For each region, its unit with the smallest lfdr. Of equals, the first is the strongest."""
         order = np.lexsort([~self.tested, lfdr, self.region])
         return order[np.unique(self.region[order], return_index=True)[1]]
+
+    def hypotheses_of_regions(self, of_units: Floats, best: Ints, configurations: Configurations) -> Floats:
+        """The best unit's probabilities. A study without a signal there may still have one in the region's others."""
+        result, is_other = of_units[best], self.tested & ~np.isin(np.arange(len(self.region)), best)
+        for study, active in enumerate(configurations.active.T if is_other.any() else ()):
+            nowhere_else = np.ones(len(best))
+            np.multiply.at(nowhere_else, self.region[is_other], of_units[is_other] @ ~active)
+            becomes = np.eye(len(active))[configurations.with_a_signal_in(study)]
+            result = nowhere_else[:, None] * result + (1 - nowhere_else[:, None]) * (result @ becomes)
+        return result
 
     def of(self, chosen: Bools) -> "Units":
         own = np.flatnonzero(chosen)

@@ -26,10 +26,11 @@ class Listed:
     position: Ints
 
 
-def count_people(path: str) -> int:
+def listed_people(path: str) -> list[str]:
+    """Each one's line."""
     with closing(Source(path)) as source:
         lines = (line for _, text in text_blocks(source) for line in text.splitlines())
-        return sum(bool(line.strip()) and not line.startswith("#") for line in lines)
+        return [line for line in lines if line.strip() and not line.startswith("#")]
 
 
 def listed_variants(path: str, with_ids: bool) -> Iterator[Listed]:

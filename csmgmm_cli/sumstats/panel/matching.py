@@ -44,6 +44,8 @@ class PanelVariants:
         self._chromosomes = {name: codes[label] for name, label in _PLINKS_NAMES.items() if label in codes} | codes
         self._parts: list[pl.DataFrame] = []
         self.count = 0
+        self.chromosomes_of: dict[str, set[str]] = {}  # by list, of the variants that are wanted
+        self._digits_are_bases = False
 
     def add(self, path: str) -> Ints:
         """Read one fileset's list. Returns each of its variants' number of alleles."""
@@ -54,21 +56,24 @@ class PanelVariants:
             counts.append(np.full(len(alternatives), 2, np.uint8))
             if is_multiallelic:
                 counts[-1] += alternatives.str.count_matches(",").to_numpy().astype(np.uint8)
-            self._parts.append(self._of_wanted_sites(listed, is_multiallelic))
+            self._digits_are_bases |= alternatives.head(1000).is_in(["3", "4"]).any()
+            self._parts.append(self._of_wanted_sites(listed, is_multiallelic, path))
             self.count += len(alternatives)
         return np.concatenate(counts)
 
-    def _of_wanted_sites(self, listed: Listed, is_multiallelic: bool) -> pl.DataFrame:
+    def _of_wanted_sites(self, listed: Listed, is_multiallelic: bool, path: str) -> pl.DataFrame:
         sites = self._sites_listed(listed)
         found = self._wanted.take(np.searchsorted(self._wanted, sites), mode="clip") == sites
         rows = np.flatnonzero(found & (sites != _NO_SITE))
+        chromosomes = listed.frame["CHROM"][rows].rle().struct["value"].drop_nulls().unique()
+        self.chromosomes_of.setdefault(path, set()).update(map(comparable_label, chromosomes))
         frame = listed.frame["ALT", "REF"][rows].with_columns(
             site=sites[rows], variant=(self.count + rows).astype(np.uint32), allele=pl.lit(1, pl.UInt8)
         )
         if is_multiallelic:
             frame = frame.with_columns(pl.col("ALT").str.split(",")).explode("ALT")
             frame = frame.with_columns(allele=pl.col("variant").cum_count().over("variant").cast(pl.UInt8))
-        codes = [self.dataset.allele_codes.encode(frame[name], digits_are_bases=False) for name in ("ALT", "REF")]
+        codes = [self.dataset.allele_codes.encode(frame[name], self._digits_are_bases) for name in ("ALT", "REF")]
         return frame.drop("ALT", "REF").with_columns(effect_allele=codes[0], other_allele=codes[1])
 
     def _sites(self, frame: pl.DataFrame) -> Ints:

@@ -6,10 +6,10 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import Caveat, InputError
-from csmgmm_cli.sumstats.filesets import filesets_of
+from csmgmm_cli.sumstats.filesets import Fileset, filesets_of
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.panel.genotypes import GenotypeFile
-from csmgmm_cli.sumstats.panel.lists import count_people
+from csmgmm_cli.sumstats.panel.lists import listed_people
 from csmgmm_cli.sumstats.panel.matching import Matched, PanelVariants
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
@@ -35,7 +35,7 @@ class ReferencePanel:
         label = str(options.panel)
         _refuse_unfit_studies(dataset)
         filesets, variants = filesets_of(label), PanelVariants(dataset)
-        people = [count_people(fileset.people) for fileset in filesets]
+        people = [len(listed_people(fileset.people)) for fileset in filesets]
         if min(people) < _FEWEST_PEOPLE:
             path = filesets[int(np.argmin(people))].people
             raise InputError(
@@ -45,6 +45,7 @@ class ReferencePanel:
         for fileset, count in zip(filesets, people, strict=True):
             first_variants.append(variants.count)
             files.append(GenotypeFile(fileset, count, variants.add(fileset.variants)))
+        _refuse_mixed_people(label, filesets, variants.chromosomes_of)
         matched = variants.match(options)
         panel = cls(
             label, max(people), files, np.array(first_variants), matched, matched.sign != 0, Group(None, slice(None))
@@ -65,7 +66,7 @@ class ReferencePanel:
         return np.count_nonzero(self.has) / len(self.has)
 
     def genotypes(self, rows: Ints) -> Floats:
-        """Of the rows' effect alleles. Filesets may differ in their people, since LD across them is never needed."""
+        """Of the rows' effect alleles. Filesets of different chromosomes may differ in their people."""
         result, known = np.zeros((len(rows), self.people_used), np.float32), np.flatnonzero(self.has[rows])
         rows = self.group.in_dataset(rows[known])
         variant, allele = self.matched.variant[rows], self.matched.allele[rows]
@@ -79,8 +80,9 @@ class ReferencePanel:
 
     def note(self) -> str:
         sampled = f", of whom {self.people_used:,} are used" if self.people_used < self.people else ""
+        parts = f" in {len(self.files)} filesets" if len(self.files) > 1 else ""
         people = f"{self.people:,} people{sampled}"
-        return f"The LD panel {self.label} has {people}, and covers {self.coverage:.0%} of the rows."
+        return f"The LD panel {self.label} has {people}{parts}, and covers {self.coverage:.0%} of the rows."
 
     def warnings(self) -> list[Caveat]:
         found = [Caveat("panel_coverage", self._on_low_coverage())] if self.coverage < _LOW_COVERAGE else []
@@ -91,12 +93,29 @@ class ReferencePanel:
 
     def _on_low_coverage(self) -> str:
         covered, other_alleles = np.count_nonzero(self.has), self.matched.at_a_listed_site - np.count_nonzero(self.has)
+        remedy = (
+            "It may be on another genome build: use one on the studies' build, or lift them with --chain. If it lacks "
+            "rare variants or some chromosomes, leave those out with --min-maf or --exclude."
+        )
+        if other_alleles > len(self.has) / 2:
+            remedy = "Give it the alleles that the studies have, as letters."
         return (
             f"{self.label}: the LD panel has only {covered:,} of the {len(self.has):,} rows ({self.coverage:.0%}), and "
-            f"{other_alleles:,} more with other alleles or an unclear strand. It may be on another genome build: use "
-            "one on the studies' build, or lift them with --chain. If it lacks rare variants or some chromosomes, "
-            "leave those out with --min-maf or --exclude."
+            f"{other_alleles:,} more with other alleles or an unclear strand. {remedy}"
         )
+
+
+def _refuse_mixed_people(label: str, filesets: list[Fileset], chromosomes_of: dict[str, set[str]]) -> None:
+    """LD between two filesets means something only if they list the same people in the same order."""
+    first_with: dict[str, Fileset] = {}
+    for fileset in filesets:
+        for chromosome in sorted(chromosomes_of[fileset.variants]):
+            first = first_with.setdefault(chromosome, fileset)
+            if first != fileset and listed_people(first.people) != listed_people(fileset.people):
+                raise InputError(
+                    f"{label}: {first.genotypes} and {fileset.genotypes} both have chromosome {chromosome}, but list "
+                    "different people. Make the pattern match one population's filesets."
+                )
 
 
 def _refuse_unfit_studies(dataset: Dataset) -> None:

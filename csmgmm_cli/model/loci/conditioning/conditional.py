@@ -20,6 +20,7 @@ class Regression:
     r: Floats  # (n, L)
     leads: list[int]  # among the n
     people: int
+    noise: Floats | float = 0.0  # (n,): the variance that a z gained in being raised for its small sample
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -35,30 +36,46 @@ class Regression:
     def given_all(self) -> Floats:
         """(n,)."""
         _, _, predicted, explained, strength = self._fitted
-        return conditional(self.z, predicted, explained, strength, self.people)
+        return conditional(self.z, predicted, explained, self._error(strength), self._noise(explained[:, None])[:, 0])
 
     @cached_property
     def given_the_others(self) -> Floats:
         """(n, L): given all leads but one. Each column undoes that lead's part in the full regression."""
         loadings, effects, predicted, explained, strength = self._fitted
         precision = np.diag(self._inverse)
+        explained = explained[:, None] - loadings**2 / precision
         return conditional(
             self.z[:, None],
             predicted[:, None] - loadings * effects / precision,
-            explained[:, None] - loadings**2 / precision,
-            strength - effects**2 / precision,
-            self.people,
+            explained,
+            self._error(strength - effects**2 / precision),
+            self._noise(explained),
         )
 
+    def share_left(self, conditional_z: Floats) -> Floats:
+        """From 0 to 1. A raised z is compared as it was given, since its noise is in the conditional one's variance."""
+        given = self.z / np.sqrt(1 + self.noise)
+        return np.minimum(np.divide(conditional_z, given, out=np.zeros(len(given)), where=given != 0), 1)
 
-def conditional(z: Floats, predicted: Floats, explained: Floats, strength: Floats | float, people: int) -> Floats:
+    def _error(self, strength: Floats | float) -> Floats | float:
+        return variance_of_r(self.people) * strength
+
+    def _noise(self, explained: Floats) -> Floats:
+        """A variant's own, and its share of the leads'."""
+        own = np.broadcast_to(self.noise, self.z.shape)
+        return own[:, None] + explained * own[self.leads].max(initial=0)
+
+
+def variance_of_r(people: int) -> float:
+    return 1 / people + _OTHER_POPULATION
+
+
+def conditional(z: Floats, predicted: Floats, explained: Floats, error_of_r: Floats | float, noise: Floats) -> Floats:
     """With exact LD this would be (z − predicted) / √(1 − explained).
 
     It only ever shrinks z. A wrong r would otherwise make a signal from nothing, and in every study at once.
     """
-    error_of_r = (1 / people + _OTHER_POPULATION) * strength
-    variance = (
-        np.maximum(1 - explained, 0) * (1 + error_of_r) + (_Z_ERROR * predicted) ** 2 + _LEAST_VARIANCE * explained
-    )
+    variance = np.maximum(1 - explained, 0) * (1 + error_of_r) + noise
+    variance += (_Z_ERROR * predicted) ** 2 + _LEAST_VARIANCE * explained
     statistic = np.where(explained < COLLINEAR, (z - predicted) / np.sqrt(variance), 0)
     return np.minimum(np.maximum(statistic, np.minimum(z, 0)), np.maximum(z, 0))

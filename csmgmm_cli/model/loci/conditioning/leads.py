@@ -9,6 +9,7 @@ from csmgmm_cli.model.loci.conditioning.conditional import Regression
 
 LEAD = 3.8  # the least conditional |z| of one
 MOST_LEADS = 8
+_IDLE = 3.0  # a lead whose conditional |z| falls below this is dropped
 _MOST_CHANGES = 5  # after each step
 _PAIRED_WITHIN, _PAIRED_ABOVE = 400_000, 0.1  # base pairs, or r²
 
@@ -27,20 +28,30 @@ class RegionLd:
             self._columns[variant] = (self.genotypes @ self.genotypes[variant]).astype(float)
         return self._columns[variant]
 
-    def regression(self, z: Floats, leads: list[int]) -> Regression:
+    def regression(self, z: Floats, leads: list[int], noise: Floats | float = 0.0) -> Regression:
         r = np.array([self.with_variant(lead) for lead in leads]).reshape(len(leads), len(z)).T
-        return Regression(z, r, leads, self.people)
+        return Regression(z, r, leads, self.people, noise)
 
 
-def choose_leads(z: Floats, ld: RegionLd, own: int, outside: list[int]) -> Regression:
+def choose_leads(z: Floats, ld: RegionLd, own: int, outside: list[int], noise: Floats | float = 0.0) -> Regression:
     """Stepwise, among the first `own` variants. The leads of stronger regions, `outside`, come first and stay."""
-    fit = ld.regression(z, outside)
-    while len(fit.leads) < len(outside) + MOST_LEADS:
-        sizes = np.abs(fit.given_all[:own] if fit.leads else z[:own])
+    fit = ld.regression(z, outside, noise)
+    for _ in range(MOST_LEADS):
+        sizes = np.abs((fit.given_all if fit.leads else z / np.sqrt(1 + noise))[:own])
         if sizes.max() < LEAD:
             break
-        fit = _chosen_again(ld.regression(z, [*fit.leads, int(sizes.argmax())]), ld, own, len(outside))
+        fit = _chosen_again(ld.regression(z, [*fit.leads, int(sizes.argmax())], noise), ld, own, len(outside))
+        fit = _without_an_idle_lead(fit, ld, len(outside))
     return fit
+
+
+def _without_an_idle_lead(fit: Regression, ld: RegionLd, fixed: int) -> Regression:
+    """An earlier lead may turn out to be only a proxy of the later ones."""
+    sizes = np.abs(np.diag(fit.given_the_others[fit.leads]))[fixed:]
+    if len(sizes) < 2 or sizes.min() >= _IDLE:
+        return fit
+    idle = fit.leads[fixed + int(sizes.argmin())]
+    return ld.regression(fit.z, [lead for lead in fit.leads if lead != idle], fit.noise)
 
 
 def _chosen_again(fit: Regression, ld: RegionLd, own: int, fixed: int) -> Regression:
@@ -52,7 +63,7 @@ def _chosen_again(fit: Regression, ld: RegionLd, own: int, fixed: int) -> Regres
             break
         leads, worst = list(fit.leads), int(gains.argmax())
         leads[fixed + worst] = int(sizes[:, worst].argmax())
-        fit = ld.regression(fit.z, leads)
+        fit = ld.regression(fit.z, leads, fit.noise)
     return fit
 
 
