@@ -5,9 +5,12 @@ import pytest
 
 from csmgmm_cli import analyze, estimate_rho
 from csmgmm_cli.model import incongruity
-from csmgmm_cli.model.compress import summarise
+from csmgmm_cli.model.compress import Points, summarise
 from csmgmm_cli.model.correlation import nearest_valid
-from csmgmm_cli.model.published import batched_em, leap
+from csmgmm_cli.model.fitted_model import all_patterns
+from csmgmm_cli.model.published import batched_em, em, leap
+from csmgmm_cli.model.published.binary_layout import BinaryExpectation
+from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.qvalues import qvalues
 from tests import literal
 from tests.helpers import simulate
@@ -78,3 +81,17 @@ def test_leaps_save_steps_and_stay_on_the_path_of_the_plain_em(max_iter, monkeyp
     assert taken < leaping.fit.iterations == pytest.approx(plain.fit.iterations, rel=0.05)
     assert leaping.fit.converged == plain.fit.converged == (max_iter > 40)
     np.testing.assert_allclose(leaping.lfdr, plain.lfdr, atol=0.005)
+
+
+@pytest.mark.parametrize("studies", [4, 7])
+def test_the_step_for_many_studies_is_the_general_one(studies):
+    rng, patterns = np.random.default_rng(studies), all_patterns(studies)
+    weights = rng.dirichlet(np.full(len(patterns), 0.5)) * (np.arange(len(patterns)) != 3)
+    mixture = Mixture(patterns, weights, patterns * rng.uniform(0, 8, patterns.shape)).as_stack()
+    points = Points(np.abs(rng.normal(0, 3, (studies, 5000))).clip(max=8.1), rng.uniform(1, 50, 5000))
+    ours, general = (
+        BinaryExpectation(points)(mixture),
+        em.Expectation(patterns, np.eye(studies))(mixture, points.as_stack()),
+    )
+    for name in ("counts", "targets", "log_ratio"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(general, name), rtol=1e-4, atol=1e-12)

@@ -10,7 +10,9 @@ from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.adaptive.prior import STEP, Layout, Prior
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.fitted_model import CHUNK_ELEMENTS, Classes
+from csmgmm_cli.model.fitted_model import Classes
+
+_CHUNK_POINTS = 1 << 12
 
 
 def exponentials(layout: Layout, x: Floats) -> Floats:
@@ -57,35 +59,65 @@ def independent_classes(prior: Prior) -> Classes:
     return Classes(layout.patterns[layout.term_of], layout.alternative[layout.term_of], masses, width)
 
 
+class _Half:
+    """Half of the studies. The Q products have only a few distinct halves, so a step works on those."""
+
+    def __init__(self, layout: Layout, studies: range) -> None:
+        self.studies = studies
+        self.factor_of, of_products = np.unique(layout.factor_of[studies], axis=1, return_inverse=True)
+        self.of_products, self.count = of_products.ravel(), self.factor_of.shape[1]
+        self.uses = (self.factor_of[:, None] == np.arange(len(layout.supports))[:, None]).astype(float)
+
+    def densities(self, tables: list[Floats]) -> Floats:
+        """Of the distinct halves, from every study's factor likelihoods (F, n)."""
+        density = tables[self.studies[0]][self.factor_of[0]]
+        for study, index in zip(self.studies[1:], self.factor_of[1:], strict=True):
+            density *= tables[study][index]
+        return density
+
+
 class IndependentExpectation:
     """The E-step on fixed points: expected rows of each product (Q,) and signed effect (K, S)."""
 
     def __init__(self, layout: Layout, points: Points) -> None:
         self.layout, self.points = layout, points
-        self.uses = (layout.factor_of[:, None] == np.arange(len(layout.supports))[:, None]).astype(float)
-        self.chunks = list(slices(len(points.mass), max(CHUNK_ELEMENTS // len(layout.effects), 256)))
+        middle = layout.studies // 2
+        self.halves = _Half(layout, range(middle)), _Half(layout, range(middle, layout.studies))
+        # Where signs do not matter, the negative effects are counted with the positive ones.
+        self.folded = all(term.signs == "any" for term in layout.terms)
+        self.effects = 1 + len(layout.magnitudes) if self.folded else len(layout.effects)
+        self.chunks = list(slices(len(points.mass), _CHUNK_POINTS))
         # Under --exact the bases of every row would not fit in memory.
         self.bases = [self._bases(at) for at in self.chunks] if len(points.mass) <= 200_000 else None
 
     def _bases(self, at: slice) -> list[Floats]:
-        return [exponentials(self.layout, row) for row in self.points.z[:, at]]
+        bases = [exponentials(self.layout, row) for row in self.points.z[:, at]]
+        if not self.folded:
+            return bases
+        return [np.vstack([basis[:1], basis[1 : self.effects] + basis[self.effects :]]) for basis in bases]
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
-        factors = _damped_factors(prior)
+        factors, (first, second) = np.ascontiguousarray(_damped_factors(prior)[..., : self.effects]), self.halves
+        weights = np.zeros((first.count, second.count))
+        np.add.at(weights, (first.of_products, second.of_products), prior.product_weights)
 
         def step(chunk: int) -> tuple[Floats, Floats, float]:
             mass = self.points.mass[self.chunks[chunk]]
             bases = self.bases[chunk] if self.bases else self._bases(self.chunks[chunk])
             tables = [f @ basis for f, basis in zip(factors, bases, strict=True)]
-            responsibility = _product_densities(prior, tables)
-            total = responsibility.sum(axis=0)
-            responsibility *= mass / total
+            left, right = first.densities(tables), second.densities(tables)
+            of_left = left * (weights @ right)
+            total = of_left.sum(axis=0)
+            left *= mass / total
+            of_left *= mass / total
             effects = [
-                ((uses @ responsibility / table) @ basis.T * f).sum(axis=0)
-                for uses, table, basis, f in zip(self.uses, tables, bases, factors, strict=True)
+                (uses @ responsibility / tables[study]) @ bases[study].T
+                for half, responsibility in ((first, of_left), (second, right * (weights.T @ left)))
+                for study, uses in zip(half.studies, half.uses, strict=True)
             ]
-            return responsibility.sum(axis=1), np.array(effects), float(mass @ np.log(total))
+            return left @ right.T, np.array(effects), float(mass @ np.log(total))
 
         parts = ordered_map(step, range(len(self.chunks)))
-        products, effects, log_ratio = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
-        return products, effects, float(log_ratio)
+        pairs, effects, log_ratio = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
+        effects = np.pad((effects * factors).sum(axis=1), [(0, 0), (0, len(self.layout.effects) - self.effects)])
+        return pairs[first.of_products, second.of_products] * prior.product_weights, effects, float(log_ratio)

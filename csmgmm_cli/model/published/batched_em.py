@@ -5,6 +5,8 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.compress import Points
+from csmgmm_cli.model.fitted_model import all_patterns
+from csmgmm_cli.model.published.binary_layout import BinaryExpectation
 from csmgmm_cli.model.published.em import Expectation, Outcome, clamp, maximise, run_em, squared_change
 from csmgmm_cli.model.published.leap import Leaper
 from csmgmm_cli.model.published.mixture import Mixture
@@ -23,12 +25,16 @@ def run_batch(
 
     mixture = Mixture(patterns, np.stack([s.weights for s in starts]), np.stack([s.means for s in starts]))
     points = _stacked(groups, np.float32 if rough and not expect.correlated else np.float64)
+    is_binary = rough and len(groups) == 1 and not expect.correlated
+    binary = (
+        BinaryExpectation(groups[0]) if is_binary and np.array_equal(patterns, all_patterns(len(patterns.T))) else None
+    )
     running, iterations = np.arange(len(groups)), np.zeros(len(groups), int)
     leaper = Leaper(mixture, tol)
     outcomes: dict[int, Outcome] = {}
     while len(running):
         before = mixture
-        expected = expect(mixture, points)
+        expected = binary(mixture) if binary else expect(mixture, points)
         mixture = clamp(maximise(mixture, expected), alternative)
         iterations += 1
         change = squared_change(before, mixture)

@@ -80,6 +80,8 @@ def _ids_repeat_apart(columns: Columns, ids: str | None, position: str) -> bool:
     if not ids:
         return False
     sample = columns.table.sample
+    if sample.frame[ids].n_unique() == len(sample):
+        return False
     pairs = pl.DataFrame({"id": sample.text(ids), "position": sample.text(position)}).drop_nulls().unique()
     return bool(pairs["id"].is_duplicated().any())
 

@@ -66,7 +66,8 @@ class Alleles(_Codebook):
 
     def encode(self, texts: pl.Series, digits_are_bases: bool) -> Ints:
         texts = texts.cast(pl.String)
-        single = texts.cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0).to_numpy()
+        as_byte = pl.first().cast(pl.Binary).bin.reinterpret(dtype=pl.UInt8).fill_null(0)
+        single = texts.to_frame("text").select(as_byte).to_series().to_numpy()
         codes = (self._letters_and_digits if digits_are_bases else self._letters).take(single)
         others = np.flatnonzero(codes == NO_CODE)
         if len(others):

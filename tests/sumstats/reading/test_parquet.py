@@ -1,0 +1,48 @@
+"""Parquet in any row groups, and folders of parts."""
+
+import hashlib
+from pathlib import Path
+
+import polars as pl
+import pyarrow.parquet
+import pytest
+
+from csmgmm_cli.sumstats.reading import parquet
+from tests.helpers import record, save
+
+
+@pytest.fixture
+def expected(cli, studies):
+    return cli("harmonize", save(studies[0], "lung.tsv")).table
+
+
+@pytest.mark.parametrize("group_rows", [37, 10**6])
+def test_slices_give_the_rows_of_the_text_and_the_checksum_of_the_file(cli, studies, expected, monkeypatch, group_rows):
+    monkeypatch.setattr(parquet, "_BLOCK_CELLS", 3000)
+    typed = studies[0].with_columns(pl.col("effect_allele").cast(pl.Categorical), pl.lit(1).alias("^a*$"))
+    pyarrow.parquet.write_table(typed.to_arrow(), "lung.parquet", row_group_size=group_rows)
+    assert cli("harmonize", "lung.parquet").table.equals(expected)
+    cli("harmonize", "lung.parquet", "--out", "run")
+    checksum = hashlib.sha256(Path("lung.parquet").read_bytes()).hexdigest()
+    assert record()["inputs"][0]["checksum"] == f"sha256:{checksum}"
+
+
+def test_a_folder_as_spark_writes_it_is_one_study(cli, studies, expected):
+    Path("lung").mkdir()
+    for number, part in enumerate([studies[0].clear(), *studies[0].iter_slices(400)]):
+        part.write_parquet(f"lung/part-{number:05}-5d2f.c000.snappy.parquet")
+    for name in ("_SUCCESS", ".part-00000-5d2f.c000.snappy.parquet.crc", "._part-00000.parquet"):
+        Path("lung", name).touch()
+    assert cli("harmonize", "lung/").table.equals(expected)
+    for name, cause in (("_delta_log", "Delta"), ("_temporary", "finished")):
+        Path("lung", name).mkdir()
+        assert cause in cli("harmonize", "lung", code=1).err
+
+
+def test_a_column_in_the_names_of_folders_is_read_and_a_new_part_is_not_skipped(cli, studies, expected):
+    pyarrow.parquet.write_to_dataset(studies[0].to_arrow(), "lung", partition_cols=["chromosome"])
+    assert cli("harmonize", "lung").table.equals(expected)
+    cli("harmonize", "lung", "--out", "run", "--skip-unchanged")
+    studies[0].head(7).drop("chromosome").write_parquet("lung/chromosome=X/new.parquet", mkdir=True)
+    cli("harmonize", "lung", "--out", "run", "--skip-unchanged")
+    assert record()["inputs"][0]["rows_read"] == expected.height + 7
