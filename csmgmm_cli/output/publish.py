@@ -36,6 +36,13 @@ def writing(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: cannot be written ({cause}). {remedy}, or write elsewhere.") from error
 
 
+def refuse_new_parts(targets: list[Path], input_folders: Iterable[str]) -> None:
+    for folder in input_folders:
+        for target in targets:
+            if target.suffix == ".parquet" and target.resolve().is_relative_to(Path(folder).resolve()):
+                raise InputError(f"{target}: this output would become a part of the folder {folder}. Put it elsewhere.")
+
+
 def refuse_unfit_targets(targets: Iterable[Path], inputs: Iterable[str]) -> None:
     """An output never replaces an input, another output, or anything but a file."""
     read = {}

@@ -11,7 +11,7 @@ from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.options import checksum_of_parts
-from csmgmm_cli.sumstats.parts import files_of
+from csmgmm_cli.sumstats.parts import files_of, layout_of
 
 _MOST_CHECKSUMMED = 100 << 20  # bytes
 
@@ -34,7 +34,7 @@ def mark_of_other_input(path: str) -> str | None:
 
 def _checksum_of_study(path: str) -> str | None:
     parts = [checksum_or_none(part) for part in files_of(path)]
-    return checksum_of_parts(list(filter(None, parts))) if all(parts) else None
+    return checksum_of_parts([*filter(None, parts), *layout_of(path)]) if all(parts) else None
 
 
 def _has_failed_since(log: Path) -> bool:

@@ -18,6 +18,7 @@ from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, TABLE_SUFFIXES, table_suffix
 from csmgmm_cli.output.record import OtherInput, OutputFile, RunOptions, RunRecord
 from csmgmm_cli.pipeline.last_run import LastRun, mark_of_other_input
+from csmgmm_cli.sumstats.parts import is_folder
 
 
 class Reporter(Protocol):
@@ -152,6 +153,7 @@ def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
     output = options.output
     targets = [output.table, *map(output.beside, (".log", ".json", *SIDE_SUFFIXES))] if output.table else []
     listed = [output.dropped] if output.dropped else []
+    publish.refuse_new_parts(targets + listed, filter(is_folder, options.reading.paths))
     publish.refuse_unfit_targets(targets + listed, (*options.reading.files, *options.other_files))
     if output.table:
         lock = output.beside(".lock")

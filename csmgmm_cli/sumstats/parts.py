@@ -2,6 +2,8 @@
 
 import glob
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -26,25 +28,44 @@ def files_of(path: str) -> list[str]:
 
 
 def _parquet_parts(folder: str) -> list[str]:
-    """Names that begin with a dot or an underscore are the writer's own records."""
+    """Names that begin with a dot or an underscore are the writer's own records. Rows without a key come last."""
     found = []
     for parent, folders, files in os.walk(folder, followlinks=True):
-        folders[:] = [name for name in folders if "=" in name]
-        parts = [name for name in files if name.endswith((".parquet", ".parq", ".pq")) and name[0] not in "._"]
-        found += [str(Path(parent, name)) for name in parts]
-    return in_numerical_order(found)
+        folders[:] = [name for name in folders if name[0] not in "._"]
+        found += [str(Path(parent, name)) for name in files if name[0] not in "._" and _is_parquet(Path(parent, name))]
+    return sorted(in_numerical_order(found), key=lambda part: _SPARKS_NULL in part)
+
+
+def _is_parquet(path: Path) -> bool:
+    """Hive's parts have no suffix. One that is named as Parquet counts even if it is damaged, and stops the run."""
+    if re.search(r"\.(parquet|parq|pq)(\.(gz|gzip|zst|snappy))?$", path.name):
+        return True
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4) == b"PAR1"
+    return False
 
 
 def why_not_whole(folder: str) -> str | None:
     """Where a folder's files are not simply its rows."""
-    if Path(folder, "_temporary").exists():
+    own = Path(folder).absolute()
+    tables = [own, *(each.parent for each in (own, *own.parents) if "=" in each.name)]
+    if any((table / log).exists() for table in tables for log in ("_delta_log", ".hoodie")):
+        return "it is a Delta or Hudi table, whose files include deleted rows. Export it as plain Parquet"
+    if any(own.rglob("_temporary")):
         return "it has a folder _temporary, so the job that wrote it has not finished. Write it again"
-    if Path(folder, "_delta_log").exists():
-        return "it is a Delta table, whose files include deleted rows. Export it as plain Parquet"
     return None
+
+
+def layout_of(path: str) -> list[str]:
+    """What decides a folder's rows besides the bytes of its parts."""
+    if not is_folder(path):
+        return []
+    return [str(why_not_whole(path)), *(str(columns_in_path(path, part)) for part in files_of(path))]
 
 
 def columns_in_path(folder: str, part: str) -> dict[str, str | None]:
     """Spark's partitionBy leaves a column out of the parts, and names their folders after it, as in chromosome=1."""
-    pairs = (name.split("=", 1) for name in Path(part).relative_to(folder).parts[:-1])
+    pairs = (name.split("=", 1) for name in Path(part).relative_to(folder).parts[:-1] if "=" in name)
     return {unquote(name): None if value == _SPARKS_NULL else unquote(value) for name, value in pairs}

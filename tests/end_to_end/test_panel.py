@@ -154,12 +154,21 @@ def test_ld_that_the_studies_contradict_warns(cli, fault):
     assert "ld_mismatch" in warning_codes() and record()["cautions"]["ld_mismatch"] > 5
 
 
+def test_a_few_contradicted_regions_get_a_caution_and_no_warning(cli):
+    variants, counts = read_panel()
+    wrong = (variants["chromosome"] == 1).to_numpy()
+    counts[wrong] = np.random.default_rng(0).permuted(counts[wrong], axis=1)
+    cli(*RUN, "--ld", write_panel("partly", variants, counts), "--out", "run", "--strict")
+    assert record()["cautions"]["ld_mismatch"] > 0
+
+
 def test_a_panel_that_does_not_fit_stops_the_run_or_warns(cli):
     variants, counts = read_panel()
     moved = variants.with_columns(pl.col("position") + 123_456)
     assert "another genome build" in " ".join(
         cli(*RUN, "--ld", write_panel("moved", moved, counts), code=1).err.split()
     )
+    assert "(9%)" in cli(*RUN, "--ld", write_panel("sparse", variants[::11], counts[::11]), code=1).err
     assert "too few" in cli(*RUN, "--ld", write_panel("tiny", variants, counts[:, :19]), code=1).err
     cli(*RUN, "--ld", write_panel("small", variants[::3], counts[::3, :99]), "--out", "run")
     assert {"panel_coverage", "small_panel"} <= warning_codes()

@@ -181,3 +181,49 @@ def test_variants_in_part_of_a_sample_do_not_split_a_signal():
         signals.append(result.signals.counts[0])
         assert (np.abs(result.signals.z) <= np.abs(z[result.signals.sets.leads])).all()
     assert signals == [1] * 5
+
+
+def test_the_conditional_z_is_the_documented_equation():
+    z, r = np.array([10.0, 9, 12]), np.array([[1], [0.5], [0.96]])
+    variance = 0.75 * (1 + (1 / 500 + 0.003) * 100) + (0.1 * 5) ** 2 + 0.02 * 0.25
+    np.testing.assert_allclose(Regression(z, r, [0], 500).given_all, [0, (9 - 5) / np.sqrt(variance), 0], rtol=1e-5)
+
+
+def test_a_lead_that_later_ones_explain_is_dropped():
+    genotypes = np.eye(4, 3000)
+    genotypes[0] = [0.52**0.5, 0.16**0.5, 0.16**0.5, 0.16**0.5, *[0] * 2996]
+    ld = RegionLd(genotypes)
+    z = 12 * (ld.with_variant(1) + ld.with_variant(2) + ld.with_variant(3))
+    assert z.argmax() == 0 and sorted(choose_leads(z, ld, 4, []).leads) == [1, 2, 3]
+
+
+def without_ld(z, panel=None, position=POSITION):
+    """One region, whose variants are independent but for what `panel` changes."""
+    genotypes = np.random.default_rng(0).standard_normal((VARIANTS, 2000))
+    for row, source in (panel or {}).items():
+        genotypes[row] = np.nan if source is None else genotypes[source]
+    both = np.zeros((VARIANTS, 2))
+    both[list(z)] = np.array(list(z.values()))[:, None]
+    return analyze_loci(both, np.ones(VARIANTS), position, one_region=True, genotypes=genotypes)
+
+
+def test_a_stand_in_needs_four_fifths_of_the_peak():
+    assert [without_ld({50: 10, 51: size}, {50: None}).caution[0] for size in (7.9, 8.1)] == ["peak_not_in_panel", ""]
+
+
+def test_a_peak_of_6_can_contradict_its_proxies():
+    assert [without_ld({50: size}, {51: 50}).caution[0] for size in (5.9, 6.1)] == ["", "ld_mismatch"]
+
+
+def test_a_distant_proxy_belongs_to_its_signal_and_each_likely_shared_signal_has_a_set():
+    result = without_ld({30: 12, 90: 12, 60: 8}, {90: 30}, position=5 * POSITION)
+    assert sorted(result.signals.sets.sizes) == [1, 2]
+    assert result.signals.has_set.tolist() == [True, True]
+
+
+def test_a_causal_variant_in_a_quarter_of_the_sample_is_one_signal_with_its_proxies():
+    genotypes = unit_rows(people(np.random.default_rng(0), 2000, change=0.1))
+    n = np.where(np.arange(VARIANTS) == 60, 25, 100)
+    z = np.repeat((24 * genotypes @ genotypes[60] * np.sqrt(n / 100))[:, None], 2, axis=1)
+    result = analyze_loci(z, np.ones(VARIANTS), POSITION, one_region=True, sample_size=np.c_[n, n], genotypes=genotypes)
+    assert result.signals.counts[0] == 1 and result.lfdr[0] < 0.1

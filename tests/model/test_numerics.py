@@ -8,6 +8,7 @@ from csmgmm_cli.model import incongruity
 from csmgmm_cli.model.compress import Points, summarise
 from csmgmm_cli.model.correlation import nearest_valid
 from csmgmm_cli.model.fitted_model import all_patterns
+from csmgmm_cli.model.loci.scoring import locus_qvalues
 from csmgmm_cli.model.published import batched_em, em, leap
 from csmgmm_cli.model.published.binary_layout import BinaryExpectation
 from csmgmm_cli.model.published.mixture import Mixture
@@ -95,3 +96,13 @@ def test_the_step_for_many_studies_is_the_general_one(studies):
     )
     for name in ("counts", "targets", "log_ratio"):
         np.testing.assert_allclose(getattr(ours, name), getattr(general, name), rtol=1e-4, atol=1e-12)
+
+
+def test_a_huge_cap_and_huge_z_leave_many_studies_finite():
+    z = simulate(8000, shares=(0.05, 0.01, 0.005, 0.005)).z
+    z[:5, 0] = 3000
+    assert np.isfinite(analyze(z, z_cap=5000, max_iter=30).lfdr).all()
+
+
+def test_a_locus_that_is_more_likely_false_keeps_its_own_lfdr():
+    np.testing.assert_allclose(locus_qvalues(np.array([0, 0, 0.48, 0.52])), [0, 0, 0.16, 0.52])

@@ -34,7 +34,9 @@ class PublishedFit(Fit):
         return np.clip(rows / self.null_scales[:, None], -self.z_cap, self.z_cap)
 
     def points(self, z: Floats, exact: bool) -> Points:
-        return summarise(z, self.prepare, self.correlated, None if exact else cell_width(z.shape[1]))
+        points = summarise(z, self.prepare, self.correlated, None if exact else cell_width(z.shape[1]))
+        # A cell's points may lie just below 0, where the steps for |z| would overflow at a large mean.
+        return points if self.correlated else Points(np.abs(points.z), points.mass)
 
     def classes(self) -> Classes:
         mixture, patterns = self.mixture, self.mixture.patterns

@@ -15,9 +15,11 @@ from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Table
 from csmgmm_cli.sumstats.reading.vcf import FIXED_COLUMNS, VcfTable
 
+_LARGE_PART = 1_000  # rows
+
 
 class Input:
-    """`first` is the first part with rows. Columns are chosen on it, and every other part must have its header."""
+    """`first` is an early part with rows. Columns are chosen on it, and every other part must have its header."""
 
     def __init__(self, path: str, is_known: Callable[[str], bool], tmp_dir: Path | None) -> None:
         """`is_known` says which words are column names, which tells a header from a title."""
@@ -27,12 +29,19 @@ class Input:
             raise InputError(f"{path}: no file has this name or matches it as a pattern. Check the path.")
         if is_folder(path) and (cause := why_not_whole(path)):
             raise InputError(f"{path}: {cause}.")
-        for part in self.parts:
-            self.first = self._open(part)
-            if len(self.first.sample) or part == self.parts[-1]:
-                break
-            self.first.source.close()
+        self.first = self._fullest_early_part()
         self.label = self.first.source.label if self.parts == [path] else path
+
+    def _fullest_early_part(self) -> Table:
+        """A column may be empty in a small part and not in the study, so the search goes on to a large one."""
+        best = latest = self._open(self.parts[0])
+        for part in self.parts[1:]:
+            if _filled_columns(best) == len(best.columns) or len(latest.sample) >= _LARGE_PART:
+                break
+            latest = self._open(part)
+            best, other = (latest, best) if _filled_columns(latest) > _filled_columns(best) else (best, latest)
+            other.source.close()
+        return best
 
     @contextmanager
     def part(self, path: str) -> Iterator[Table]:
@@ -52,6 +61,10 @@ class Input:
     def _open(self, path: str) -> Table:
         from_folders = columns_in_path(self.path, path) if is_folder(self.path) else None
         return open_table(Source(path, self._tmp_dir), partial(find_header, self._is_known), from_folders)
+
+
+def _filled_columns(table: Table) -> int:
+    return sum(table.sample.text(column).is_not_null().any() for column in table.sample.frame.columns)
 
 
 def open_table(source: Source, find: HeaderFinder, from_folders: dict[str, str | None] | None = None) -> Table:

@@ -125,7 +125,9 @@ class Source:
         try:
             return Path(self.path).open("rb")
         except IsADirectoryError:
-            raise InputError(f"{self.label}: this is a directory without Parquet parts. Name a file in it.") from None
+            raise InputError(
+                f"{self.label}: this is a directory. Name a file in it, or one folder of Parquet parts."
+            ) from None
         except OSError as error:
             raise InputError(f"{self.label}: {error.strerror}. Check the path and its permissions.") from error
 

@@ -9,6 +9,7 @@ import numpy as np
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.options import checksum_of_parts
+from csmgmm_cli.sumstats.parts import layout_of
 from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Table
 from csmgmm_cli.sumstats.table.ledger import MALFORMED_REASONS, Tally
 
@@ -68,7 +69,7 @@ class InputRecord:
 
     @property
     def checksum(self) -> str:
-        return checksum_of_parts([part.checksum for part in self.parts]) if self.parts else ""
+        return checksum_of_parts([*(part.checksum for part in self.parts), *layout_of(self.path)]) if self.parts else ""
 
     def add_part(self, table: Table, tally: Tally) -> int:
         """Note a part that has been read. Returns the number of lines before it, as if the parts were one file."""

@@ -8,7 +8,7 @@ import pyarrow.parquet
 import pytest
 
 from csmgmm_cli.sumstats.reading import parquet
-from tests.helpers import record, save
+from tests.helpers import read_table, record, save
 
 
 @pytest.fixture
@@ -34,7 +34,12 @@ def test_a_folder_as_spark_writes_it_is_one_study(cli, studies, expected):
     for name in ("_SUCCESS", ".part-00000-5d2f.c000.snappy.parquet.crc", "._part-00000.parquet"):
         Path("lung", name).touch()
     assert cli("harmonize", "lung/").table.equals(expected)
-    for name, cause in (("_delta_log", "Delta"), ("_temporary", "finished")):
+    Path("lung/more").mkdir()
+    next(Path("lung").glob("part-00002*")).rename("lung/more/000001_0")
+    assert cli("harmonize", "lung/").table.equals(expected)
+    assert "folder" in cli("harmonize", "lung", "--out", "lung/all.parquet", code=None).err
+    assert not Path("lung/all.parquet").exists()
+    for name, cause in (("more/_temporary", "finished"), ("_delta_log", "Delta")):
         Path("lung", name).mkdir()
         assert cause in cli("harmonize", "lung", code=1).err
 
@@ -46,3 +51,14 @@ def test_a_column_in_the_names_of_folders_is_read_and_a_new_part_is_not_skipped(
     studies[0].head(7).drop("chromosome").write_parquet("lung/chromosome=X/new.parquet", mkdir=True)
     cli("harmonize", "lung", "--out", "run", "--skip-unchanged")
     assert record()["inputs"][0]["rows_read"] == expected.height + 7
+    Path("lung/chromosome=X").rename("lung/chromosome=__HIVE_DEFAULT_PARTITION__")
+    cli("harmonize", "lung", "--out", "run", "--skip-unchanged")
+    assert set(read_table("run.tsv")["chromosome"].drop_nulls()) == set(expected["chromosome"])
+
+
+@pytest.mark.parametrize("empty", [["beta", "standard_error"], ["effect_allele", "other_allele"]])
+def test_a_column_that_is_empty_in_a_small_first_part_is_still_used(cli, studies, empty):
+    rows = studies[0].with_columns(pl.when(pl.int_range(pl.len()) >= 3).then(pl.col(empty)))
+    rows[:3].write_parquet("lung/part-0.parquet", mkdir=True)
+    rows[3:].write_parquet("lung/part-1.parquet")
+    assert cli("harmonize", "lung").table.equals(cli("harmonize", save(rows, "lung.tsv")).table)
