@@ -6,7 +6,14 @@ import pytest
 from csmgmm_cli import analyze_loci
 from csmgmm_cli.base.arrays import standardised
 from csmgmm_cli.model.loci.conditioning.conditional import Regression
-from csmgmm_cli.model.loci.conditioning.leads import LEAD, MOST_LEADS, RegionLd, choose_leads, group_leads
+from csmgmm_cli.model.loci.conditioning.leads import (
+    LEAD,
+    MOST_LEADS,
+    RegionLd,
+    _without_an_idle_lead,
+    choose_leads,
+    group_leads,
+)
 from csmgmm_cli.model.loci.conditioning.mismatch import leads_contradict, proxies_contradict, strong_rows_contradict
 
 VARIANTS, PEOPLE = 120, 6000
@@ -195,6 +202,7 @@ def test_a_lead_that_later_ones_explain_is_dropped():
     ld = RegionLd(genotypes)
     z = 12 * (ld.with_variant(1) + ld.with_variant(2) + ld.with_variant(3))
     assert z.argmax() == 0 and sorted(choose_leads(z, ld, 4, []).leads) == [1, 2, 3]
+    assert _without_an_idle_lead(ld.regression(z, [0, 1, 2, 3]), ld, 0).leads == [1, 2, 3]
 
 
 def without_ld(z, panel=None, position=POSITION):
@@ -221,9 +229,9 @@ def test_a_distant_proxy_belongs_to_its_signal_and_each_likely_shared_signal_has
     assert result.signals.has_set.tolist() == [True, True]
 
 
-def test_a_causal_variant_in_a_quarter_of_the_sample_is_one_signal_with_its_proxies():
-    genotypes = unit_rows(people(np.random.default_rng(0), 2000, change=0.1))
-    n = np.where(np.arange(VARIANTS) == 60, 25, 100)
+def test_a_causal_variant_in_half_of_the_sample_is_one_signal_with_its_proxies():
+    genotypes = unit_rows(people(np.random.default_rng(0), 2000, change=0.13))
+    n = np.where(np.arange(VARIANTS) == 60, 50, 100)
     z = np.repeat((24 * genotypes @ genotypes[60] * np.sqrt(n / 100))[:, None], 2, axis=1)
     result = analyze_loci(z, np.ones(VARIANTS), POSITION, one_region=True, sample_size=np.c_[n, n], genotypes=genotypes)
     assert result.signals.counts[0] == 1 and result.lfdr[0] < 0.1

@@ -34,6 +34,7 @@ def test_a_folder_as_spark_writes_it_is_one_study(cli, studies, expected):
     for name in ("_SUCCESS", ".part-00000-5d2f.c000.snappy.parquet.crc", "._part-00000.parquet"):
         Path("lung", name).touch()
     assert cli("harmonize", "lung/").table.equals(expected)
+    studies[1].write_parquet("lung/.staging/part-0.parquet", mkdir=True)
     Path("lung/more").mkdir()
     next(Path("lung").glob("part-00002*")).rename("lung/more/000001_0")
     assert cli("harmonize", "lung/").table.equals(expected)
