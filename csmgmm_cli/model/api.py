@@ -122,7 +122,6 @@ def analyze_loci(
 
 class _ArrayPanel:
     def __init__(self, genotypes: ArrayLike | Callable[[Ints], ArrayLike], rows: int) -> None:
-        self.has = np.ones(rows, bool)
         if not callable(genotypes) and (np.ndim(genotypes) != 2 or np.shape(genotypes)[0] != rows):
             raise InputError(f"genotypes needs a row of people for each of the {rows} rows of z")
         self._counts_of = genotypes if callable(genotypes) else np.asarray(genotypes).__getitem__

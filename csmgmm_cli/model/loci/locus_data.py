@@ -20,10 +20,6 @@ def root_of_sample_size(n: Floats) -> Floats:
 class Panel(Protocol):
     """Reference genotypes for the rows of the data."""
 
-    @property
-    def has(self) -> Bools:
-        """(J,): the panel lists this row's variant."""
-
     def genotypes(self, rows: Ints) -> Floats:
         """(rows, people): counts of the effect allele, centred and of unit length; 0 for a variant that it lacks."""
 

@@ -95,7 +95,7 @@ class Splitter:
         signals.sort(key=lambda signal: -max(abs(fits[study].z[lead]) for study, lead in signal))
         places = genome_place(self.data.chromosome[rows], self.data.position[rows])
         stand_ins = self._stand_ins(listed, in_panel, variants, leads)
-        view = _RegionView(listed, in_panel, variants, ld, fits, places, self.panel.has[rows], stand_ins)
+        view = _RegionView(listed, in_panel, variants, ld, fits, places, stand_ins)
         self.split.pieces[region] = [self._piece(view, signal) for signal in signals or [[]]]
 
     def _in_the_full_sample(self, variants: Ints) -> Iterator[tuple[Floats, Floats]]:
@@ -185,13 +185,14 @@ class Splitter:
             tags[view.in_panel] |= view.ld.with_variant(lead)[:own] ** 2 > _TAGS
         kept, counted = near | tags, around(view.places)
         if any(given):  # a variant that the panel lacks cannot be conditioned, except as its stand-in is
-            kept, counted = kept & view.in_panel, counted & view.covered
+            kept &= view.in_panel
             kept[absent] = kept[stand_ins]
+        left_out = near & ~kept  # a quiet row stays quiet, so it counts whether the panel has it or not
         extent = view.places[counted]
         return Piece(
             candidates=view.listed[kept],
             z=(left * candidates.z[view.listed])[kept],
-            variants=int(max(counted.sum() + (tags & ~near).sum(), kept.sum())),
+            variants=int(max(counted.sum() - left_out.sum() + (tags & ~near).sum(), kept.sum())),
             span=int(np.ptp(extent)) % 2**33 if len(extent) else 0,
             given=[candidates.rows[view.variants[leads]] for leads in given],
             has_a_lead=bool(signal),
@@ -208,5 +209,4 @@ class _RegionView:
     ld: RegionLd  # among `variants`
     fits: list[Regression]  # by study
     places: Ints  # of all its rows
-    covered: Bools  # by row: the panel lists it
     stand_ins: dict[int, int]  # among `listed`
