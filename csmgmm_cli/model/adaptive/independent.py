@@ -117,7 +117,8 @@ class IndependentExpectation:
             ]
             return left @ right.T, np.array(effects), float(mass @ np.log(total))
 
-        parts = ordered_map(step, range(len(self.chunks)))
+        # With the bases at hand a step is many short operations, which threads were measured to slow by a quarter.
+        parts = (map if self.bases else ordered_map)(step, range(len(self.chunks)))
         pairs, effects, log_ratio = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
         effects = np.pad((effects * factors).sum(axis=1), [(0, 0), (0, len(self.layout.effects) - self.effects)])
         return pairs[first.of_products, second.of_products] * prior.product_weights, effects, float(log_ratio)
