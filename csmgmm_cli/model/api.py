@@ -1,5 +1,6 @@
 """The Python interface: the command line's analysis, on an array."""
 
+import threading
 from collections.abc import Callable
 from typing import Literal
 
@@ -124,10 +125,12 @@ class _ArrayPanel:
     def __init__(self, genotypes: ArrayLike | Callable[[Ints], ArrayLike], rows: int) -> None:
         if not callable(genotypes) and (np.ndim(genotypes) != 2 or np.shape(genotypes)[0] != rows):
             raise InputError(f"genotypes needs a row of people for each of the {rows} rows of z")
+        self._lock = threading.Lock()
         self._counts_of = genotypes if callable(genotypes) else np.asarray(genotypes).__getitem__
 
     def genotypes(self, rows: Ints) -> Floats:
-        counts = np.asarray(self._counts_of(rows))
+        with self._lock:  # the caller's function need not be safe for threads
+            counts = np.asarray(self._counts_of(rows))
         return standardised(counts, np.isnan(counts))
 
 

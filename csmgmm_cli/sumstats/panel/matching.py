@@ -39,7 +39,7 @@ class PanelVariants:
         self._wanted = np.concatenate(
             list(ordered_map(lambda job: self._sites(job[1].load(self._columns)), dataset.batches()))
         )
-        self._wanted.sort()
+        self._wanted.sort(kind="stable")  # which is quick, as the rows are mostly in order
         codes = {comparable_label(label): code for code, label in enumerate(dataset.chromosomes)}
         self._chromosomes = {name: codes[label] for name, label in _PLINKS_NAMES.items() if label in codes} | codes
         self._parts: list[pl.DataFrame] = []

@@ -75,6 +75,8 @@ class ReferencePanel:
             own = (file == number) & (allele == counted)
             genotypes = self.files[number].read(variant[own] - self.first_variants[number], counted)
             genotypes *= self.matched.sign[rows[own], None]
+            if genotypes.shape == result.shape:  # the usual case, which needs no copy
+                return genotypes
             result[known[own], : genotypes.shape[1]] = genotypes
         return result
 

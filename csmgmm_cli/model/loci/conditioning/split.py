@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
+from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.conditioning.conditional import Regression, variance_of_r
 from csmgmm_cli.model.loci.conditioning.leads import LEAD, Lead, RegionLd, choose_leads, group_leads
@@ -59,25 +60,29 @@ class Splitter:
 
     def run(self, eligible: Bools) -> Split:
         peaks = self.candidates.largest(np.abs(self.candidates.z)).max(axis=1)
-        for region in np.argsort(-peaks, kind="stable").tolist():
-            if eligible[region] and peaks[region] >= LEAD:
-                self._split(region)
+        regions = [at for at in np.argsort(-peaks, kind="stable").tolist() if eligible[at] and peaks[at] >= LEAD]
+        for region, read in zip(regions, ordered_map(self._read, regions), strict=True):
+            self._split(region, *read)
         return self.split
 
-    def _split(self, region: int) -> None:
-        candidates = self.candidates
-        listed = np.arange(candidates.starts[region], self.stops[region])
-        genotypes = self.panel.genotypes(candidates.rows[listed])
+    def _read(self, region: int) -> tuple[Ints, Bools, Floats]:
+        """A region's candidates, which of them are in the panel, and the genotypes of those. It runs on any thread."""
+        listed = np.arange(self.candidates.starts[region], self.stops[region])
+        genotypes = self.panel.genotypes(self.candidates.rows[listed])
         in_panel: Bools = np.einsum("ij,ij->i", genotypes, genotypes) > 0
+        return listed, in_panel, genotypes if in_panel.all() else genotypes[in_panel]
+
+    def _split(self, region: int, listed: Ints, in_panel: Bools, genotypes: Floats) -> None:
+        candidates = self.candidates
         sizes = np.abs(candidates.z[listed])
         peaks, best_in_panel = sizes.max(axis=0), sizes[in_panel].max(axis=0, initial=0)
         if ((peaks >= LEAD) & (best_in_panel < _STAND_IN * peaks)).any():
             self.split.without_stand_in.add(region)
             return
-        own, genotypes = listed[in_panel], genotypes[in_panel]
+        own = listed[in_panel]
         outside = self._linked_leads(own, genotypes)
         variants = np.append(own, [lead.candidate for lead in outside]).astype(int)
-        ld = RegionLd(np.vstack([genotypes, *(lead.genotypes for lead in outside)]))
+        ld = RegionLd(np.vstack([genotypes, *(lead.genotypes for lead in outside)]) if outside else genotypes)
         fits = []
         for study, (z, noise) in enumerate(self._in_the_full_sample(variants)):
             fixed = [len(own) + at for at, lead in enumerate(outside) if lead.study == study]
