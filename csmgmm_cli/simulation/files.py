@@ -17,7 +17,8 @@ from csmgmm_cli.output import publish
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.simulation.design import Design, Draw, draw
 from csmgmm_cli.simulation.mediators import mediator_tables
-from csmgmm_cli.simulation.panel import BED_MAGIC, bed_rows
+from csmgmm_cli.simulation.panel import bed_rows
+from csmgmm_cli.sumstats.filesets import BED_MAGIC
 
 MAX_ROWS = 1_000_000_000
 _CHUNK_ROWS = 200_000

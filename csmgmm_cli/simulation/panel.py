@@ -5,7 +5,6 @@ import numpy as np
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.simulation.linkage import Linkage
 
-BED_MAGIC = b"\x6c\x1b\x01"
 _CODES = np.array([0b11, 0b10, 0b00], np.uint8)  # by the count of the first allele
 
 

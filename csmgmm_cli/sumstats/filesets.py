@@ -8,6 +8,7 @@ from pathlib import Path
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import in_numerical_order
 
+BED_MAGIC = b"\x6c\x1b\x01"
 # For each kind of genotype file: its lists of variants, and of people.
 _KINDS = {".bed": ((".bim",), (".fam",)), ".pgen": ((".pvar", ".pvar.zst", ".bim"), (".psam", ".fam"))}
 _SUFFIX = re.compile(r"\.(bed|bim|fam|pgen|pvar(\.zst)?|psam)$")

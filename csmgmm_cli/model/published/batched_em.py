@@ -25,10 +25,9 @@ def run_batch(
 
     mixture = Mixture(patterns, np.stack([s.weights for s in starts]), np.stack([s.means for s in starts]))
     points = _stacked(groups, np.float32 if rough and not expect.correlated else np.float64)
-    is_binary = rough and len(groups) == 1 and not expect.correlated
-    binary = (
-        BinaryExpectation(groups[0]) if is_binary and np.array_equal(patterns, all_patterns(len(patterns.T))) else None
-    )
+    one_for_each_pattern = np.array_equal(patterns, all_patterns(patterns.shape[1]))
+    is_binary = rough and len(groups) == 1 and not expect.correlated and one_for_each_pattern
+    binary = BinaryExpectation(groups[0]) if is_binary else None
     running, iterations = np.arange(len(groups)), np.zeros(len(groups), int)
     leaper = Leaper(mixture, tol)
     outcomes: dict[int, Outcome] = {}

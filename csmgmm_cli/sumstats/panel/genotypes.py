@@ -12,10 +12,9 @@ import pgenlib
 
 from csmgmm_cli.base.arrays import Floats, Ints, standardised
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.sumstats.filesets import Fileset
+from csmgmm_cli.sumstats.filesets import BED_MAGIC, Fileset
 
 MOST_PEOPLE = 3_000  # more would not make r much more exact than two samples of one population differ
-_BED_MAGIC = b"\x6c\x1b\x01"
 
 
 class GenotypeFile:
@@ -46,9 +45,9 @@ class GenotypeFile:
         return standardised(counts, counts < 0)
 
     def _check_size(self, people: int, variants: int) -> None:
-        path, expected = Path(self.fileset.genotypes), len(_BED_MAGIC) + variants * math.ceil(people / 4)
+        path, expected = Path(self.fileset.genotypes), len(BED_MAGIC) + variants * math.ceil(people / 4)
         with self._decoding(), path.open("rb") as file:
-            if file.read(len(_BED_MAGIC)) != _BED_MAGIC:
+            if file.read(len(BED_MAGIC)) != BED_MAGIC:
                 raise self._damaged("it does not begin as PLINK's variant-major .bed does")
         if (size := path.stat().st_size) != expected:
             raise self._damaged(
