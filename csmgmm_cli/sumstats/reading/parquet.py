@@ -10,6 +10,7 @@ import polars as pl
 from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
+from csmgmm_cli.sumstats.reading.parquet_schema import unreadable_column
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import Rows, Table
 
@@ -24,8 +25,9 @@ class ParquetTable(Table):
         """`from_folders` has the columns that Spark keeps in the names of folders, as in chromosome=1."""
         super().__init__(source)
         self._file = source.seekable()
+        self._path = f"/dev/fd/{self._file.fileno()}"
         with self._decoding():
-            self._scan = pl.scan_parquet(f"/dev/fd/{self._file.fileno()}", parallel="none")
+            self._scan = pl.scan_parquet(self._path, parallel="none")
             self._stored = self._scan.collect_schema().names()
             self._rows = self._scan.select(pl.len()).collect().item()
         if len(self._stored) > MAX_COLUMNS:
@@ -33,7 +35,8 @@ class ParquetTable(Table):
         self._from_folders = {name: value for name, value in from_folders.items() if name not in self._stored}
         self.columns = [*self._stored, *self._from_folders]
         first = self.parse(slice(0, min(self._rows, _block_rows(self.columns))), self.columns)
-        text = [_as_text(column) for column in first.frame.get_columns()]
+        with self._decoding():
+            text = [_as_text(column) for column in first.frame.get_columns()]
         self.sample = Rows(pl.DataFrame(text), first.line, first.short)
 
     def blocks(self, columns: list[str]) -> Iterator[slice]:
@@ -56,7 +59,7 @@ class ParquetTable(Table):
         for name in self._from_folders.keys() & columns:
             frame = frame.hstack([pl.repeat(self._from_folders[name], count, dtype=pl.String, eager=True).alias(name)])
         return Rows(
-            pl.DataFrame([frame[name] for name in columns]),
+            pl.DataFrame([_as_stored(frame[name]) for name in columns]),
             np.arange(block.start, block.stop) + 1,
             np.zeros(count, bool),
         )
@@ -68,6 +71,11 @@ class ParquetTable(Table):
         except pl.exceptions.DuplicateError as error:
             raise self._unusable_columns() from error
         except (OSError, UnicodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+            if column := unreadable_column(self._path):
+                raise InputError(
+                    f"{self.source.label}: its column {column}, which cannot be read. Write the file again without "
+                    "that column, or with it as text."
+                ) from error
             raise self.source.cut_short(str(error).splitlines()[0][:200].rstrip(".")) from error
 
     def _unusable_columns(self) -> InputError:
@@ -79,6 +87,11 @@ class ParquetTable(Table):
 
 def _block_rows(columns: list[str]) -> int:
     return max(_BLOCK_CELLS // max(len(columns), 8), 100)
+
+
+def _as_stored(column: pl.Series) -> pl.Series:
+    """An extension type, such as JSON, is a plain one with a label."""
+    return column.ext.storage() if isinstance(column.dtype, pl.BaseExtension) else column
 
 
 def _as_text(column: pl.Series) -> pl.Series:

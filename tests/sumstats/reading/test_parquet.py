@@ -63,3 +63,15 @@ def test_a_column_that_is_empty_in_a_small_first_part_is_still_used(cli, studies
     rows[:3].write_parquet("lung/part-0.parquet", mkdir=True)
     rows[3:].write_parquet("lung/part-1.parquet")
     assert cli("harmonize", "lung").table.equals(cli("harmonize", save(rows, "lung.tsv")).table)
+
+
+def test_json_is_read_as_text_and_a_type_that_cannot_be_read_is_named(cli, studies, expected):
+    table = studies[0].to_arrow()
+    notes = pyarrow.array(["{}"] * len(table), pyarrow.json_())
+    pyarrow.parquet.write_table(table.append_column("notes", notes), "lung.parquet")
+    assert cli("harmonize", "lung.parquet").table.equals(expected)
+    assert set(cli("harmonize", "lung.parquet", "--keep", "notes").table["notes_lung"]) == {"{}"}
+    in_india = pyarrow.timestamp("ms", "+05:30")
+    for kind in (in_india, pyarrow.list_(in_india), pyarrow.list_view(pyarrow.int8()), pyarrow.decimal256(60, 2)):
+        pyarrow.parquet.write_table(table.append_column("odd", pyarrow.nulls(len(table), kind)), "lung.parquet")
+        assert "its column 'odd' is of the type" in cli("harmonize", "lung.parquet", code=1).err
