@@ -8,7 +8,7 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.echoes import echoes
-from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows
+from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, divides_a_genome
 from csmgmm_cli.model.loci.regions import Spans
 
 FEWEST_VARIANTS = 5
@@ -52,9 +52,8 @@ class Cautions:
 
 
 def find_cautions(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows, at_least: int) -> Cautions:
-    side_by_side = data.kind in ("peaks", "blocks")  # genes overlap, and each has statistics of its own
     few, regions = candidates.sizes < FEWEST_VARIANTS, np.arange(len(candidates.sizes))
-    echo_of = echoes(candidates, at_least, all(data.signed), few) if side_by_side else {}
+    echo_of = echoes(candidates, at_least, all(data.signed), few) if divides_a_genome(data.kind) else {}
     missing_peaks = _missing_peaks(data, candidates, spans, lost)
     by_code = {
         "few_variants": few,
@@ -99,7 +98,7 @@ def _missing_peaks(
 def _cut_edge(data: LocusData, candidates: Candidates, spans: Spans, excluded: LargeRows) -> Bools:
     """Regions in which a study peaks at the end of the data, or near excluded rows of its own that had a signal."""
     gap_before = gap_after = np.ones(len(candidates.sizes), bool)
-    if data.kind in ("peaks", "blocks"):  # these are in genome order, and most border on the next
+    if divides_a_genome(data.kind):
         firsts, lasts = spans.places(margin=0)
         gaps = firsts[1:] - lasts[:-1] > _GAP
         gap_before, gap_after = np.append(True, gaps), np.append(gaps, True)

@@ -12,6 +12,11 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints
 RegionKind = Literal["peaks", "blocks", "genes", "one"]
 
 
+def divides_a_genome(kind: RegionKind) -> bool:
+    """Such regions are in genome order and share their statistics, so a signal can reach into the next."""
+    return kind in ("peaks", "blocks")
+
+
 def root_of_sample_size(n: Floats) -> Floats:
     """√n in two bytes, which is exact enough for a ratio; NaN for what is not a sample size."""
     return np.sqrt(np.where((n >= 1) & (n < 1e9), n, np.nan)).astype(np.float16)

@@ -7,7 +7,7 @@ from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.inference import MIN_ROWS
 from csmgmm_cli.model.loci.cautions import NOT_TESTED
-from csmgmm_cli.model.loci.locus_data import RegionKind
+from csmgmm_cli.model.loci.locus_data import RegionKind, divides_a_genome
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
@@ -168,7 +168,7 @@ def _what_does_not_suit(
             yield f"it was fitted {made} --ld, and its priors do not hold for {wanted}"
         if fit.signed and not all(dataset.signed):
             yield "it was fitted to signed statistics, and these lack signs"
-        if fit.is_of_genes and kind in ("peaks", "blocks"):
+        if fit.is_of_genes and divides_a_genome(kind):
             yield "it was fitted to genes, by --regions COLUMN, and their priors do not hold for regions of the genome"
         if not fit.is_of_genes and kind == "genes":
             yield "it was fitted to regions of the genome, and their priors do not hold for --regions COLUMN"

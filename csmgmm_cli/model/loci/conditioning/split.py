@@ -12,7 +12,6 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.conditioning.conditional import Regression, variance_of_r
 from csmgmm_cli.model.loci.conditioning.leads import LEAD, Lead, RegionLd, choose_leads, group_leads
 from csmgmm_cli.model.loci.conditioning.mismatch import (
     CLEAR_PEAK,
@@ -20,14 +19,12 @@ from csmgmm_cli.model.loci.conditioning.mismatch import (
     proxies_contradict,
     strong_rows_contradict,
 )
+from csmgmm_cli.model.loci.conditioning.neighbours import EarlierLead, EarlierLeads
+from csmgmm_cli.model.loci.conditioning.pieces import FittedRegion
 from csmgmm_cli.model.loci.conditioning.signals import Piece
-from csmgmm_cli.model.loci.echoes import REACH
-from csmgmm_cli.model.loci.locus_data import LocusData, Panel
+from csmgmm_cli.model.loci.locus_data import LocusData, Panel, divides_a_genome
 from csmgmm_cli.model.loci.regions import RowsByRegion
 
-_AROUND, _TAGS = 200_000, 0.2  # a signal has the rows this near to a lead, and the listed ones with this r²
-_LINKED = 0.02  # r² between another region's lead and this one's peak
-_MAY_INDUCE = 0.7  # or the share of the peak's z that LD with that lead could give, if the panel errs
 _STAND_IN = 0.8  # of the peak's |z|
 _MOST_RAISED = 3.0  # times, for a small sample
 _NEIGHBOURS = 40  # rows on each side of a peak, among which its proxies are sought
@@ -43,20 +40,13 @@ class Split:
     without_stand_in: set[int] = field(default_factory=set)
 
 
-@dataclass(frozen=True)
-class _EarlierLead:
-    study: int
-    candidate: int
-    genotypes: Floats
-
-
 class Splitter:
     def __init__(self, data: LocusData, panel: Panel, candidates: Candidates, region: Ints, scales: Floats) -> None:
         self.data, self.panel, self.candidates, self.scales = data, panel, candidates, scales
         self.rows_of = RowsByRegion(region, len(candidates.sizes))
         self.stops = np.append(candidates.starts[1:], len(candidates.rows))
         self.split = Split()
-        self._earlier: dict[int, list[_EarlierLead]] = {}  # by stretch of the genome
+        self._earlier = EarlierLeads(candidates)
 
     def run(self, eligible: Bools) -> Split:
         peaks = self.candidates.largest(np.abs(self.candidates.z)).max(axis=1)
@@ -80,7 +70,7 @@ class Splitter:
             self.split.without_stand_in.add(region)
             return
         own = listed[in_panel]
-        outside = self._linked_leads(own, genotypes)
+        outside = self._earlier.linked_to(own, genotypes)
         variants = np.append(own, [lead.candidate for lead in outside]).astype(int)
         ld = RegionLd(np.vstack([genotypes, *(lead.genotypes for lead in outside)]) if outside else genotypes)
         fits = []
@@ -93,18 +83,20 @@ class Splitter:
             self.split.contradicted.add(region)
             return
         signals = group_leads(leads, ld, candidates.place[variants])
-        if self.data.kind in ("peaks", "blocks"):  # genes overlap, and each has statistics of its own
+        if divides_a_genome(self.data.kind):
             for study, lead in leads:
-                stretch = self._earlier.setdefault(int(candidates.place[own[lead]]) // REACH, [])
-                stretch.append(_EarlierLead(study, own[lead], ld.genotypes[lead].copy()))
+                self._earlier.add(EarlierLead(study, own[lead], ld.genotypes[lead].copy()))
         signals.sort(key=lambda signal: -max(abs(fits[study].z[lead]) for study, lead in signal))
         places = genome_place(self.data.chromosome[rows], self.data.position[rows])
-        stand_ins = self._stand_ins(listed, in_panel, variants, leads)
-        view = _RegionView(listed, in_panel, variants, ld, fits, places, stand_ins)
-        self.split.pieces[region] = [self._piece(view, signal) for signal in signals or [[]]]
+        fitted = FittedRegion(candidates, listed, in_panel, variants, ld, fits, leads, places)
+        self.split.pieces[region] = [fitted.piece(signal) for signal in signals or [[]]]
 
     def _in_the_full_sample(self, variants: Ints) -> Iterator[tuple[Floats, Floats]]:
-        """For each study, z as if every variant had the largest sample, and the variance that this adds."""
+        """For each study, z as if every variant had the largest sample, and the variance that this adds.
+
+        LD relates the z of variants only within one sample. The candidates' own z will not do, since only those that
+        may be a signal's variant are evened out.
+        """
         rows = self.candidates.rows[variants]
         for study, scale in enumerate(self.scales):
             raised = np.ones(len(rows))
@@ -112,36 +104,6 @@ class Splitter:
                 root_n = self.data.root_n[rows, study].astype(float)
                 raised = np.nan_to_num(np.fmax.reduce(root_n) / root_n, nan=1).clip(1, _MOST_RAISED)
             yield raised * self.data.z[rows, study] / scale, raised**2 - 1
-
-    def _stand_ins(self, listed: Ints, in_panel: Bools, variants: Ints, leads: list[Lead]) -> dict[int, int]:
-        """For each listed row that the panel lacks and that tops all around a lead: the best that it has there.
-
-        Without its top, a signal could look shared with another that is distinct.
-        """
-        place, sizes = self.candidates.place, np.abs(self.candidates.z[listed])
-        found: dict[int, int] = {}
-        for study, lead in leads:
-            around = np.where(np.abs(place[listed] - place[variants[lead]]) <= _AROUND, sizes[:, study], 0)
-            best = int(np.where(in_panel, around, 0).argmax())
-            found |= dict.fromkeys(np.flatnonzero(around > around[best]).tolist(), best)
-        return found
-
-    def _linked_leads(self, own: Ints, genotypes: Floats) -> list[_EarlierLead]:
-        """Those of stronger regions nearby that may explain their study's peak here."""
-        z, found = self.candidates.z, []
-        margin = 2 * np.sqrt(variance_of_r(genotypes.shape[1]))
-        for study, peak in enumerate(np.abs(z[own]).argmax(axis=0)):
-            for lead in self._leads_around(int(self.candidates.place[own[peak]]), study):
-                r = abs(lead.genotypes @ genotypes[peak])
-                could_induce = (r + margin) * abs(z[lead.candidate, study])
-                if r**2 > _LINKED or could_induce > _MAY_INDUCE * abs(z[own[peak], study]):
-                    found.append(lead)
-        return found
-
-    def _leads_around(self, place: int, study: int) -> list[_EarlierLead]:
-        stretches = [self._earlier.get(place // REACH + step, []) for step in (-1, 0, 1)]
-        own = [lead for stretch in stretches for lead in stretch if lead.study == study]
-        return [lead for lead in own if abs(self.candidates.place[lead.candidate] - place) <= REACH]
 
     def _is_contradicted(self, region: int, rows: Ints, own: Ints, ld: RegionLd, leads: list[Lead]) -> bool:
         verdicts = []
@@ -167,51 +129,3 @@ class Splitter:
             ratio = data.root_n[near, study].astype(float) / float(data.root_n[peak, study])
         scale = self.scales[study]
         return proxies_contradict(z[near] / scale, self.panel.genotypes(near) @ genotypes, z[peak] / scale, ratio)
-
-    def _piece(self, view: "_RegionView", signal: list[Lead]) -> Piece:
-        """One signal: its rows, and their z given each study's other leads. Without a lead it is the whole region."""
-        candidates, own, lead_of = self.candidates, np.count_nonzero(view.in_panel), dict(signal)
-        given = [[lead for lead in fit.leads if lead != lead_of.get(study)] for study, fit in enumerate(view.fits)]
-        left = np.ones((len(view.listed), len(given)))  # the share of each z that conditioning leaves
-        for study, fit in enumerate(view.fits):
-            if given[study]:
-                z = fit.given_the_others[:, fit.leads.index(lead_of[study])] if study in lead_of else fit.given_all
-                left[view.in_panel, study] = fit.share_left(z)[:own]
-        absent, stand_ins = list(view.stand_ins), list(view.stand_ins.values())
-        left[absent] = left[stand_ins]
-
-        centres = candidates.place[view.variants[list(lead_of.values())]]
-
-        def around(places: Ints) -> Bools:
-            return (np.abs(places - centres[:, None]) <= _AROUND).any(axis=0) if signal else np.ones(len(places), bool)
-
-        near, tags = around(candidates.place[view.listed]), np.zeros(len(view.listed), bool)
-        for lead in lead_of.values():
-            tags[view.in_panel] |= view.ld.with_variant(lead)[:own] ** 2 > _TAGS
-        kept, counted = near | tags, around(view.places)
-        if any(given):  # a variant that the panel lacks cannot be conditioned, except as its stand-in is
-            kept &= view.in_panel
-            kept[absent] = kept[stand_ins]
-        left_out = near & ~kept  # a quiet row stays quiet, so it counts whether the panel has it or not
-        extent = view.places[counted]
-        return Piece(
-            candidates=view.listed[kept],
-            z=(left * candidates.z[view.listed])[kept],
-            variants=int(max(counted.sum() - left_out.sum() + (tags & ~near).sum(), kept.sum())),
-            span=int(np.ptp(extent)) % 2**33 if len(extent) else 0,
-            given=[candidates.rows[view.variants[leads]] for leads in given],
-            has_a_lead=bool(signal),
-        )
-
-
-@dataclass(frozen=True)
-class _RegionView:
-    """One region, once its leads are chosen."""
-
-    listed: Ints  # its candidates
-    in_panel: Bools  # by listed row
-    variants: Ints  # the candidates in the panel, and then the leads of other regions
-    ld: RegionLd  # among `variants`
-    fits: list[Regression]  # by study
-    places: Ints  # of all its rows
-    stand_ins: dict[int, int]  # among `listed`
