@@ -29,6 +29,10 @@ class Points:
     z: Floats  # (..., K, P)
     mass: Floats  # (..., P)
 
+    @property
+    def compressed(self) -> bool:
+        return bool(self.mass.sum() > self.mass.size)
+
     def as_stack(self) -> "Points":
         return Points(self.z[None], self.mass[None])
 

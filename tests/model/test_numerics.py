@@ -10,8 +10,8 @@ from csmgmm_cli.model.correlation import nearest_valid
 from csmgmm_cli.model.fitted_model import all_patterns
 from csmgmm_cli.model.loci.scoring import locus_qvalues
 from csmgmm_cli.model.published import batched_em, em, leap
-from csmgmm_cli.model.published.binary_layout import BinaryExpectation
 from csmgmm_cli.model.published.mixture import Mixture
+from csmgmm_cli.model.published.tabulated import TabulatedExpectation
 from csmgmm_cli.model.qvalues import qvalues
 from tests import literal
 from tests.helpers import simulate
@@ -84,18 +84,37 @@ def test_leaps_save_steps_and_stay_on_the_path_of_the_plain_em(max_iter, monkeyp
     np.testing.assert_allclose(leaping.lfdr, plain.lfdr, atol=0.005)
 
 
-@pytest.mark.parametrize("studies", [4, 7])
-def test_the_step_for_many_studies_is_the_general_one(studies):
-    rng, patterns = np.random.default_rng(studies), all_patterns(studies)
+def test_the_short_step_after_a_leap_does_not_stop_the_em():
+    """The change comes within 4% of the tolerance near step 850, where there are twice as many hits."""
+    z = simulate(50_000, shares=(0.04, 0.001, 0.001, 0.004), effects="uniform:2,4").z
+    result = analyze(z)
+    assert result.fit.iterations == pytest.approx(1296, rel=0.1)  # as with exact=True
+    assert result.discoveries == pytest.approx(38, abs=3)
+
+
+@pytest.mark.parametrize(("studies", "components"), [(5, 1), (5, 2), (7, 1)])
+@pytest.mark.parametrize("largest_z", [8, 40])
+def test_the_step_from_tables_is_the_general_one(studies, components, largest_z, monkeypatch):
+    """At 40, many points are far from every component."""
+    monkeypatch.setattr("csmgmm_cli.model.published.tabulated._CHUNK_POINTS", 1500)
+    rng, patterns = np.random.default_rng(studies), all_patterns(studies).repeat(components, axis=0)
     weights = rng.dirichlet(np.full(len(patterns), 0.5)) * (np.arange(len(patterns)) != 3)
     mixture = Mixture(patterns, weights, patterns * rng.uniform(0, 8, patterns.shape)).as_stack()
-    points = Points(np.abs(rng.normal(0, 3, (studies, 5000))).clip(max=8.1), rng.uniform(1, 50, 5000))
-    ours, general = (
-        BinaryExpectation(points)(mixture),
-        em.Expectation(patterns, np.eye(studies))(mixture, points.as_stack()),
-    )
-    for name in ("counts", "targets", "log_ratio"):
-        np.testing.assert_allclose(getattr(ours, name), getattr(general, name), rtol=1e-4, atol=1e-12)
+    z = np.abs(rng.standard_t(2, (studies, 5000))).clip(max=largest_z)
+    points = Points(np.rint(64 * z) / 64, rng.uniform(1, 50, 5000))
+    ours = TabulatedExpectation(points)(mixture)
+    general = em.Expectation(patterns, np.eye(studies))(mixture, points.as_stack())
+    np.testing.assert_allclose(ours.counts, general.counts, rtol=2e-4, atol=1e-9)
+    np.testing.assert_allclose(ours.targets, general.targets, rtol=2e-4, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["csmgmm", "adaptive"])
+def test_rounding_the_points_of_many_studies_hardly_moves_a_fit(model, monkeypatch):
+    z = simulate(6000, shares=(0.1, 0.02, 0.02, 0.02, 0.02), effects="uniform:3,6").z
+    rounded = analyze(z, model=model, max_iter=40)
+    monkeypatch.setattr("csmgmm_cli.model.lookup._ROUNDING", 2.0**-20)
+    unrounded = analyze(z, model=model, max_iter=40)
+    assert 0 < np.abs(rounded.lfdr - unrounded.lfdr).max() < 0.005
 
 
 def test_a_huge_cap_and_huge_z_leave_many_studies_finite():

@@ -11,8 +11,9 @@ from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.adaptive.prior import STEP, Layout, Prior
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.fitted_model import Classes
+from csmgmm_cli.model.lookup import Lookup
 
-_CHUNK_POINTS = 1 << 12
+_CHUNK_POINTS = 1 << 13
 
 
 def exponentials(layout: Layout, x: Floats) -> Floats:
@@ -60,20 +61,38 @@ def independent_classes(prior: Prior) -> Classes:
 
 
 class _Half:
-    """Half of the studies. The Q products have only a few distinct halves, so a step works on those."""
+    """Half of the studies. The Q products have only a few distinct halves, H, so a step works on those."""
 
-    def __init__(self, layout: Layout, studies: range) -> None:
+    def __init__(self, layout: Layout, studies: slice) -> None:
         self.studies = studies
         self.factor_of, of_products = np.unique(layout.factor_of[studies], axis=1, return_inverse=True)
         self.of_products, self.count = of_products.ravel(), self.factor_of.shape[1]
-        self.uses = (self.factor_of[:, None] == np.arange(len(layout.supports))[:, None]).astype(float)
 
-    def densities(self, tables: list[Floats]) -> Floats:
-        """Of the distinct halves, from every study's factor likelihoods (F, n)."""
-        density = tables[self.studies[0]][self.factor_of[0]]
-        for study, index in zip(self.studies[1:], self.factor_of[1:], strict=True):
-            density *= tables[study][index]
-        return density
+    def factors(self, of_studies: Floats) -> Floats:
+        """From every study's factors (K, F, S), those of each distinct half: (studies, H, S)."""
+        return np.take_along_axis(of_studies[self.studies], self.factor_of[..., None], axis=1)
+
+
+class _HalfChunk:
+    """Some points, in half of the studies."""
+
+    def __init__(self, layout: Layout, z: Floats, folded: bool, rounded: bool) -> None:
+        self.lookup = Lookup.of(z, rounded)
+        basis = exponentials(layout, self.lookup.values)
+        if folded:
+            no_effect, up, down = np.split(basis, [1, 1 + len(layout.magnitudes)])
+            basis = np.vstack([no_effect, up + down])
+        self.bases = [basis[:, own].T for own in self.lookup.of_study]
+
+    def table(self, factors: Floats) -> Floats:
+        """The likelihood (V, H) of each value."""
+        return np.concatenate([basis @ own.T for basis, own in zip(self.bases, factors, strict=True)])
+
+    def effects(self, factors: Floats, table: Floats, responsibility: Floats) -> Floats:
+        """The expected rows (studies, S) of each effect, from those (n, H) of each distinct half."""
+        per_likelihood = self.lookup.sum_for_values(responsibility) / table
+        sums = [per_likelihood[own].T @ basis for own, basis in zip(self.lookup.of_study, self.bases, strict=True)]
+        return (factors * sums).sum(axis=1)
 
 
 class IndependentExpectation:
@@ -82,43 +101,43 @@ class IndependentExpectation:
     def __init__(self, layout: Layout, points: Points) -> None:
         self.layout, self.points = layout, points
         middle = layout.studies // 2
-        self.halves = _Half(layout, range(middle)), _Half(layout, range(middle, layout.studies))
+        self.halves = _Half(layout, slice(middle)), _Half(layout, slice(middle, None))
         # Where signs do not matter, the negative effects are counted with the positive ones.
         self.folded = all(term.signs == "any" for term in layout.terms)
         self.effects = 1 + len(layout.magnitudes) if self.folded else len(layout.effects)
+        self.rounded = layout.studies > 3 and points.compressed
         self.chunks = list(slices(len(points.mass), _CHUNK_POINTS))
         # Under --exact the bases of every row would not fit in memory.
-        self.bases = [self._bases(at) for at in self.chunks] if len(points.mass) <= 200_000 else None
+        keep = self.rounded or len(points.mass) <= 200_000
+        self.prepared = [self._prepare(at) for at in self.chunks] if keep else None
 
-    def _bases(self, at: slice) -> list[Floats]:
-        bases = [exponentials(self.layout, row) for row in self.points.z[:, at]]
-        if not self.folded:
-            return bases
-        return [np.vstack([basis[:1], basis[1 : self.effects] + basis[self.effects :]]) for basis in bases]
+    def _prepare(self, at: slice) -> list[_HalfChunk]:
+        return [_HalfChunk(self.layout, self.points.z[h.studies, at], self.folded, self.rounded) for h in self.halves]
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
-        factors, (first, second) = np.ascontiguousarray(_damped_factors(prior)[..., : self.effects]), self.halves
+        first, second = self.halves
+        factors = _damped_factors(prior)[..., : self.effects]
+        left_factors, right_factors = first.factors(factors), second.factors(factors)
         weights = np.zeros((first.count, second.count))
         np.add.at(weights, (first.of_products, second.of_products), prior.product_weights)
 
         def step(chunk: int) -> tuple[Floats, Floats, float]:
             mass = self.points.mass[self.chunks[chunk]]
-            bases = self.bases[chunk] if self.bases else self._bases(self.chunks[chunk])
-            tables = [f @ basis for f, basis in zip(factors, bases, strict=True)]
-            left, right = first.densities(tables), second.densities(tables)
-            of_left = left * (weights @ right)
-            total = of_left.sum(axis=0)
-            left *= mass / total
-            of_left *= mass / total
+            left, right = self.prepared[chunk] if self.prepared else self._prepare(self.chunks[chunk])
+            left_table, right_table = left.table(left_factors), right.table(right_factors)
+            # The density of a point is its left likelihoods × weights × its right likelihoods.
+            on_left = left.lookup.product_for_points(left_table)
+            on_right = right.lookup.product_for_points(right_table)
+            given_left = on_right @ weights.T
+            total = np.einsum("nh,nh->n", on_left, given_left)
+            on_left *= (mass / total)[:, None]
             effects = [
-                (uses @ responsibility / tables[study]) @ bases[study].T
-                for half, responsibility in ((first, of_left), (second, right * (weights.T @ left)))
-                for study, uses in zip(half.studies, half.uses, strict=True)
+                left.effects(left_factors, left_table, on_left * given_left),
+                right.effects(right_factors, right_table, on_right * (on_left @ weights)),
             ]
-            return left @ right.T, np.array(effects), float(mass @ np.log(total))
+            return on_left.T @ on_right, np.concatenate(effects), float(mass @ np.log(total))
 
-        # With the bases at hand a step is many short operations, which threads were measured to slow by a quarter.
-        parts = (map if self.bases else ordered_map)(step, range(len(self.chunks)))
+        parts = ordered_map(step, range(len(self.chunks)))
         pairs, effects, log_ratio = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
-        effects = np.pad((effects * factors).sum(axis=1), [(0, 0), (0, len(self.layout.effects) - self.effects)])
+        effects = np.pad(effects, [(0, 0), (0, len(self.layout.effects) - self.effects)])
         return pairs[first.of_products, second.of_products] * prior.product_weights, effects, float(log_ratio)

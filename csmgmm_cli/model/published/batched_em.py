@@ -5,11 +5,10 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.progress import report_step
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.fitted_model import all_patterns
-from csmgmm_cli.model.published.binary_layout import BinaryExpectation
 from csmgmm_cli.model.published.em import Expectation, Outcome, clamp, maximise, run_em, squared_change
 from csmgmm_cli.model.published.leap import Leaper
 from csmgmm_cli.model.published.mixture import Mixture
+from csmgmm_cli.model.published.tabulated import TabulatedExpectation
 
 
 def run_batch(
@@ -18,28 +17,29 @@ def run_batch(
     """What `run_em` gives for each group. A group leaves the arrays when it stops."""
     patterns = starts[0].patterns
     # Single precision and leaps are for fits that are slow, and whose compression errs by more than they do.
-    compressed = all(group.mass.sum() > len(group.mass) for group in groups)
+    compressed = all(group.compressed for group in groups)
     rough = patterns.shape[1] > 3 and tol >= 1e-7 and compressed
     if len(groups) == 1 and not rough:
         return [run_em(starts[0], groups[0], expect, alternative, tol, max_iter)]
 
     mixture = Mixture(patterns, np.stack([s.weights for s in starts]), np.stack([s.means for s in starts]))
     points = _stacked(groups, np.float32 if rough and not expect.correlated else np.float64)
-    one_for_each_pattern = np.array_equal(patterns, all_patterns(patterns.shape[1]))
-    is_binary = rough and len(groups) == 1 and not expect.correlated and one_for_each_pattern
-    binary = BinaryExpectation(groups[0]) if is_binary else None
+    # Four studies have too few points to gain from tables.
+    from_tables = rough and len(groups) == 1 and not expect.correlated and patterns.shape[1] > 4
+    tabulated = TabulatedExpectation(groups[0]) if from_tables else None
     running, iterations = np.arange(len(groups)), np.zeros(len(groups), int)
     leaper = Leaper(mixture, tol)
     outcomes: dict[int, Outcome] = {}
     while len(running):
         before = mixture
-        expected = binary(mixture) if binary else expect(mixture, points)
+        expected = tabulated(mixture) if tabulated else expect(mixture, points)
         mixture = clamp(maximise(mixture, expected), alternative)
         iterations += 1
         change = squared_change(before, mixture)
-        done = (change <= tol) | (iterations == max_iter)
+        converged = (change <= tol) & leaper.settled
+        done = converged | (iterations == max_iter)
         for at in np.flatnonzero(done).tolist():
-            outcomes[running[at]] = Outcome(mixture.select(at), int(iterations[at]), bool(change[at] <= tol))
+            outcomes[running[at]] = Outcome(mixture.select(at), int(iterations[at]), bool(converged[at]))
         report_step(int(iterations.max()), float(change.max()), tol)
         if rough:
             mixture, skipped = leaper.advance(before, mixture, expected.counts, most=max_iter - 1 - iterations)

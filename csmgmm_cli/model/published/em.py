@@ -16,12 +16,16 @@ from csmgmm_cli.model.published.mixture import Mixture, folded_density, sign_con
 
 
 @dataclass(frozen=True)
-class Expected:
+class Sums:
     """The sums of one E-step, for G groups. H is the diagonal matrix of an effect's signs."""
 
     counts: Floats  # (G, C): Σ r
     targets: Floats  # (G, C, K): Σ r H Σ⁻¹ z
     designs: Floats | None  # (G, C, K, K): Σ r H Σ⁻¹ H, or None where it is counts · I
+
+
+@dataclass(frozen=True)
+class Expected(Sums):
     log_ratio: Floats  # (G,): the log-likelihood less that of the global null
 
 
@@ -110,7 +114,7 @@ def _responsibilities(density: Floats, peak: Floats, mass: Floats) -> tuple[Floa
     return density, (mass * (peak + np.log(total))).sum(axis=-1)
 
 
-def maximise(mixture: Mixture, expected: Expected) -> Mixture:
+def maximise(mixture: Mixture, expected: Sums) -> Mixture:
     """The M-step: π is the mean of r, and μ solves (Σ r H Σ⁻¹ H) μ = Σ r H Σ⁻¹ z over the pattern's studies."""
     counts = expected.counts
     alive = counts > 1e-250  # an emptied component keeps its means

@@ -13,6 +13,8 @@ from csmgmm_cli.model.published.mixture import Mixture
 # The most that the step may change over one leap, as a share of its length.
 _BEND = 0.15
 _FURTHEST_MEAN = 0.2
+# The first steps after a leap lead back to the path, and can be a tenth shorter than those along it.
+_STEPS_TO_SETTLE = 3
 
 
 class Leaper:
@@ -21,6 +23,12 @@ class Leaper:
     def __init__(self, start: Mixture, tol: float) -> None:
         self.tol = tol
         self.last_step = np.full((*start.weights.shape, 1 + start.patterns.shape[1]), np.nan)
+        self.steps_since = np.full(len(start.weights), _STEPS_TO_SETTLE)
+
+    @property
+    def settled(self) -> Bools:
+        """The groups whose next step may be put to the stopping rule."""
+        return self.steps_since >= _STEPS_TO_SETTLE
 
     def advance(self, before: Mixture, after: Mixture, counts: Floats, most: Ints) -> tuple[Mixture, Ints]:
         """The mixture after any leap, and the steps (G,) that it skipped."""
@@ -28,10 +36,11 @@ class Leaper:
         room = 1 - np.sqrt(self.tol / squared_change(before, after).clip(self.tol))
         lengths = np.minimum(leap_lengths(step, self.last_step, counts, room), most)
         self.last_step = np.where(lengths[:, None, None], np.nan, step)
+        self.steps_since = np.where(lengths, 0, self.steps_since + 1)
         return leap(after, step, lengths), lengths
 
     def keep(self, groups: Bools) -> None:
-        self.last_step = self.last_step[groups]
+        self.last_step, self.steps_since = self.last_step[groups], self.steps_since[groups]
 
 
 def step_between(before: Mixture, after: Mixture) -> Floats:

@@ -23,6 +23,9 @@ from csmgmm_cli.model.published.mixture import (
 )
 from csmgmm_cli.model.settings import Hypothesis, ModelName, Settings
 
+# Narrower cells cost little there, and keep the EM nearer to its exact path.
+_FEW_ROWS, _WIDTHS_FOR_FEW_ROWS = 200_000, {4: 0.5, 5: 0.625}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PublishedFit(Fit):
@@ -34,7 +37,11 @@ class PublishedFit(Fit):
         return np.clip(rows / self.null_scales[:, None], -self.z_cap, self.z_cap)
 
     def points(self, z: Floats, exact: bool) -> Points:
-        points = summarise(z, self.prepare, self.correlated, None if exact else cell_width(z.shape[1]))
+        rows, studies = z.shape
+        width = cell_width(studies)
+        if rows <= _FEW_ROWS and not self.correlated:
+            width = _WIDTHS_FOR_FEW_ROWS.get(studies, width)
+        points = summarise(z, self.prepare, self.correlated, None if exact else width)
         # A cell's points may lie just below 0, where the steps for |z| would overflow at a large mean.
         return points if self.correlated else Points(np.abs(points.z), points.mass)
 
