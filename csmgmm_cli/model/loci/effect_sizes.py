@@ -15,7 +15,8 @@ SPREADS = np.array([0.5, 0.5, 0.6, 0.9, 1.6, 2.7, 5, 12, 60])
 DEFAULT_WEIGHTS = np.array([0.3, 0.25, 0.18, 0.13, 0.08, 0.04, 0.015, 0.004, 0.001])
 PSEUDO_SIGNALS = 20  # the default weights count as this many signals
 _VARIANCES = 1 + SPREADS**2  # of z
-_GRID = np.sinh(np.linspace(-7.6, 7.6, 8001))  # z from −1,000 to 1,000, finest near 0
+_REACH, _INTERVALS = 7.6, 8000
+_GRID = np.sinh(np.linspace(-_REACH, _REACH, _INTERVALS + 1))  # z from −1,000 to 1,000, finest near 0
 _EM_STEPS = 100
 
 
@@ -27,7 +28,12 @@ def log_normal(z: Floats, variance: Floats | float = 1.0) -> Floats:
 def log_density(z: Floats, weights: Floats) -> Floats:
     """Of z, given a positive effect. For a negative effect, pass −z."""
     peak, densities = _table_of_components()
-    return np.interp(z, _GRID, peak + np.log(np.maximum(weights @ densities, 1e-300)))
+    on_grid = peak + np.log(np.maximum(weights @ densities, 1e-300))
+    slopes = np.diff(on_grid) / np.diff(_GRID)
+    # np.interp would search for each z's interval, which took a twentieth of a run.
+    z = np.clip(z, _GRID[0], _GRID[-1])
+    at = ((np.arcsinh(z) + _REACH) * _INTERVALS / (2 * _REACH)).astype(int).clip(0, _INTERVALS - 1)
+    return on_grid[at] + slopes[at] * (z - _GRID[at])
 
 
 @cache

@@ -22,6 +22,7 @@ GROUP, REGION = "group", "region"
 _POSITION_NAMES = {"chromosome", "position", "base_pair_location"}
 _ALLELE_NAMES = {"effect_allele", "other_allele"}
 _ENOUGH_SHARED_IDS = 20
+_ROWS_FOR_BUILDS = 40_000  # about the most that the sample of a text file has
 _LARGEST_STEP = 10  # between row numbers, after filtering
 
 
@@ -295,7 +296,7 @@ def _refuse_other_builds(studies: list[Study]) -> None:
 
 
 def _sample_places(study: Study) -> pl.DataFrame:
-    sample = study.table.sample
+    sample = study.table.sample.head(_ROWS_FOR_BUILDS)
     chromosome, position, _ = study.locator.locate(sample)
     position = study.chain.lift(chromosome, position).position if study.chain else position
     frame = pl.DataFrame({"id": sample.text(str(study.locator.id)), "position": position})

@@ -99,7 +99,8 @@ def _look_up(wanted: Ints, keys: Ints, sorted_rows: Ints) -> Ints:
     if not len(sorted_rows):
         return np.full(len(wanted), -1)
     present = keys[sorted_rows]
-    at = np.minimum(np.searchsorted(present, wanted), len(present) - 1)
+    # Polars' search takes half the time of NumPy's.
+    at = np.minimum(pl.Series(present).search_sorted(pl.Series(wanted)).to_numpy(), len(present) - 1).astype(np.intp)
     return np.where(present[at] == wanted, sorted_rows[at], -1)
 
 

@@ -52,7 +52,9 @@ class ZSource:
                 self.smallest_p.add(log_p, effect_size, places, scores.p_is_bound)
                 carried |= {"log_p": log_p} if self.keeps_p else {}
             if recipe.has_statistic and not recipe.se:  # a z may have been computed from a floored p
-                self.largest_z.add(np.where(usable, -size, np.nan), None, places, scores.p_is_bound[:0])
+                negated = -size
+                negated[~usable] = np.nan
+                self.largest_z.add(negated, None, places, scores.p_is_bound[:0])
             if self.differences:
                 self.differences.observe(rows, size, log_p, usable)
         marked = scores.p_zero
