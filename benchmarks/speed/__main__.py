@@ -126,11 +126,12 @@ class Bench:
         return [Case("two studies", self.test(*small)), Case("ten times the rows", self.test(*large), "two studies")]
 
     def many(self) -> list[Case]:
-        rows, cases = min(self.rows, 1_000_000), []
-        for count in (4, 5, 6):
-            studies = self.studies(count, rows)
-            cases.append(Case(f"floor, K = {count}", self.floor(studies)))
-            cases.append(Case(f"K = {count}", self.test(*studies), cases[-1].name))
+        cases = []
+        for count, rows in ((4, 1_000_000), (5, 1_000_000), (6, 1_000_000), (8, 200_000)):
+            studies = self.studies(count, min(self.rows, rows))
+            floor = Case(f"floor, K = {count}", self.floor(studies))
+            cases += [floor, Case(f"K = {count}", self.test(*studies), floor.name)]
+            cases.append(Case(f"K = {count}, adaptive", self.test(*studies, "--model", "adaptive"), floor.name))
         return cases
 
     def groups(self) -> list[Case]:

@@ -26,6 +26,7 @@ class Case:
     command: Command
     baseline: str | None = None  # the name of the case that it is a multiple of
     seconds: list[float] = field(default_factory=list)
+    cpu_seconds: float = 0
     peak_bytes: int = 0
 
     def run(self) -> None:
@@ -37,6 +38,7 @@ class Case:
         self.seconds.append(time.perf_counter() - began)
         if status:
             raise SystemExit(f"{self.name} failed:\n{messages}")
+        self.cpu_seconds += usage.ru_utime + usage.ru_stime
         self.peak_bytes = max(self.peak_bytes, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 
 
@@ -48,7 +50,7 @@ def compare(cases: list[Case], repeats: int, scratch: Path) -> None:
             scratch.mkdir(parents=True)
             case.run()
     by_name = {case.name: case for case in cases}
-    print("| Run | Seconds | Ratio (range) | To | Peak GB |\n| --- | --- | --- | --- | --- |")
+    print("| Run | Seconds | Ratio (range) | To | Peak GB | Cores busy |\n| --- | --- | --- | --- | --- | --- |")
     for case in cases:
         ratio = "–"
         if case.baseline:
@@ -57,4 +59,6 @@ def compare(cases: list[Case], repeats: int, scratch: Path) -> None:
                 f" ({min(ratios):.2f}–{max(ratios):.2f})" if repeats > 1 else ""
             )
         seconds, peak = statistics.median(case.seconds), case.peak_bytes / 1e9
-        print(f"| {case.name} | {seconds:.1f} | {ratio} | {case.baseline or '–'} | {peak:.2f} |", flush=True)
+        busy = case.cpu_seconds / sum(case.seconds)
+        cells = [case.name, f"{seconds:.1f}", ratio, case.baseline or "–", f"{peak:.2f}", f"{busy:.1f}"]
+        print("|", " | ".join(cells), "|", flush=True)

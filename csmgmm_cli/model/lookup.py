@@ -12,7 +12,10 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
 
-_ROUNDING = 1 / 128  # small beside the cells of the compression, which for many studies are 0.5 wide or more
+
+def rounding_for(studies: int) -> float:
+    """Tables widen with the studies, so they get fewer rows. It stays small beside the cells of the compression."""
+    return {4: 1 / 128, 5: 1 / 128, 6: 1 / 64}.get(studies, 1 / 32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +27,13 @@ class Lookup:
     rows: Ints  # (K, n): where each z is among the values
 
     @classmethod
-    def of(cls, z: Floats, rounded: bool) -> "Lookup":
+    def of(cls, z: Floats, rounding: float | None) -> "Lookup":
         values, of_study, rows = [], [], []
         first_row = 0
         for own in z:
             index = np.arange(len(own))
-            if rounded:
-                own, index = np.unique(np.rint(own / _ROUNDING) * _ROUNDING, return_inverse=True)
+            if rounding:
+                own, index = np.unique(np.rint(own / rounding) * rounding, return_inverse=True)
             values.append(own)
             of_study.append(slice(first_row, first_row + len(own)))
             rows.append(first_row + index)

@@ -101,7 +101,7 @@ def test_the_step_from_tables_is_the_general_one(studies, components, largest_z,
     weights = rng.dirichlet(np.full(len(patterns), 0.5)) * (np.arange(len(patterns)) != 3)
     mixture = Mixture(patterns, weights, patterns * rng.uniform(0, 8, patterns.shape)).as_stack()
     z = np.abs(rng.standard_t(2, (studies, 5000))).clip(max=largest_z)
-    points = Points(np.rint(64 * z) / 64, rng.uniform(1, 50, 5000))
+    points = Points(np.rint(32 * z) / 32, rng.uniform(1, 50, 5000))
     ours = TabulatedExpectation(points)(mixture)
     general = em.Expectation(patterns, np.eye(studies))(mixture, points.as_stack())
     np.testing.assert_allclose(ours.counts, general.counts, rtol=2e-4, atol=1e-9)
@@ -112,7 +112,8 @@ def test_the_step_from_tables_is_the_general_one(studies, components, largest_z,
 def test_rounding_the_points_of_many_studies_hardly_moves_a_fit(model, monkeypatch):
     z = simulate(6000, shares=(0.1, 0.02, 0.02, 0.02, 0.02), effects="uniform:3,6").z
     rounded = analyze(z, model=model, max_iter=40)
-    monkeypatch.setattr("csmgmm_cli.model.lookup._ROUNDING", 2.0**-20)
+    for module in ("published.tabulated", "adaptive.independent"):
+        monkeypatch.setattr(f"csmgmm_cli.model.{module}.rounding_for", lambda studies: 2.0**-20)
     unrounded = analyze(z, model=model, max_iter=40)
     assert 0 < np.abs(rounded.lfdr - unrounded.lfdr).max() < 0.005
 

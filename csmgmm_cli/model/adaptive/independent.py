@@ -11,7 +11,7 @@ from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.adaptive.prior import STEP, Layout, Prior
 from csmgmm_cli.model.compress import Points
 from csmgmm_cli.model.fitted_model import Classes
-from csmgmm_cli.model.lookup import Lookup
+from csmgmm_cli.model.lookup import Lookup, rounding_for
 
 _CHUNK_POINTS = 1 << 13
 
@@ -76,8 +76,8 @@ class _Half:
 class _HalfChunk:
     """Some points, in half of the studies."""
 
-    def __init__(self, layout: Layout, z: Floats, folded: bool, rounded: bool) -> None:
-        self.lookup = Lookup.of(z, rounded)
+    def __init__(self, layout: Layout, z: Floats, folded: bool, rounding: float | None) -> None:
+        self.lookup = Lookup.of(z, rounding)
         basis = exponentials(layout, self.lookup.values)
         if folded:
             no_effect, up, down = np.split(basis, [1, 1 + len(layout.magnitudes)])
@@ -105,14 +105,14 @@ class IndependentExpectation:
         # Where signs do not matter, the negative effects are counted with the positive ones.
         self.folded = all(term.signs == "any" for term in layout.terms)
         self.effects = 1 + len(layout.magnitudes) if self.folded else len(layout.effects)
-        self.rounded = layout.studies > 3 and points.compressed
+        self.rounding = rounding_for(layout.studies) if layout.studies > 3 and points.compressed else None
         self.chunks = list(slices(len(points.mass), _CHUNK_POINTS))
         # Under --exact the bases of every row would not fit in memory.
-        keep = self.rounded or len(points.mass) <= 200_000
+        keep = self.rounding or len(points.mass) <= 200_000
         self.prepared = [self._prepare(at) for at in self.chunks] if keep else None
 
     def _prepare(self, at: slice) -> list[_HalfChunk]:
-        return [_HalfChunk(self.layout, self.points.z[h.studies, at], self.folded, self.rounded) for h in self.halves]
+        return [_HalfChunk(self.layout, self.points.z[h.studies, at], self.folded, self.rounding) for h in self.halves]
 
     def __call__(self, prior: Prior) -> tuple[Floats, Floats, float]:
         first, second = self.halves

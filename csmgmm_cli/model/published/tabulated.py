@@ -1,17 +1,19 @@
 """The E-step of `em` for many independent studies, from tables of their values and in single precision."""
 
+import math
 from functools import reduce
+from operator import iadd
 
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.compress import Points
-from csmgmm_cli.model.lookup import Lookup
+from csmgmm_cli.model.lookup import Lookup, rounding_for
 from csmgmm_cli.model.published.em import Sums
 from csmgmm_cli.model.published.mixture import Mixture
 
-_CHUNK_POINTS = 1 << 13
+_CHUNK_POINTS = 1 << 14
 # Log densities are raised to this, since subnormal numbers are slow.
 _LEAST_LOG = -75.0
 # A point's total density must be far above that, or the raised ones would count.
@@ -22,9 +24,11 @@ class TabulatedExpectation:
     """For one group's points, which are |z|."""
 
     def __init__(self, points: Points) -> None:
-        self.lookup = Lookup.of(points.z.astype(np.float32), rounded=True)
+        self.lookup = Lookup.of(points.z.astype(np.float32), rounding_for(len(points.z)))
         mass = points.mass.astype(np.float32)
-        self.chunks = [(self.lookup.select(at), mass[at]) for at in slices(len(mass), _CHUNK_POINTS)]
+        # An even number of equal chunks keeps two threads busy to the end of a step.
+        size = math.ceil(len(mass) / (2 * math.ceil(len(mass) / _CHUNK_POINTS / 2)))
+        self.chunks = [(self.lookup.select(at), mass[at]) for at in slices(len(mass), size)]
 
     def __call__(self, stack_of_one: Mixture) -> Sums:
         mixture, of_study = stack_of_one.select(0), self.lookup.of_study
@@ -36,10 +40,10 @@ class TabulatedExpectation:
         # A point has one value of the first study, so what is added or summed there counts once.
         log_factors[of_study[0]] += np.log(mixture.weights.clip(1e-300)).astype(np.float32)
 
-        expected_rows = reduce(np.add, ordered_map(lambda chunk: _expected_rows(log_factors, *chunk), self.chunks))
+        expected_rows = reduce(iadd, ordered_map(lambda chunk: _expected_rows(log_factors, *chunk), self.chunks))
         counts = expected_rows[of_study[0]].sum(axis=0, dtype=float)
-        signed_z = expected_rows * expected_sign * z
-        targets = np.column_stack([signed_z[own].sum(axis=0, dtype=float) for own in of_study])
+        signed_rows = expected_rows * expected_sign
+        targets = np.column_stack([z[own, 0] @ signed_rows[own] for own in of_study]).astype(float)
         return Sums(counts[None], targets[None], None)
 
 
