@@ -9,6 +9,7 @@ from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan
 from csmgmm_cli.sumstats.join.matching import match
 from csmgmm_cli.sumstats.join.strands import DROP, Evidence, Kind, doubts, kinds_of
+from csmgmm_cli.sumstats.reading.table import without
 from csmgmm_cli.sumstats.study.alleles import orientation
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code, with_a_reason, without_a_reason
 
@@ -64,7 +65,7 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
             other = np.where(relation.sign > 0, listed["other_allele"], listed["effect_allele"])
             reference = reference.with_columns(other_allele=np.where(relation.complemented, other ^ 3, other))
     if reference is not None:
-        described |= reference.drop("frequency", strict=False).to_dict() if len(frames) > 1 else reference.to_dict()
+        described |= without(reference, "frequency").to_dict() if len(frames) > 1 else reference.to_dict()
 
     frame = pl.DataFrame(described | own | carried)
     if mismatched.any():

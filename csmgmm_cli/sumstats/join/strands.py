@@ -49,12 +49,9 @@ def doubts(reference: pl.DataFrame, relation: Orientation, mirrored: Bools, stud
         indels = spelled_indels(reference["effect_allele"].to_numpy(), reference["other_allele"].to_numpy())
         kind[indels] = np.where(relation.sign[indels] < 0, Kind.SWAPPED_INDEL, Kind.INDEL)
     kind[mirrored] = Kind.MIRRORED
-    has_frequencies = study is not None and "frequency" in reference.columns and "frequency" in study.columns
-    said = (
-        _compare_frequencies(reference, study, relation.sign)
-        if has_frequencies and study is not None
-        else np.uint8(Said.NOTHING)
-    )
+    said: Ints | np.uint8 = np.uint8(Said.NOTHING)
+    if study is not None and "frequency" in reference.columns and "frequency" in study.columns:
+        said = _compare_frequencies(reference, study, relation.sign)
     return kind * np.uint8(len(Said)) + said
 
 

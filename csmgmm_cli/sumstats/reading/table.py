@@ -27,6 +27,11 @@ def text_of(column: pl.Series) -> pl.Series:
     return values.set(values.is_in(MISSING), None)
 
 
+def without(frame: pl.DataFrame, name: str) -> pl.DataFrame:
+    """`drop` would start Polars' query engine, which for every block of a file adds up."""
+    return pl.DataFrame([column for column in frame if column.name != name])
+
+
 def first_occurrences(values: pl.Series) -> Ints:
     """For each value, the first row that has it."""
     numbered = pl.DataFrame({"value": values}).with_row_index()

@@ -108,8 +108,9 @@ class Differences:
         differs = self._differ(size, size, low, high)
         if differs.any():
             beyond_rounding = self._differ(*_sizes_allowed(self.recipe, rows), low, high)
-            found = pl.DataFrame({"line": rows.line, "size": size, "other": (low + high) / 2, "log_p": log_p})
-            self._found.append(found.with_columns(beyond_rounding=beyond_rounding).filter(differs))
+            found: dict[str, np.ndarray] = {"line": rows.line, "size": size, "other": (low + high) / 2}
+            found |= {"log_p": log_p, "beyond_rounding": beyond_rounding}
+            self._found.append(pl.DataFrame({name: values[differs] for name, values in found.items()}))
 
     def _differ(self, least: Floats, most: Floats, low: Floats, high: Floats) -> Bools:
         """Whether a statistic from `least` to `most` is at odds with a second opinion from `low` to `high`."""

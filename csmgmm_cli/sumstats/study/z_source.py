@@ -17,7 +17,7 @@ from csmgmm_cli.base.wording import counted
 from csmgmm_cli.sumstats.columns.pvalues import size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ZFrom
-from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.reading.table import Rows, without
 from csmgmm_cli.sumstats.study.differences import Differences, Explained, matter
 from csmgmm_cli.sumstats.study.floor import Places, Ties
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores
@@ -116,11 +116,11 @@ class ZSource:
         if self.has_floored_rows:
             frame = frame.with_columns(self._floors(z_column, p_column, marks).cast(pl.UInt8).alias(marks))
         else:
-            frame = frame.drop(marks, strict=False)
+            frame = without(frame, marks)
         if self.recipe.has_statistic and self.keeps_p and self.uses_p:
             z = self._from_p(frame[z_column].to_numpy(), frame[p_column].to_numpy().astype(float))
             frame = frame.with_columns(pl.Series(z_column, z))
-        return frame.drop(p_column, strict=False)
+        return without(frame, p_column)
 
     def _floors(self, z: str, log_p: str, marks: str) -> pl.Expr:
         if self.recipe.has_statistic:

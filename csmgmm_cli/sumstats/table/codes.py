@@ -17,6 +17,7 @@ MAX_POSITION = 2**32 - 1
 BASES = "ACGT"  # in this order, the complement of a base's code is 3 minus it
 INSERTION, DELETION = 4, 5  # the codes of I and D
 LAST_AUTOSOME = 22
+_FEW_RUNS = 100  # are quicker to look up one by one
 _ALLELE = re.compile(r"[A-Z0-9<>:*_.+-]+")
 # GWAS-SSF defines 25 as MT, and PLINK as XY. So its 25 has a label of its own until all files are read.
 _SSF_25 = "25 of GWAS-SSF"
@@ -42,12 +43,19 @@ class _Codebook:
     def _encode(self, texts: pl.Series, label_of: Callable[[str], str | None]) -> Ints:
         """Equal texts mostly follow each other, as in a sorted file, so only the first of each run is looked up."""
         runs = texts.cast(pl.String).rle().struct.unnest()
-        distinct = runs["value"].drop_nulls().unique()
-        labels = list(map(label_of, distinct))
+        if runs.height <= _FEW_RUNS:
+            of_runs = np.array(self._codes_of(runs["value"].to_list(), label_of), np.uint32)
+        else:
+            distinct = runs["value"].drop_nulls().unique()
+            codes = pl.Series(self._codes_of(distinct.to_list(), label_of), dtype=pl.UInt32)
+            replaced = runs["value"].replace_strict(distinct, codes, default=None)
+            of_runs = replaced.cast(pl.UInt32).fill_null(NO_CODE).to_numpy()
+        return np.repeat(of_runs, runs["len"].to_numpy())
+
+    def _codes_of(self, texts: list[str | None], label_of: Callable[[str], str | None]) -> list[int]:
+        labels = [None if text is None else label_of(text) for text in texts]
         with self._lock:
-            codes = [self.codes.setdefault(label, len(self.codes)) if label else int(NO_CODE) for label in labels]
-        of_runs = runs["value"].replace_strict(distinct, pl.Series(codes, dtype=pl.UInt32), default=None)
-        return np.repeat(of_runs.cast(pl.UInt32).fill_null(NO_CODE).to_numpy(), runs["len"].to_numpy())
+            return [self.codes.setdefault(label, len(self.codes)) if label else int(NO_CODE) for label in labels]
 
 
 def decode(labels: pl.Series, codes: pl.Series) -> pl.Series:
