@@ -118,6 +118,23 @@ def test_rounding_the_points_of_many_studies_hardly_moves_a_fit(model, monkeypat
     assert 0 < np.abs(rounded.lfdr - unrounded.lfdr).max() < 0.005
 
 
+@pytest.mark.parametrize(("z_cap", "effects"), [(20, "uniform:5,20"), (100, "uniform:20,80")])
+def test_under_a_raised_cap_many_studies_follow_the_exact_em(z_cap, effects):
+    z = simulate(8000, shares=(0.05, 0.01, 0.005, 0.005, 0.003), effects=effects).z
+    quick, exact = (analyze(z, z_cap=z_cap, max_iter=40, exact=exact) for exact in (False, True))
+    np.testing.assert_allclose(quick.lfdr, exact.lfdr, atol=0.03)
+    assert quick.fit.log_likelihood == pytest.approx(exact.fit.log_likelihood, abs=5)
+
+
+def test_a_point_far_from_every_component_does_not_draw_an_emptied_one():
+    patterns = all_patterns(5)
+    weights = np.where(np.arange(32) == 1, 1e-20, 1 / 31)
+    mixture = Mixture(patterns, weights, 3.0 * patterns).as_stack()
+    points = Points(np.array([[0.5, 0.5, 0.5, 0.5, 3], [8, 8, 8, 0.5, 8], [8, 8, 0.5, 0.5, 8]]).T, np.ones(3))
+    sums = TabulatedExpectation(points)(mixture)
+    assert sums.targets[0, 1, 4] / sums.counts[0, 1] == pytest.approx(3, abs=0.001)
+
+
 def test_a_huge_cap_and_huge_z_leave_many_studies_finite():
     z = simulate(8000, shares=(0.05, 0.01, 0.005, 0.005)).z
     z[:5, 0] = 3000

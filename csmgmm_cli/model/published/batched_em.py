@@ -10,6 +10,9 @@ from csmgmm_cli.model.published.leap import Leaper
 from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.published.tabulated import TabulatedExpectation
 
+# Under a cap raised past this, small errors can tip the EM to another optimum.
+_LARGEST_Z_FOR_SINGLE = 10.0
+
 
 def run_batch(
     starts: list[Mixture], groups: list[Points], expect: Expectation, alternative: Bools, tol: float, max_iter: int
@@ -23,9 +26,9 @@ def run_batch(
         return [run_em(starts[0], groups[0], expect, alternative, tol, max_iter)]
 
     mixture = Mixture(patterns, np.stack([s.weights for s in starts]), np.stack([s.means for s in starts]))
-    points = _stacked(groups, np.float32 if rough and not expect.correlated else np.float64)
-    # Four studies have too few points to gain from tables.
-    from_tables = rough and len(groups) == 1 and not expect.correlated and patterns.shape[1] > 4
+    single = rough and not expect.correlated and all(group.z.max() <= _LARGEST_Z_FOR_SINGLE for group in groups)
+    points = _stacked(groups, np.float32 if single else np.float64)
+    from_tables = single and len(groups) == 1 and patterns.shape[1] > 4  # four studies have too few points to gain
     tabulated = TabulatedExpectation(groups[0]) if from_tables else None
     running, iterations = np.arange(len(groups)), np.zeros(len(groups), int)
     leaper = Leaper(mixture, tol)

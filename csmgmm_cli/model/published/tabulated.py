@@ -15,9 +15,9 @@ from csmgmm_cli.model.published.mixture import Mixture
 
 _CHUNK_POINTS = 1 << 14
 # Log densities are raised to this, since subnormal numbers are slow.
-_LEAST_LOG = -75.0
-# A point's total density must be far above that, or the raised ones would count.
-_LEAST_TOTAL = np.exp(_LEAST_LOG + 30)
+_LEAST_LOG = -85.0
+# A point's total density must be far above that, or the raised ones would move the means of an emptied component.
+_LEAST_TOTAL = np.exp(_LEAST_LOG + 60)
 
 
 class TabulatedExpectation:

@@ -23,8 +23,21 @@ GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 def text_of(column: pl.Series) -> pl.Series:
     """Null where it is missing. It loses its name, since Polars would take one such as ^a$ for a pattern."""
-    values = column.alias("").cast(pl.String)
+    values = column.alias("")
+    if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Duration):  # from Parquet
+        values = pl.Series("", [_written(value) for value in values.to_list()], pl.String)
+    values = values.cast(pl.String)
     return values.set(values.is_in(MISSING), None)
+
+
+def _written(value: object) -> str | None:
+    """Bytes that are not text, such as a UUID, are written in hexadecimal."""
+    if not isinstance(value, bytes):
+        return None if value is None else str(value)
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.hex()
 
 
 def without(frame: pl.DataFrame, name: str) -> pl.DataFrame:

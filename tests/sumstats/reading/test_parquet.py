@@ -75,3 +75,13 @@ def test_json_is_read_as_text_and_a_type_that_cannot_be_read_is_named(cli, studi
     for kind in (in_india, pyarrow.list_(in_india), pyarrow.list_view(pyarrow.int8()), pyarrow.decimal256(60, 2)):
         pyarrow.parquet.write_table(table.append_column("odd", pyarrow.nulls(len(table), kind)), "lung.parquet")
         assert "its column 'odd' is of the type" in cli("harmonize", "lung.parquet", code=1).err
+
+
+def test_bytes_and_lists_can_be_kept_and_joined_on(cli, studies):
+    keys = [b"\xff" + number.to_bytes(15) for number in range(studies[0].height)]
+    for name, study in zip("ab", studies, strict=False):
+        table = study.to_arrow().append_column("key", pyarrow.array(keys, pyarrow.uuid()))
+        pyarrow.parquet.write_table(table.append_column("pair", [[[1, 2]] * len(keys)]), f"{name}.parquet")
+    joined = cli("harmonize", "a.parquet", "b.parquet", "--on", "key", "--keep", "1:pair").table
+    assert sorted(joined["key"]) == [key.hex() for key in keys]
+    assert set(joined["pair_a"]) == {"[1, 2]"}
