@@ -11,6 +11,7 @@ from polars.io.plugins import register_io_source
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.base.parallel import in_background, ordered_map
 from csmgmm_cli.base.wording import counted, unused_name
+from csmgmm_cli.sumstats.reading.table import lacks_text
 
 T = TypeVar("T")
 _ROW_GROUP = 1 << 17
@@ -28,13 +29,9 @@ def with_kept(table: pl.DataFrame, kept: pl.DataFrame, passed_through: Container
 
 def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> bytes:
     buffer = io.BytesIO()
-    frame = frame.with_columns(_printable(column) for column in frame.get_columns() if _lacks_text(column.dtype))
+    frame = frame.with_columns(_printable(column) for column in frame.get_columns() if lacks_text(column.dtype))
     frame.write_csv(buffer, separator=separator, null_value="NA", include_header=header)
     return buffer.getvalue()
-
-
-def _lacks_text(kind: pl.DataType) -> bool:
-    return kind.is_nested() or kind in (pl.Binary, pl.Duration)
 
 
 def _printable(column: pl.Series) -> pl.Series:

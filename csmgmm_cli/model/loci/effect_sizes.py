@@ -30,7 +30,7 @@ def log_density(z: Floats, weights: Floats) -> Floats:
     peak, densities = _table_of_components()
     on_grid = peak + np.log(np.maximum(weights @ densities, 1e-300))
     slopes = np.diff(on_grid) / np.diff(_GRID)
-    # np.interp would search for each z's interval, which took a twentieth of a run.
+    # np.interp would search for each z's interval, and take 2.5 times as long: 4% of a run on loci from Parquet.
     z = np.clip(z, _GRID[0], _GRID[-1])
     at = ((np.arcsinh(z) + _REACH) * _INTERVALS / (2 * _REACH)).astype(int).clip(0, _INTERVALS - 1)
     return on_grid[at] + slopes[at] * (z - _GRID[at])

@@ -12,7 +12,7 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
 from csmgmm_cli.sumstats.reading.parquet_schema import unreadable_column
 from csmgmm_cli.sumstats.reading.source import Source
-from csmgmm_cli.sumstats.reading.table import Rows, Table
+from csmgmm_cli.sumstats.reading.table import Rows, Table, lacks_text
 
 _BLOCK_CELLS = 1 << 20  # for up to eight columns, that is one row group of the tables that we write
 _MOST_BLOCKS = 1_000  # each reads the file's index again
@@ -96,6 +96,6 @@ def _as_stored(column: pl.Series) -> pl.Series:
 
 def _as_text(column: pl.Series) -> pl.Series:
     """Lists and other values that have no text count as missing."""
-    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
+    if lacks_text(column.dtype):
         return pl.Series(column.name, [None] * len(column), pl.String)
     return column.cast(pl.String)

@@ -21,10 +21,15 @@ _TRIED_FOR_REPEATS = 20_000
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
 
 
+def lacks_text(kind: pl.DataType) -> bool:
+    """Parquet may bring lists, bytes and durations, which Polars does not cast to text."""
+    return kind.is_nested() or kind in (pl.Binary, pl.Duration)
+
+
 def text_of(column: pl.Series) -> pl.Series:
     """Null where it is missing. It loses its name, since Polars would take one such as ^a$ for a pattern."""
     values = column.alias("")
-    if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Duration):  # from Parquet
+    if lacks_text(values.dtype):
         values = pl.Series("", [_written(value) for value in values.to_list()], pl.String)
     values = values.cast(pl.String)
     return values.set(values.is_in(MISSING), None)
