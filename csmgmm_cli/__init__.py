@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from csmgmm_cli.model.api import LocusResult, Result, analyze, analyze_loci, estimate_rho
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["LocusResult", "Result", "__version__", "analyze", "analyze_loci", "estimate_rho"]
 
 

@@ -25,6 +25,8 @@ PAIR = [RELEASED / "study1.tsv.gz", RELEASED / "study2.tsv.gz"]
 HALVES = RELEASED / "halves.parquet"
 SECOND = DATA / "released" / "7522af6"  # version 0.2.0
 MADE = runpy.run_path(SECOND / "generate.py")
+THIRD = DATA / "released" / "294e427"  # version 0.3.0
+THIRD_FITS = runpy.run_path(THIRD / "generate.py")["FITS"]
 
 
 def released_lfdr(name):
@@ -181,7 +183,35 @@ def test_tables_of_the_second_version_are_read_and_written_as_they_were(cli, bes
     assert_has_the_columns(read(f"new_{table}"), read(table))
 
 
-@pytest.fixture(params=[RELEASED, WITH_LOCI, SECOND], ids=lambda folder: folder.name)
+@pytest.fixture
+def beside_the_third_version():
+    for path in THIRD.iterdir():
+        Path(path.name).symlink_to(path)
+
+
+@pytest.mark.parametrize("name", THIRD_FITS)
+def test_a_fit_of_the_third_version_gives_the_same_tables(cli, beside_the_third_version, name):
+    cli(*THIRD_FITS[name][0].split(), "--from-fit", f"{name}.json", "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(f"{name}.parquet"))
+    for table in THIRD.glob(f"{name}.*.tsv"):
+        assert_has_the_columns(read_table(table.name.replace(name, "run", 1)), read_table(table))
+    assert fields(record(name) | {"warnings": []}) <= fields(record())
+
+
+@pytest.mark.parametrize(
+    ("inputs", "table"),
+    [
+        ("study2.tsv.gz --min-maf 0.4", "kept.parquet"),
+        ("kept.parquet --names study2", "kept.parquet"),
+        ("study1.tsv.gz kept.parquet --names study1,study2 --min-maf 0.4", "kept_pair.parquet"),
+    ],
+)
+def test_kept_columns_are_read_and_written_as_they_were(cli, beside_the_third_version, inputs, table):
+    cli("harmonize", *inputs.split(), "--keep", "beta,se,p,frequency", "-o", "run.parquet")
+    assert_has_the_columns(pl.read_parquet("run.parquet"), pl.read_parquet(table))
+
+
+@pytest.fixture(params=[RELEASED, WITH_LOCI, SECOND, THIRD], ids=lambda folder: folder.name)
 def interface(request):
     return json.loads((request.param / "interface.json").read_text())
 
