@@ -31,7 +31,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 demo: .venv/.product
 	@printf '\n== Which CpGs mediate an effect? Each has two regressions.\n'
-	$(CSMGMM) mediation example_data/cpgs/mediators.tsv.gz --keep beta,se,gene --report --out results/demo/mediators.tsv
+	$(CSMGMM) mediation example_data/cpgs/mediators.tsv.gz --model adafilter --keep beta,se,gene --report --out results/demo/mediators.tsv
 	@printf '\n== At which loci do two traits share a causal variant?\n'
 	$(CSMGMM) pleiotropy $(LD_PAIR) --unit locus --report --out results/demo/loci.tsv
 	@printf '\n== The same traits, variant by variant, with the published model.\n'

@@ -106,3 +106,17 @@ def incongruous(z, lfdr):
         for row, value in zip(z, lfdr, strict=True)
         if value < 0.99
     )
+
+
+def adafilter(z, at_least, same_sign=False, filters=True):
+    """Its q-values. A row has NaN for the studies that it lacks."""
+    rows = [row[~np.isnan(row)] for row in z]
+    if same_sign:
+        tests = [sorted(stats.norm.sf(sign * row)) for sign in (1, -1) for row in rows]
+    else:
+        tests = [sorted(2 * stats.norm.sf(abs(row))) for row in rows]
+    selection = [(len(p) - at_least + 1) * p[at_least - 1] for p in tests]
+    filtering = [(len(p) - at_least + 1) * p[at_least - 2] if filters and at_least > 1 else 0 for p in tests]
+    estimates = [s * sum(f <= s for f in filtering) / sum(other <= s for other in selection) for s in selection]
+    q = [min(1, *(e for e, other in zip(estimates, selection, strict=True) if other >= s)) for s in selection]
+    return np.reshape(q, (-1, len(rows))).min(axis=0)

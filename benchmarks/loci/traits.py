@@ -154,6 +154,7 @@ def _leads(scenario: Scenario, data: Data, rng: np.random.Generator) -> Iterator
             "chromosome": data.chromosome[rows],
             "position": data.position[rows],
             "lfdr": variants.lfdr[rows],
+            "qvalue": variants.qvalue[rows],
         }
         yield (
             model,

@@ -47,6 +47,7 @@ class Bench:
             Case("floor", self.floor(pair)),
             Case("two studies", self.test(*pair), "floor"),
             Case("`--unit locus`", self.test(*pair, "--unit", "locus"), "floor"),
+            Case("`--model adafilter`", self.test(*pair, "--model", "adafilter"), "two studies"),
         ]
 
     def parquet(self) -> list[Case]:

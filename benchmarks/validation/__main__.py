@@ -42,14 +42,17 @@ def main() -> None:
 
 
 def _run_trials(seeds: int, rows: int, quick: bool, workers: int) -> list[dict[str, object]]:
+    from benchmarks.validation.cohorts import COHORTS
     from benchmarks.validation.scenarios import SCENARIOS
     from benchmarks.validation.trial import run_trial
 
-    scenarios = list({scenario.panel: scenario for scenario in SCENARIOS}.values()) if quick else SCENARIOS
+    scenarios = [*COHORTS, *SCENARIOS]
+    scenarios = list({scenario.panel: scenario for scenario in scenarios}.values()) if quick else scenarios
     began, records = time.perf_counter(), []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), parallel.limit_threads, (1,)) as pool:
         for number, scenario in enumerate(scenarios, 1):
-            for trial in pool.map(partial(run_trial, scenario, rows=rows), range(seeds)):
+            count = 8 * seeds if scenario in COHORTS else seeds  # their runs are quick, and vary much more
+            for trial in pool.map(partial(run_trial, scenario, rows=rows), range(count)):
                 records += trial
             minutes = (time.perf_counter() - began) / 60
             print(f"{number}/{len(scenarios)} {scenario.panel}, {scenario.name}: {minutes:.1f} min", file=sys.stderr)

@@ -7,13 +7,15 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.validation.trial import SCALED, Q
+from benchmarks.validation.trial import SCALED, SCALED_ADAFILTER, Q
 from csmgmm_cli.output.report.figures import canvas
 
 _STYLES = {
     "csmgmm": (canvas.BLUE, "o"),
     "adaptive": (canvas.VERMILION, "s"),
     SCALED: (canvas.BLUE, "<"),
+    "adafilter": ("#7B3294", "X"),
+    SCALED_ADAFILTER: ("#7B3294", ">"),
     "oracle": (canvas.BLACK, "*"),
     "HDMT": (canvas.GREEN, "^"),
     "DACT": (canvas.ORANGE, "v"),
@@ -43,14 +45,14 @@ _FIGURES = {
 def draw_all(summary: pl.DataFrame, folder: Path) -> None:
     with canvas.house_style():
         figures = {name: _curves(summary, panels) for name, panels in _FIGURES.items()}
-        figures["scenarios"] = _scenarios(summary.filter(~pl.col("panel").is_in(list(_SETTINGS))))
+        figures["scenarios"] = _scenarios(summary.filter(~pl.col("panel").is_in([*_SETTINGS, "omics"])))
         for name, figure in figures.items():
             keys = {
                 label: key for axes in figure.axes for key, label in zip(*axes.get_legend_handles_labels(), strict=True)
             }
             labels = [method for method in _STYLES if method in keys]
             figure.legend(
-                [keys[label] for label in labels], labels, loc="outside lower center", ncols=5, columnspacing=1
+                [keys[label] for label in labels], labels, loc="outside lower center", ncols=6, columnspacing=1
             )
             (folder / f"{name}.png").write_bytes(canvas.render(figure, "png", 130))
 
@@ -81,7 +83,7 @@ def _scenarios(summary: pl.DataFrame) -> Figure:
     for axes, measure in zip(every, ("fdr", "power"), strict=True):
         for at, (method, (colour, marker)) in enumerate(_STYLES.items()):
             points = summary.filter(method=method).drop_nulls(measure)
-            y = np.array([names.index(name) for name in points["name"]]) + (at - 4) * 0.07
+            y = np.array([names.index(name) for name in points["name"]]) + (at - 5.5) * 0.06
             error = points[f"{measure}_se"].fill_null(0)
             axes.errorbar(
                 points[measure], y, xerr=error, fmt=marker, color=colour, markersize=3.5, linewidth=0.7, label=method

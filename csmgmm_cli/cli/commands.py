@@ -18,7 +18,7 @@ from csmgmm_cli.cli.groups import Command, with_groups
 from csmgmm_cli.cli.help import PlainHelp
 from csmgmm_cli.cli.options import Estimating, Model, Output, Process, Reading, Results, Simulating, split
 from csmgmm_cli.cli.signals import Stopped, catch_signals
-from csmgmm_cli.model.settings import MAX_STUDIES, ModelOptions, TestName
+from csmgmm_cli.model.settings import ModelOptions, TestName
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.record import RunOptions
 from csmgmm_cli.pipeline.run import Run, execute
@@ -84,11 +84,13 @@ def _test(test: TestName, source: Reading, model: Model, output: Output, process
         try:
             settings.hypothesis(len(reading.paths))
         except UsageError as error:
-            too_many = len(reading.paths) > (2 if test == "mediation" else MAX_STUDIES)
+            too_many = len(reading.paths) > settings.most_studies
             raise UsageError(f"{error}.{advice_to_quote(reading.paths) if too_many else ''}") from None
     if reading.panel is not None and (chosen.unit != "locus" or not reading.panel):
         raise UsageError("--ld needs --unit locus, and the name of a panel")
     where = OutputOptions(dropped=source.dropped, **asdict(output))
+    if chosen.model == "adafilter" and output.posteriors:
+        raise UsageError("--posteriors does not apply to --model adafilter, which fits nothing")
     if chosen.unit == "locus" and output.locus_kb != Output.locus_kb:
         raise UsageError("--locus-kb merges the hits among variants, and does not apply to --unit locus")
     if chosen.unit == "variant" and where.table is None and (output.genes or chosen.regions):

@@ -91,14 +91,16 @@ class Terminal:
             self.say(f"  {summary.how_it_was_read(source)}")
             for finding in source.findings:
                 self.say(f"  Note: {finding}")
-        if record.answer and len(record.answer.results) == 1:
+        if record.answer and len(record.answer.fits) == len(record.answer.results) == 1:
             fit = record.answer.fits[0]
             self.say(f"Fit: {summary.fit_line(fit)}")
             if _on_terminal():
                 _print_mixture(*summary.mixture_rows(fit, record.studies))
+        elif record.answer and not record.answer.fits:
+            self.say(f"Test: {summary.adafilter_line(record.answer)}")
         for note in record.notes:
             self.say(f"Note: {note}")
-        for line in summary.locus_lines(record):
+        for line in summary.detail_lines(record):
             self.say(line)
         tell("", summary.headline(record), "bold")
 

@@ -105,7 +105,10 @@ class Model:
     )
     one_region: bool = switch("Test all rows as one locus, as coloc does. Positions are not needed.")
     model: ModelName | None = option(
-        "csmgmm|adaptive", "For variants: the published model or the adaptive one.", show_default="csmgmm"
+        "csmgmm|adaptive|adafilter",
+        "The published mixture, the adaptive one, or AdaFilter: a test for CpGs, genes and proteins, which are "
+        "correlated, and for few rows or many studies.",
+        show_default="csmgmm",
     )
     fdr: float = option("Q", "The false discovery rate.", Settings.fdr)
     rho: str | None = option(

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from csmgmm_cli.base.arrays import Floats, Ints, standardised
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
-from csmgmm_cli.model.fitted_model import Fit
-from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank
+from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank, run_adafilter
 from csmgmm_cli.model.loci.locus_data import LocusData, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
@@ -37,10 +36,13 @@ def analyze(
     max_iter: int = Settings.max_iter,
     exact: bool = False,
     null_scale: ArrayLike | Literal["auto"] | None = None,
-) -> Result[Fit]:
+) -> Result[Any]:
     """Test each row of z (variants by studies) for an effect in all studies.
 
     The keywords are the command line's options. Raises ValueError for bad data or options.
+
+    With the model "adafilter", the result's `fit` is None and its lfdr NaN. z may then be NaN where a row lacks a
+    study, as long as the row has `at_least` others.
     """
     options = ModelOptions(
         model=model,
@@ -54,12 +56,15 @@ def analyze(
         max_iter=max_iter,
         exact=exact,
     )
-    settings, statistics = options.settings(test), _checked(z)
+    settings = options.settings(test)
+    statistics = _with_gaps(z, at_least) if model == "adafilter" else _checked(z)
     studies = statistics.shape[1]
     settings.hypothesis(studies)
     signed = [True] * studies
     noise = resolve_noise(_correlation(rho, studies), options.null_scales, settings, signed)
-    return conclude(rank([Task(statistics)], settings, noise), settings, _names(studies), signed)[0]
+    if model == "adafilter":
+        return run_adafilter(statistics, settings, noise, _names(studies), signed)
+    return conclude(rank([Task(statistics)], settings, noise), settings, noise, _names(studies), signed)[0]
 
 
 def analyze_loci(
@@ -180,4 +185,19 @@ def _checked(z: ArrayLike) -> Floats:
     if not np.isfinite(array).all():
         row = int(np.argmin(np.isfinite(array).all(axis=1)))
         raise InputError(f"z must be finite, but row {row} is {array[row].tolist()}; drop such rows first")
+    return array
+
+
+def _with_gaps(z: ArrayLike, at_least: int | None) -> Floats:
+    array = np.asarray(z, dtype=float)
+    if array.ndim != 2 or not len(array) or array.shape[1] < 2:
+        raise InputError(f"z needs at least 1 row and 2 columns, not shape {array.shape}")
+    needed = min(at_least or array.shape[1], array.shape[1])
+    unfit = np.isinf(array).any(axis=1) | (np.isfinite(array).sum(axis=1) < needed)
+    if unfit.any():
+        row = int(unfit.argmax())
+        raise InputError(
+            f"each row of z needs {needed} finite values and no infinite one, but row {row} is {array[row].tolist()}; "
+            "drop such rows first"
+        )
     return array

@@ -80,15 +80,15 @@ def robust_rho(first: Floats, second: Floats) -> float:
     return (plus - minus) / (plus + minus) if plus + minus else np.nan
 
 
-def unsigned_rho(first: Floats, second: Floats) -> float:
-    """|ρ| from |z| alone, whose correlation grows as ρ². It is 0 unless that is four standard errors above 0.
+def unsigned_rho(first: Floats, second: Floats, errors: float = 4) -> float:
+    """|ρ| from |z| alone, whose correlation grows as ρ². It is 0 unless that is so many standard errors above 0.
 
     Only rows with both |z| under 2 null scales count, since shared effects also make |z| rise together.
     """
     sizes = np.abs([first, second])
     scales = np.median(sizes, axis=1, keepdims=True) / scipy.special.ndtri(0.75)
     sizes = sizes[:, (sizes < _BULK * scales).all(axis=0)]
-    if sizes.shape[1] < 20 or not (observed := _sample_rho(*sizes)) > 4 / np.sqrt(sizes.shape[1]):
+    if sizes.shape[1] < 20 or not (observed := _sample_rho(*sizes)) > errors / np.sqrt(sizes.shape[1]):
         return 0.0
     candidates = np.linspace(0, 0.99, 34)
     return float(np.interp(observed, [_correlation_of_sizes(rho) for rho in candidates], candidates))

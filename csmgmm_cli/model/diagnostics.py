@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import scipy
@@ -10,23 +9,19 @@ import scipy
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, evenly_sampled
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE, null_scale
-from csmgmm_cli.model.correlation import robust_rho, unsigned_rho
+from csmgmm_cli.model.adaptive.null_scale import MAX_SCALE
 from csmgmm_cli.model.fitted_model import BaseFit, Fit
 from csmgmm_cli.model.incongruity import LFDR_LIMIT
+from csmgmm_cli.model.null_checks import SAMPLED_ROWS, Remarks, inflation
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.model.settings import MAX_CORRELATED_ADAPTIVE_STUDIES, MAX_CORRELATED_STUDIES
+from csmgmm_cli.model.settings import Settings
 
 FEW_ROWS = 1_000
 _NOMINAL_Z = 1.959964  # two-sided p = 0.05
 _CONFIDENT_LFDR, _NO_EVIDENCE_P = 0.01, 0.3
-_NOTABLE_UNSIGNED_RHO = 0.15
 _WEAK_MAGNITUDE = 2.0
-_NOTABLE_RHO = 0.05
-_ROBUST_RHO_SD = 1.65  # times 1/√J, under independence
-_NOTABLE_INFLATION = 0.05
-_MEDIAN_SIZE, _MEDIAN_SIZE_SD = 0.6745, 0.79  # of |N(0, 1)|; the second times 1/√J
-_SAMPLED_ROWS = 200_000
+_FEWEST_UNCONFIRMED = 5
+_USE_ADAFILTER = "Use --model adafilter."
 
 
 @dataclass(frozen=True)
@@ -43,16 +38,19 @@ class Kept:
     @classmethod
     def of(cls, z: Floats, lfdr: Floats, name_rows: Callable[[Ints], list[str]]) -> "Kept":
         rows = np.flatnonzero(lfdr < LFDR_LIMIT)
-        return cls(len(z), rows, z[rows], lfdr[rows], evenly_sampled(z, _SAMPLED_ROWS).copy(order="K"), name_rows)
+        return cls(len(z), rows, z[rows], lfdr[rows], evenly_sampled(z, SAMPLED_ROWS).copy(order="K"), name_rows)
 
 
 def examine(
-    fit: Fit, kept: Kept, significant: Bools, names: list[str], *, signed: list[bool], fitted: bool, of_variants: bool
-) -> tuple[list[Caveat], dict[str, str]]:
-    """The warnings, and the notes by their subject. `significant` is of the kept rows."""
-    other_models = "Consider --model adaptive" + (", or --unit locus." if of_variants else ".")
-    warnings = list(_one_sided_hits(fit, kept.z[significant], names, other_models))
-    notes, sample = {}, kept.sample
+    fit: Fit, kept: Kept, significant: Bools, second_opinion: Floats | None, names: list[str], settings: Settings
+) -> Remarks:
+    """`significant` is of all the group's rows, and so are AdaFilter's q-values in `second_opinion`."""
+    other_models = "Consider --model adaptive, or --unit locus." if settings.of_variants else _USE_ADAFILTER
+    is_hit, notes = significant[kept.rows], {}
+    if second_opinion is None or isinstance(fit, PublishedFit):
+        warnings = list(_one_sided_hits(fit, kept.z[is_hit], names, other_models))
+    else:
+        warnings = list(_unconfirmed_hits(second_opinion[significant], settings.fdr))
     if isinstance(fit, PublishedFit):
         # Magnitudes are means of capped values, so they stay a little short of the cap itself.
         at_cap = [name for name, mean in zip(names, fit.alternative_means(), strict=True) if mean > 0.8 * fit.z_cap]
@@ -61,20 +59,20 @@ def examine(
                 f"The fitted mean |z| of shared effects in {listing(at_cap)} is near the cap of {fit.z_cap:g}, so this "
                 f"model misses moderate shared effects. {other_models}"
             )
-        if inflation := _inflation(sample / fit.null_scales, names):
+        if inflated := inflation(kept.sample / fit.null_scales, names, settings):
             # The paper's own tests are run as published; for ours the FDR was measured to fail.
             if not fit.hypothesis.needs_all or (fit.correlated and len(names) > 2):
-                warnings.append(Caveat("inflated_null", inflation))
+                warnings.append(Caveat("inflated_null", inflated))
             else:
-                notes["inflated"] = inflation
-    warnings += fit_warnings(fit, names)
-    if fitted and kept.total < FEW_ROWS:
-        message = f"The mixture was fitted to only {kept.total:,} rows; under {FEW_ROWS:,} its FDR is unreliable."
-        warnings.append(Caveat("too_few_rows", f"{message} Give it every row that was tested."))
-    if not fit.correlated:
-        most = MAX_CORRELATED_STUDIES if isinstance(fit, PublishedFit) else MAX_CORRELATED_ADAPTIVE_STUDIES
-        warnings += correlated_studies(sample, names, signed, most)
-    return [*warnings, *_unsupported_hits(fit, kept, significant, names, other_models)], notes
+                notes["inflated"] = inflated
+    return [*warnings, *fit_warnings(fit, names), *_unsupported_hits(fit, kept, is_hit, names, other_models)], notes
+
+
+def too_few_rows(rows: int, of_variants: bool) -> Iterator[Caveat]:
+    if rows < FEW_ROWS:
+        remedy = "Give it every row that was tested." if of_variants else "Use --model adafilter, which fits nothing."
+        message = f"The mixture was fitted to only {rows:,} rows; under {FEW_ROWS:,} its FDR is unreliable."
+        yield Caveat("too_few_rows", f"{message} {remedy}")
 
 
 def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
@@ -129,6 +127,17 @@ def _one_sided_hits(fit: Fit, hits: Floats, names: list[str], other_models: str)
         yield Caveat("one_sided_hits", f"{message}. They may rest on the other studies alone and be false. {remedy}")
 
 
+def _unconfirmed_hits(second_opinion: Floats, fdr: float) -> Iterator[Caveat]:
+    """Many of the adaptive model's true hits have p > 0.05 in a study, so AdaFilter judges its hits instead."""
+    unconfirmed = int(np.count_nonzero(second_opinion > 2 * fdr))
+    if unconfirmed >= _FEWEST_UNCONFIRMED and unconfirmed > len(second_opinion) / 2:
+        yield Caveat(
+            "one_sided_hits",
+            f"AdaFilter's q-value is above {2 * fdr:g} for {unconfirmed:,} of {counted(len(second_opinion), 'hit')}. "
+            f"They may rest on one study alone, or on rows that are correlated, and be false. {_USE_ADAFILTER}",
+        )
+
+
 def _unsupported_hits(
     fit: Fit, kept: Kept, significant: Bools, names: list[str], other_models: str
 ) -> Iterator[Caveat]:
@@ -150,42 +159,4 @@ def _unsupported_hits(
         f"{counted(len(weak), 'confident hit has', 'confident hits have')} p > {_NO_EVIDENCE_P} in a study that is "
         f"needed: {', '.join(cases)}{' and more' if len(weak) > len(shown) else ''}. Do not report such a hit as "
         f"shared. {remedy}",
-    )
-
-
-def _inflation(z: Floats, names: list[str]) -> str | None:
-    """Many true effects also raise the median, so it only picks the studies whose null scale is fitted."""
-    limit = 1 + max(_NOTABLE_INFLATION, 4 * _MEDIAN_SIZE_SD / _MEDIAN_SIZE / np.sqrt(len(z)))
-    raised = np.flatnonzero(np.median(np.abs(z), axis=0) > limit * _MEDIAN_SIZE)
-    scales = [f"{names[study]} ({scale:.2f})" for study in raised if (scale := null_scale(z[:, study])) > limit]
-    if not scales:
-        return None
-    return (
-        f"The null statistics look inflated; their standard deviation is above 1 in {listing(scales)}. This model "
-        "takes it to be 1, so the FDR may not be held. Add --null-scale auto, or use --model adaptive."
-    )
-
-
-def correlated_studies(z: Floats, names: list[str], signed: list[bool], most_studies: int) -> Iterator[Caveat]:
-    """`most_studies` is the most for which the model takes a correlation."""
-    limit = max(_NOTABLE_RHO, 4 * _ROBUST_RHO_SD / np.sqrt(len(z)))
-    pairs = []
-    for a, b in combinations(range(len(names)), 2):
-        if signed[a] and signed[b]:
-            if abs(rho := robust_rho(z[:, a], z[:, b])) > limit:
-                pairs.append(f"{names[a]} and {names[b]} ({rho:.2f})")
-        elif (size := unsigned_rho(z[:, a], z[:, b])) > _NOTABLE_UNSIGNED_RHO:
-            pairs.append(f"{names[a]} and {names[b]} (about {size:.1f} in size, from |z|)")
-    if not pairs:
-        return
-    if len(names) > most_studies:
-        remedy = f"this model allows for that among at most {most_studies} studies, so test that many at a time"
-    elif all(signed):
-        remedy = "use --rho auto, or give --rho the result of estimate-rho --method ldsc --ld-scores FOLDER"
-    else:
-        remedy = "give signed statistics, since p-values cannot be corrected, and use --rho auto"
-    yield Caveat(
-        "correlated_studies",
-        f"These studies look correlated, but rho is 0: {listing(pairs)}. If they share samples the FDR is not held; "
-        f"{remedy}.",
     )

@@ -1,23 +1,25 @@
-"""Fit either model to groups of rows, score them and decide."""
+"""Fit either model to groups of rows, score them and decide; or test them with AdaFilter, which needs no fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Floats, Ints, evenly_sampled
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat, UsageError
 from csmgmm_cli.base.progress import for_each_group
+from csmgmm_cli.model.adafilter import AdaFilter
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.adaptive.prior import Layout, starting_prior
 from csmgmm_cli.model.adaptive.squarem import fit_adaptive
 from csmgmm_cli.model.correlation import nearest_valid, pairwise_correlation
-from csmgmm_cli.model.diagnostics import Kept, examine
+from csmgmm_cli.model.diagnostics import Kept, examine, too_few_rows
 from csmgmm_cli.model.fitted_model import Fit, is_correlated
 from csmgmm_cli.model.incongruity import count_incongruous
 from csmgmm_cli.model.noise import Noise
+from csmgmm_cli.model.null_checks import SAMPLED_ROWS, inflation, on_correlation, on_estimating_rho
 from csmgmm_cli.model.published.published_fit import PublishedFit, fit_published, starting_fit
 from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.result import Result
@@ -49,6 +51,8 @@ class Ranked:
     kept: Kept
     fitted: bool
     repairs: list[Caveat]
+    adafilter: AdaFilter | None = None  # the second opinion on rows that are not variants
+    qvalue_adafilter: Floats | None = None
 
 
 def rank(tasks: list[Task], settings: Settings, noise: Noise) -> list[Ranked]:
@@ -62,26 +66,36 @@ def rank(tasks: list[Task], settings: Settings, noise: Noise) -> list[Ranked]:
     def score(at: int) -> Ranked:
         task, lfdr = tasks[at], fits[at].lfdr(tasks[at].z)
         repairs = [] if valid[at] is given[at] else [repaired_caveat(given[at], valid[at])]
-        return Ranked(fits[at], lfdr, Kept.of(task.z, lfdr, task.name_rows), task.refit, repairs)
+        ranked = Ranked(fits[at], lfdr, Kept.of(task.z, lfdr, task.name_rows), task.refit, repairs)
+        if settings.of_variants:
+            return ranked
+        second = _second_opinion(fits[at], noise)
+        return replace(ranked, adafilter=second, qvalue_adafilter=second.qvalues(task.z))
 
     return for_each_group(score, numbers, "scored")
 
 
-def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed: list[bool]) -> list[Result[Fit]]:
+def _second_opinion(fit: Fit, noise: Noise) -> AdaFilter:
+    """As --model adafilter with the same options. Unlike the adaptive model, that has no null scales by default."""
+    is_scaled = noise.scales_given or isinstance(fit, PublishedFit)
+    return AdaFilter(fit.hypothesis, fit.null_scales if is_scaled else noise.scales, filters=not fit.correlated)
+
+
+def conclude(
+    groups: list[Ranked], settings: Settings, noise: Noise, names: list[str], signed: list[bool]
+) -> list[Result[Fit]]:
     """Find the hits and check them. `signed` says for each study whether the signs of its z mean anything."""
 
     def decide(group: Ranked) -> Result[Fit]:
         fit, kept, qvalue = group.fit, group.kept, qvalues(group.lfdr)
         significant = qvalue <= settings.fdr
-        warnings, notes = examine(
-            fit,
-            kept,
-            significant[kept.rows],
-            names,
-            signed=signed,
-            fitted=group.fitted,
-            of_variants=settings.of_variants,
-        )
+        warnings, notes = examine(fit, kept, significant, group.qvalue_adafilter, names, settings)
+        if group.fitted:
+            warnings += too_few_rows(kept.total, settings.of_variants)
+        if fit.correlated:
+            about_rho, notes_on_rho = on_estimating_rho(settings, noise)
+        else:
+            about_rho, notes_on_rho = on_correlation(kept.sample, names, signed, settings, noise)
         return Result(
             fit=fit,
             rows=kept.total,
@@ -89,11 +103,40 @@ def conclude(groups: list[Ranked], settings: Settings, names: list[str], signed:
             qvalue=qvalue,
             significant=significant,
             incongruous=count_incongruous(kept.z, kept.lfdr, fit.hypothesis.same_sign),
-            warnings=warnings + group.repairs,
-            notes_by_subject=notes,
+            warnings=warnings + about_rho + group.repairs,
+            notes_by_subject=notes | notes_on_rho,
+            adafilter=group.adafilter,
+            qvalue_adafilter=group.qvalue_adafilter,
         )
 
     return for_each_group(decide, groups, "checked")
+
+
+def run_adafilter(z: Floats, settings: Settings, noise: Noise, names: list[str], signed: list[bool]) -> Result[None]:
+    """One group's rows, with NaN where a row lacks a study. Any ρ but 0 turns the filter off, so none is estimated."""
+    scales = np.array(list(ordered_map(null_scale, z.T))) if noise.estimate_scales else noise.scales
+    test = AdaFilter(settings.hypothesis(len(names)), scales, filters=not noise.may_be_correlated)
+    qvalue, sample = test.qvalues(z), evenly_sampled(z, SAMPLED_ROWS)
+    if test.filters:
+        warnings, notes = on_correlation(sample, names, signed, settings, noise)
+    else:
+        warnings, notes = on_estimating_rho(settings, noise)
+    if inflated := inflation(sample / scales, names, settings):
+        if settings.of_variants:
+            warnings.append(Caveat("inflated_null", inflated))
+        else:
+            notes["inflated"] = inflated
+    return Result(
+        fit=None,
+        rows=len(z),
+        lfdr=np.broadcast_to(np.nan, len(z)),
+        qvalue=qvalue,
+        significant=qvalue <= settings.fdr,
+        warnings=warnings,
+        notes_by_subject=notes,
+        adafilter=test,
+        qvalue_adafilter=qvalue,
+    )
 
 
 def repaired_caveat(given: Floats, valid: Floats) -> Caveat:

@@ -22,6 +22,7 @@ class Noise:
     estimate_rho: bool = False
     estimate_scales: bool = False
     rho_given: bool = False
+    scales_given: bool = False  # as numbers or as auto
 
     @property
     def may_be_correlated(self) -> bool:
@@ -44,6 +45,7 @@ def resolve_noise(
     studies, on_loci = len(signed), settings.unit == "locus"
     if rho is None and on_loci and studies == 2 and all(signed):
         rho = "auto"  # ignoring sample overlap would make most loci false
+    scales_given = null_scale is not None
     if null_scale is None and (on_loci or settings.model == "adaptive"):
         null_scale = "auto"
     scales = null_scale if isinstance(null_scale, tuple) else (1.0,)
@@ -55,4 +57,5 @@ def resolve_noise(
         estimate_rho=isinstance(rho, str),
         estimate_scales=null_scale == "auto",
         rho_given=isinstance(rho, np.ndarray),
+        scales_given=scales_given,
     )

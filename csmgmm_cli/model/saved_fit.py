@@ -18,7 +18,8 @@ from csmgmm_cli.model.result import Result
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES, Hypothesis
 
 
-def result_to_record(result: Result[BaseFit]) -> dict[str, Any]:
+def result_to_record(result: Result[BaseFit | None]) -> dict[str, Any]:
+    assert result.fit
     counts = {"rows": result.rows, "discoveries": result.discoveries, "incongruous": result.incongruous}
     return {**counts, "lfdr_threshold": result.threshold, **fit_to_record(result.fit)}
 

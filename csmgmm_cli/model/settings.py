@@ -10,7 +10,7 @@ from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import is_number
 
 TestName = Literal["mediation", "pleiotropy", "replicate"]
-ModelName = Literal["csmgmm", "adaptive"]
+ModelName = Literal["csmgmm", "adaptive", "adafilter"]
 Unit = Literal["variant", "locus"]
 RhoMethod = Literal["robust", "sample", "mixture"]
 NullScale = Literal["auto"] | tuple[float, ...]  # one for all studies, or one for each
@@ -20,6 +20,7 @@ MAX_STUDIES = 8
 MAX_CORRELATED_STUDIES = 6
 MAX_CORRELATED_ADAPTIVE_STUDIES = 4
 MAX_LOCUS_STUDIES = 4
+MAX_ADAFILTER_STUDIES = 100
 MAX_COMPONENTS = 20
 NULL_SCALE_RANGE = (0.1, 100.0)
 # Past this the conditional spread of z is narrower than the adaptive model's grid.
@@ -56,19 +57,30 @@ class Settings:
     tol: float = _DEFAULT_TOL["csmgmm"]
     max_iter: int = 10_000
     exact: bool = False
-    of_variants: bool = True  # CpGs and genes have no LD, so no advice sends them to the locus model
+    of_variants: bool = True  # CpGs and genes have no LD but are correlated, so their checks and advice differ
+
+    @property
+    def most_studies(self) -> int:
+        if self.test == "mediation":
+            return 2
+        if self.unit == "locus":
+            return MAX_LOCUS_STUDIES
+        return MAX_ADAFILTER_STUDIES if self.model == "adafilter" else MAX_STUDIES
 
     def hypothesis(self, studies: int, correlated: bool = False) -> Hypothesis:
         """The alternative for this many studies, or an error if the model cannot take them."""
         _require(studies >= 2, f"{self.test} needs at least 2 studies, not {studies}")
         _require(self.test != "mediation" or studies == 2, f"mediation takes 2 studies, not {studies}")
-        most = MAX_LOCUS_STUDIES if self.unit == "locus" else MAX_STUDIES
-        _require(studies <= most, f"--unit {self.unit} takes at most {most} studies, not {studies}")
+        option = "--unit locus" if self.unit == "locus" else f"--model {self.model}"
+        instead = f"; --model adafilter takes {MAX_ADAFILTER_STUDIES}" if self.most_studies == MAX_STUDIES else ""
+        _require(
+            studies <= self.most_studies, f"{option} takes at most {self.most_studies} studies, not {studies}{instead}"
+        )
         if self.unit == "locus":
             _require(studies == 2 or not correlated, "--unit locus takes --rho for only 2 studies")
-        elif correlated:
+        elif correlated and self.model != "adafilter":
             most = MAX_CORRELATED_ADAPTIVE_STUDIES if self.model == "adaptive" else MAX_CORRELATED_STUDIES
-            _require(studies <= most, f"--model {self.model} takes --rho for at most {most} studies")
+            _require(studies <= most, f"{option} takes --rho for at most {most} studies{instead}")
         at_least = studies if self.at_least is None else self.at_least
         _require(1 <= at_least <= studies, f"--at-least must be from 1 to {studies}, not {at_least}")
         return Hypothesis(studies, at_least, same_sign=self.test == "replicate")
@@ -110,7 +122,7 @@ class ModelOptions:
             components=self.components,
             alt_components=self.alt_components,
             z_cap=self.z_cap or DEFAULT_Z_CAP,
-            tol=self.tol or _DEFAULT_TOL["loci" if self.unit == "locus" else model],
+            tol=self.tol or _DEFAULT_TOL.get("loci" if self.unit == "locus" else model, Settings.tol),
             max_iter=self.max_iter,
             exact=self.exact,
         )
@@ -119,7 +131,8 @@ class ModelOptions:
         low, high = NULL_SCALE_RANGE
         for scale in self.null_scales if isinstance(self.null_scales, tuple) else ():
             _require(low <= scale <= high, f"--null-scale must be from {low:g} to {high:g}, not {scale:g}")
-        _require(self.model in (None, *get_args(ModelName)), f"--model must be csmgmm or adaptive, not {self.model!r}")
+        models = get_args(ModelName)
+        _require(self.model in (None, *models), f"--model must be one of {', '.join(models)}, not {self.model!r}")
         _require(0 < self.fdr < 1, f"--fdr must lie between 0 and 1, not {self.fdr}")
         _require(self.max_iter >= 1, f"--max-iter must be at least 1, not {self.max_iter}")
         if self.tol is not None:
@@ -135,6 +148,10 @@ class ModelOptions:
         if self.model == "adaptive":
             for flag, value in of_published.items():
                 _require(value is None, f"{flag} does not apply to --model adaptive, whose grid is fixed")
+        if self.model == "adafilter":
+            of_the_em = {"--tol": self.tol, "--max-iter": self.max_iter != Settings.max_iter, "--exact": self.exact}
+            for flag, used in {**of_published, **of_the_em, "--init": self.init, "--from-fit": self.from_fit}.items():
+                _require(not used, f"{flag} does not apply to --model adafilter, which fits nothing")
         if test == "replicate":
             _require(self.alt_components in (None, 1), "replicate allows only --alt-components 1")
         if test == "mediation":
@@ -142,7 +159,7 @@ class ModelOptions:
         _require(not (self.init and self.from_fit), "give --init or --from-fit, not both")
         if self.unit == "locus":
             for flag, given in {"--model": self.model, **of_published, "--init": self.init}.items():
-                _require(given is None, f"{flag} does not apply to --unit locus, which has a model of its own")
+                _require(not given, f"{flag} does not apply to --unit locus, which has a model of its own")
         else:
             _require(not self.region_column, f"--regions {self.regions} is no file, and a column needs --unit locus")
             _require(not self.one_region, "--one-region needs --unit locus")

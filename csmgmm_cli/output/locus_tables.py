@@ -90,7 +90,7 @@ class LocusTables:
             sets = sets.with_columns(lead_id=pl.col("id").first().over("#group", "#region", "signal"))
             last.append("signal")
         table = sets.select(pl.exclude(*_HIDDEN, "#member", *last), *last)
-        return with_kept(table, self._kept_of_members[sets["#member"]]) if self.dataset.kept else table
+        return with_kept(table, self._kept_of_members[sets["#member"]]) if self.kept_columns else table
 
     def caution_counts(self) -> dict[str, int]:
         counts = {

@@ -2,8 +2,9 @@
 
 import polars as pl
 
-# Rows at the cap tie in lfdr. `strength` is the |z| that decides a hit, and `distance` is Σ z², both uncapped.
-BEST_FIRST = [pl.col("lfdr"), -pl.col("strength"), -pl.col("distance")]
+# Rows at the cap tie in lfdr, and AdaFilter has none. `strength` is the |z| that decides a hit, and `distance` is Σ z²,
+# both uncapped.
+BEST_FIRST = [pl.col("lfdr"), pl.col("qvalue"), -pl.col("strength"), -pl.col("distance")]
 
 
 def number_loci(variants: pl.DataFrame, locus_kb: float, within: list[str]) -> pl.DataFrame:

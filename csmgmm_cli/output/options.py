@@ -11,7 +11,7 @@ from csmgmm_cli.base.problems import UsageError
 
 PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")
-FIGURES = ("manhattan", "scatter", "density", "mixture")
+FIGURES = ("manhattan", "scatter", "density", "mixture", "forest")
 LOCUS_FIGURES = ("manhattan", "regional", "distinct", "conditioning")
 # What a run may leave beside its table, apart from its log and its JSON.
 SIDE_SUFFIXES = (

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from csmgmm_cli import __version__
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.model.settings import ModelOptions, TestName, Unit
+from csmgmm_cli.model.settings import Hypothesis, ModelOptions, TestName, Unit
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.sumstats.options import ReadOptions
 
@@ -26,6 +26,8 @@ _CHANGE_NO_RESULT = (
     "skip_unchanged",
     "for_loci",
     "wants_rsids",
+    "wants_effects",
+    "fewest_studies",
     "lists_dropped",
     "needs_signs",
     "accepts_unsigned",
@@ -76,10 +78,11 @@ class Answer:
 
     test: TestName
     unit: Unit
+    hypothesis: Hypothesis
     fdr: float
-    fitted: bool  # not under --from-fit
+    fitted: bool  # not under --from-fit or --model adafilter
     rows: int  # tested or not
-    results: Mapping[Group, Result[BaseFit]]
+    results: Mapping[Group, Result[BaseFit | None]]
     loci: int | None = None
     not_tested: int | None = None  # regions or merged loci that the locus model could not test
     of_variants: bool = True
@@ -100,7 +103,7 @@ class Answer:
 
     @property
     def fits(self) -> list[BaseFit]:
-        return [result.fit for result in self.results.values()]
+        return [result.fit for result in self.results.values() if result.fit]
 
     @property
     def rows_tested(self) -> int:
@@ -114,6 +117,21 @@ class Answer:
     def incongruous(self) -> int:
         return sum(result.incongruous for result in self.results.values())
 
+    def adafilter_records(self) -> list[dict[str, Any]]:
+        """For each group that AdaFilter tested: how, the rows that it lists, and how many of those are hits."""
+        return [
+            {
+                "group": group.label,
+                "null_scales": result.adafilter.null_scales.tolist(),
+                "filters": result.adafilter.filters,
+                "rows": result.rows,
+                "discoveries": int((result.qvalue_adafilter <= self.fdr).sum()),
+                "confirmed": int((result.qvalue_adafilter[result.significant] <= self.fdr).sum()),
+            }
+            for group, result in self.results.items()
+            if result.adafilter and result.qvalue_adafilter is not None
+        ]
+
     @property
     def grouped(self) -> bool:
         return any(group.label is not None for group in self.results)
@@ -121,8 +139,8 @@ class Answer:
     def as_json(self) -> dict[str, Any]:
         from csmgmm_cli.model.saved_fit import result_to_record  # imports NumPy
 
-        def records(results: Mapping[Group, Result[BaseFit]]) -> list[dict[str, Any]]:
-            return [{"group": group.label, **result_to_record(result)} for group, result in results.items()]
+        def records(results: Mapping[Group, Result[BaseFit | None]]) -> list[dict[str, Any]]:
+            return [{"group": group.label, **result_to_record(each)} for group, each in results.items() if each.fit]
 
         return {
             "test": self.test,
@@ -144,6 +162,7 @@ class Answer:
             "signals": self.signals,
             "panel_people": self.panel_people,
             "panel_coverage": self.panel_coverage,
+            "adafilter": self.adafilter_records(),
         }
 
 

@@ -6,7 +6,7 @@ from csmgmm_cli.base.wording import counted, printable
 from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.model.result import Result
 from csmgmm_cli.output.record import RunRecord
-from csmgmm_cli.output.summary import fit_line, headline, locus_lines, mixture_rows
+from csmgmm_cli.output.summary import adafilter_line, detail_lines, fit_line, headline, mixture_rows
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 
 
@@ -24,10 +24,12 @@ def _lines(record: RunRecord) -> Iterator[str]:
     if record.answer:
         for group, result in (*record.answer.results.items(), *record.answer.locus_results.items()):
             yield from _fit_lines(group.label, result, record.studies)
+        if not record.answer.fits:
+            yield from ("", f"Test: {adafilter_line(record.answer)}")
     yield ""
     if record.rows is not None:
         yield headline(record)
-        yield from locus_lines(record)
+        yield from detail_lines(record)
     if record.answer and record.answer.guarantee:
         yield f"Guarantee: {record.answer.guarantee}"
         yield f"Incongruous rows: {record.answer.incongruous:,}"
@@ -62,7 +64,9 @@ def _input_lines(number: int, source: InputRecord) -> Iterator[str]:
         yield "  alleles: " + ", ".join(f"{n:,} {kind.replace('_', ' ')}" for kind, n in source.alignment.items())
 
 
-def _fit_lines(group: str | None, result: Result[BaseFit], studies: list[str]) -> Iterator[str]:
+def _fit_lines(group: str | None, result: Result[BaseFit | None], studies: list[str]) -> Iterator[str]:
+    if result.fit is None:
+        return
     whose = "" if group is None else f" of group {group}"
     yield from ("", f"Fit{whose}: {fit_line(result.fit)}")
     discoveries = counted(result.discoveries, "discovery", "discoveries")

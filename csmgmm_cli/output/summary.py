@@ -63,6 +63,24 @@ def fit_line(fit: BaseFit) -> str:
     return ", ".join(parts)
 
 
+def adafilter_line(answer: Answer) -> str:
+    hypothesis, (first, *others) = answer.hypothesis, answer.adafilter_records()
+    parts = ["AdaFilter", f"{hypothesis.at_least} of {hypothesis.studies} studies"]
+    parts.append("taken to be independent" if first["filters"] else "without its filter, to allow for sample overlap")
+    if not others and any(scale != 1 for scale in first["null_scales"]):
+        parts.append("null scales " + " ".join(f"{scale:.3f}" for scale in first["null_scales"]))
+    return ", ".join(parts)
+
+
+def second_opinion(answer: Answer) -> str | None:
+    records = answer.adafilter_records()
+    if not (records and answer.fits):
+        return None
+    listed, confirmed = (sum(record[count] for record in records) for count in ("discoveries", "confirmed"))
+    among = f", with {confirmed:,} of the model's {counted(answer.discoveries, 'hit')}" if answer.discoveries else ""
+    return f"AdaFilter lists {counted(listed, 'row')} at FDR {answer.fdr:g}{among}. See the column qvalue_adafilter."
+
+
 def headline(record: RunRecord) -> str:
     rows, answer = counted(record.rows or 0, "row"), record.answer
     if answer is None:
@@ -85,7 +103,7 @@ def verdict_on_a_lone_region(answer: Answer) -> str:
     result = next(iter(answer.results.values()))
     if answer.not_tested:
         return "it could not be tested"
-    if result.fit.hypothesis.same_sign:
+    if answer.hypothesis.same_sign:
         return f"probability of one shared variant with one sign: {1 - result.lfdr[0]:.3f}"
     return f"probability of one shared variant{' (PP.H4)' if answer.hypotheses else ''}: {1 - result.lfdr[0]:.3f}"
 
@@ -101,11 +119,13 @@ def hypotheses_in_words(names: list[str]) -> list[str]:
     ]
 
 
-def locus_lines(record: RunRecord) -> Iterator[str]:
-    """What the headline leaves unsaid about the loci."""
+def detail_lines(record: RunRecord) -> Iterator[str]:
+    """What the headline leaves unsaid."""
     answer = record.answer
     if answer is None:
         return
+    if opinion := second_opinion(answer):
+        yield f"Second opinion: {opinion}"
     yield from on_merged_loci(answer)
     if answer.cautions:
         counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]

@@ -1,7 +1,7 @@
 """Write a table in parts, as TSV, BGZF, CSV or Parquet. The bytes do not depend on the threads."""
 
 import io
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial
 from typing import BinaryIO, TypeVar
 
@@ -19,12 +19,15 @@ _FORMULA = r"^[\t\r]|^\s*[=+@-]"
 _NUMBER = r"(?i)^\s*[-+]((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf|nan)?$"  # or a lone sign
 
 
-def with_kept(table: pl.DataFrame, kept: pl.DataFrame, passed_through: Container[str] = ()) -> pl.DataFrame:
-    """The columns of --keep come last. Those that a single table already shows are not repeated."""
+def with_kept(
+    table: pl.DataFrame, kept: pl.DataFrame, passed_through: Container[str] = (), last: Sequence[pl.Series] = ()
+) -> pl.DataFrame:
+    """Add the columns of --keep, and then the `last` ones. Those that a single table already shows are not repeated."""
+    reserved = [column.name for column in last]
     for column in kept.get_columns():
         if column.name not in passed_through:
-            table = table.hstack([column.alias(unused_name(column.name, table.columns, "_kept"))])
-    return table
+            table = table.hstack([column.alias(unused_name(column.name, table.columns + reserved, "_kept"))])
+    return table.hstack(list(last))
 
 
 def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> bytes:

@@ -1,6 +1,7 @@
 """The tables of a run on variants: every row, the hits, and the hits merged into loci."""
 
-from typing import BinaryIO
+from collections.abc import Callable, Mapping
+from typing import Any, BinaryIO
 
 import numpy as np
 import polars as pl
@@ -10,24 +11,41 @@ from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.wording import unused_name
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.result import Result
+from csmgmm_cli.model.settings import Hypothesis
 from csmgmm_cli.output.indirect_effect import PRODUCTS
 from csmgmm_cli.output.merged_hits import BEST_FIRST, merge_loci
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.tables import with_kept, write_table
+from csmgmm_cli.sumstats.reading.table import without
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.spool import Batch
 
+SECOND_OPINION = "qvalue_adafilter"
+
 
 class VariantTables:
     """`write` makes the one pass over the rows, and keeps the hits for the other methods."""
 
-    def __init__(self, dataset: Dataset, results: dict[Group, Result[Fit]], fdr: float, options: OutputOptions) -> None:
-        self.dataset, self.results, self.fdr, self.options = dataset, results, fdr, options
-        self.lfdr, self.qvalue = _in_row_order(results, dataset.rows)
+    def __init__(
+        self,
+        dataset: Dataset,
+        results: Mapping[Group, Result[Fit | None]],
+        hypothesis: Hypothesis,
+        fdr: float,
+        options: OutputOptions,
+    ) -> None:
+        self.dataset, self.results, self.hypothesis, self.fdr, self.options = dataset, results, hypothesis, fdr, options
+        self.lfdr = self._in_row_order(lambda result: result.lfdr)
+        self.qvalue = self._in_row_order(lambda result: result.qvalue)
+        self.second_opinion = None if dataset.of_variants else self._in_row_order(lambda each: each.qvalue_adafilter)
         self.renamed: dict[str, str] = {}  # the input's own columns that had the name of a result
         self._found: dict[tuple[int, int], tuple[pl.DataFrame, pl.DataFrame]] = {}  # by each batch's rows
+
+    @property
+    def has_lfdr(self) -> bool:
+        return next(iter(self.results.values())).fit is not None
 
     def write(self, file: BinaryIO, suffix: str | None) -> list[str]:
         types = self.dataset.column_types
@@ -67,7 +85,10 @@ class VariantTables:
         if dataset.joined_on:
             shown = dataset.present(loci)
             columns |= {name: shown[name] for name in ("effect_allele", "other_allele") if name in shown.columns}
-        statistics = {f"z_{name}": loci[column] for name, column in zip(dataset.names, dataset.z_columns, strict=True)}
+        statistics = {
+            f"z_{name}": loci[column].fill_nan(None)
+            for name, column in zip(dataset.names, dataset.z_columns, strict=True)
+        }
         results = ["max_p", "lfdr", "qvalue", "locus_lfdr", "locus_qvalue", "locus_significant"]
         results += [name for name in ("nearest_gene", "gene_distance") if name in loci.columns]
         if name := dataset.group_column:
@@ -77,23 +98,28 @@ class VariantTables:
         columns |= statistics
         table = pl.DataFrame(columns).hstack(loci[results])
         if len(dataset.names) == 2 and all(dataset.signed):
-            same_sign = loci["z0"].sign() == loci["z1"].sign()
-            table = table.with_columns(direction=pl.when(same_sign).then(pl.lit("+")).otherwise(pl.lit("-")))
-        return with_kept(table.hstack(loci[["locus_caution"]]), dataset.kept_in(loci))
+            same_sign = loci["z0"].fill_nan(None).sign() == loci["z1"].fill_nan(None).sign()
+            table = table.with_columns(
+                direction=same_sign.replace_strict({True: "+", False: "-"}, return_dtype=pl.String)
+            )
+        last = [] if self.second_opinion is None else [loci[SECOND_OPINION]]
+        return with_kept(table.hstack(loci[["locus_caution"]]), dataset.kept_in(loci), last=last)
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()
-        max_p = 2 * scipy.special.ndtr(-np.abs(z).min(axis=1))
+        max_p = 2 * scipy.special.ndtr(-np.fmin.reduce(np.abs(z), axis=1))
         numbers = {"max_p": max_p, "lfdr": self.lfdr[rows], "qvalue": self.qvalue[rows]}
         results = pl.DataFrame(numbers, nan_to_null=True).with_columns(significant=pl.col("qvalue") <= self.fdr)
         if self.options.posteriors:
             z, posteriors = self.dataset.statistics_in(frame), np.full(z.shape, np.nan)
             for group, result in self.results.items():
                 members = group.within(rows)
-                if len(own := z[members]):
+                if result.fit and len(own := z[members]):
                     posteriors[members] = result.fit.posteriors(own)
             names = [f"posterior_{name}" for name in self.dataset.names]
             results = results.hstack(pl.DataFrame(posteriors, names, orient="row", nan_to_null=True))
+        if self.second_opinion is not None:
+            results = results.hstack([pl.Series(SECOND_OPINION, self.second_opinion[rows], nan_to_null=True)])
         return results
 
     def _beside(self, own: pl.DataFrame, results: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:
@@ -102,24 +128,24 @@ class VariantTables:
             if name in own.columns:
                 self.renamed[name] = unused_name(name, own.columns, "_input")
                 own = own.rename({name: self.renamed[name]})
-        return with_kept(own.hstack(results), kept, () if self.dataset.joined_on else own.columns)
+        last = [results[name] for name in results.columns if name == SECOND_OPINION]
+        table = own.hstack(without(results, SECOND_OPINION))
+        return with_kept(table, kept, () if self.dataset.joined_on else own.columns, last)
 
     def _variants(self, frame: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
-        size = np.sort(np.abs(self.dataset.statistics_in(frame)), axis=1)
-        at_least = next(iter(self.results.values())).fit.hypothesis.at_least
+        size = np.sort(np.nan_to_num(np.abs(self.dataset.statistics_in(frame))), axis=1)
         return frame.hstack(results).with_columns(
             label=self.dataset.labels(frame),
-            strength=size[:, -at_least],
+            strength=size[:, -self.hypothesis.at_least],
             distance=(size**2).sum(axis=1),
         )
 
-
-def _in_row_order(results: dict[Group, Result[Fit]], rows: int) -> tuple[Floats, Floats]:
-    """The lfdr and q-value of every row of the dataset; NaN where it was not tested."""
-    group, result = next(iter(results.items()))
-    if isinstance(group.rows, slice):
-        return result.lfdr, result.qvalue
-    lfdr, qvalue = np.full((2, rows), np.nan)
-    for group, result in results.items():
-        lfdr[group.rows], qvalue[group.rows] = result.lfdr, result.qvalue
-    return lfdr, qvalue
+    def _in_row_order(self, values_of: Callable[[Result[Fit | None]], Any]) -> Floats:
+        """A result for every row of the dataset; NaN where it was not tested."""
+        group, result = next(iter(self.results.items()))
+        if isinstance(group.rows, slice):
+            return values_of(result)
+        values = np.full(self.dataset.rows, np.nan)
+        for group, result in self.results.items():
+            values[group.rows] = values_of(result)
+        return values

@@ -37,6 +37,8 @@ def estimate_rho(run: Run, method: RhoMethod | Literal["ldsc"], ld_scores: Path 
     else:
         z = _testable(dataset)
         pairwise, rows, details = pairwise_correlation(z, method), len(z), []
+    if not dataset.of_variants:
+        details.append("Among CpGs, genes or proteins, shared effects and correlated rows also correlate the z.")
     valid = nearest_valid(pairwise)
     run.warn([repaired_caveat(pairwise, valid)] if valid is not pairwise else [])
     run.reporter.close()

@@ -7,8 +7,8 @@ import polars as pl
 from csmgmm_cli.output.tables import with_kept, write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.columns.names import FLOORED_MARK, UNSIGNED_MARK
-from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS
+from csmgmm_cli.sumstats.columns.names import FLOORED_MARK, RESPONSE_MARK, UNSIGNED_MARK
+from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS, kept_column
 from csmgmm_cli.sumstats.table.spool import Batch
 
 
@@ -17,6 +17,12 @@ def harmonize(run: Run) -> None:
     dataset = read_dataset(run, reading, single_table=False)
     # Without this mark, a later command would take |z| for a signed statistic.
     unsigned = {UNSIGNED_MARK + name: False for at, name in enumerate(dataset.names) if not dataset.signed[at]}
+    # Without this one, mediation would take a fold change for the mediator's effect.
+    responses = {
+        RESPONSE_MARK + name: True
+        for at, name in enumerate(dataset.names)
+        if dataset.responses[at] and dataset.has(kept_column(at, "beta")) and not dataset.of_variants
+    }
     sample_sizes = [f"n_{name}" for name in dataset.names] if len(dataset.names) > 1 else []  # these are always written
 
     def build(job: tuple[slice, Batch]) -> pl.DataFrame:
@@ -33,7 +39,7 @@ def harmonize(run: Run) -> None:
                     list(FLOOR_WORDS.values()), list(FLOOR_WORDS), default=None
                 )
                 table = table.with_columns(words.alias(FLOORED_MARK + name))
-        return with_kept(table, dataset.kept_in(frame), sample_sizes)
+        return with_kept(table, dataset.kept_in(frame), sample_sizes).with_columns(**responses)
 
     with run.table() as (file, suffix):
         run.record.notes += write_table(file, suffix, dataset.batches(), build)

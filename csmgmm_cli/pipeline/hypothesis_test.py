@@ -1,8 +1,10 @@
 """`csmgmm mediation`, `pleiotropy` and `replicate`: read everything, then test variants or loci."""
 
+from dataclasses import replace
+
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.settings import ModelOptions, TestName
-from csmgmm_cli.output.indirect_effect import indirect_effect
+from csmgmm_cli.output.indirect_effect import add_indirect_effect
 from csmgmm_cli.pipeline.analysis.loci import HELD_BACK, analyse_loci
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.analysis.variants import analyse_variants
@@ -21,6 +23,7 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
     blocks = Blocks.read(model.region_file) if model.region_file else None
     genes = Genes.read(run.output.genes) if run.output.genes else None
     reading = question.reading(run.record.options.reading)
+    reading = replace(reading, wants_effects=run.output.report or bool(run.output.plots))
     held_back = HELD_BACK if model.unit == "locus" else ()
     dataset = read_dataset(run, reading, len(reading.paths) == 1, question.check, held_back)
     if (blocks or genes) and not dataset.has("position"):
@@ -39,9 +42,7 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     if test == "mediation" and model.unit == "variant":
-        dataset.kept |= indirect_effect(dataset)
-        if dataset.of_variants and "beta" in reading.kept_names(None):
-            run.record.notes.append("The rows are variants, so they get no indirect_effect.")
+        run.record.notes += add_indirect_effect(dataset, reading)
     panel = _matched_panel(run, dataset, reading) if reading.panel else None
     run.begin("fitting")
     if model.unit == "locus":

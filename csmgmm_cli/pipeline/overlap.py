@@ -99,7 +99,11 @@ def _draw(variants: pl.DataFrame, names: list[str], compared: Compared, kind: st
     if genome:
         variants = variants.drop_nulls("locus")
         x = genome.x(variants["chromosome"].to_numpy(), variants["position"].to_numpy())
-    lfdr = np.array([variants[f"lfdr{run}"].to_numpy() for run in range(len(names))])
+    ranks = variants.select(pl.coalesce(f"lfdr{run}", f"qvalue{run}") for run in range(len(names)))
+    lfdr = ranks.to_numpy().T
+    has_lfdr = all(column.count() == variants[column.name].count() for column in ranks)
     found = np.array([variants[f"significant{run}"].fill_null(False).to_numpy() for run in range(len(names))])
     with house_style():
-        return render(overlaid_manhattan(names, x, lfdr, found, genome), kind)
+        return render(
+            overlaid_manhattan(names, x, lfdr, found, genome, "lfdr" if has_lfdr else "lfdr or q-value"), kind
+        )

@@ -72,6 +72,8 @@ class ReadOptions:
     accepts_unsigned: bool = True
     wants_rsids: bool = False  # take the ids from a file that has rsIDs, and not from the first
     for_loci: bool = False  # keep each row's sample size, and the strong rows that are dropped
+    fewest_studies: int | None = None  # a single table's row is tested if it has this many, and by default all
+    wants_effects: bool = False  # carry the effects of CpGs, genes and the like for the figures, even without --keep
     lists_dropped: bool = False
     tmp_dir: Path | None = None
 

@@ -87,9 +87,9 @@ def test_a_single_table_keeps_its_rows_and_its_text(cli):
     rows[3], rows[7] = "003 1.50 1e-400 0.5 NA 1", "007 1.50 1e-400 0.5 1 oops"
     cli("mediation", text_file("it.tsv", "code note tiny lfdr z_a z_b", *rows), "-o", "run")
     header, *lines = (line.split("\t") for line in Path("run.tsv").read_text().splitlines())
-    assert header == ["code", "note", "tiny", "lfdr_input", "z_a", "z_b", *RESULTS]
+    assert header == ["code", "note", "tiny", "lfdr_input", "z_a", "z_b", *RESULTS, "qvalue_adafilter"]
     assert [" ".join(line[:6]) for line in lines] == rows
-    assert [at for at, line in enumerate(lines) if line[6:] == ["NA"] * 4] == [3, 7]
+    assert [at for at, line in enumerate(lines) if line[6:] == ["NA"] * 5] == [3, 7]
     assert (record()["rows"], dropped()) == (48, {"missing_statistic": 1, "invalid_statistic": 1})
     cli("mediation", "it.tsv", "-o", "run.parquet")
     assert pl.read_parquet("run.parquet").row(3)[:6] == ("003", 1.5, "1e-400", 0.5, None, "1")
@@ -99,7 +99,7 @@ def test_a_parquet_table_keeps_its_types(cli):
     frame = read_table(z_table(simulate(50).z)).with_columns(genes=pl.lit(["a", "b"]), n=pl.lit(7, pl.Int16))
     frame.write_parquet("it.parquet")
     cli("pleiotropy", "it.parquet", "-o", "run.parquet")
-    assert pl.read_parquet("run.parquet").drop(RESULTS).equals(frame)
+    assert pl.read_parquet("run.parquet").drop(*RESULTS, "qvalue_adafilter").equals(frame)
     assert cli("pleiotropy", "it.parquet").table["genes"][0] == "['a', 'b']"
 
 
@@ -211,8 +211,9 @@ def test_warnings_protect_conclusions(cli):
     cli("pleiotropy", z_table(z), "--names", "polygenic,noise", "-o", "run.parquet")
     (warning, named), weak = record()["warnings"], (read_table("run.hits.tsv")["max_p"] > 0.05).sum()
     assert (warning["code"], named["code"], weak > 100) == ("one_sided_hits", "unsupported_hit", True)
-    assert all(text in warning["message"] for text in (f"{weak:,} of", "in noise", "--model adaptive"))
+    assert all(text in warning["message"] for text in (f"{weak:,} of", "in noise", "--model adafilter"))
     assert cli("pleiotropy", "z.tsv", "--model", "adaptive", "--hits-only").table.is_empty()
+    assert cli("pleiotropy", "z.tsv", "--model", "adafilter", "--hits-only").table.is_empty()
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_the_guide_runs_and_what_it_says_happens(cli):
         "indirect_effect_se"
     ]
     assert 0.8 < errors.filter(mediators["alternative"]).std() < 1.2
-    assert read_table("from_two.tsv")["lfdr"].equals(read_table("mediators.tsv")["lfdr"])
+    assert read_table("from_two.tsv")["qvalue"].equals(read_table("mediators.tsv")["qvalue"])
     truth = read_table("gwas/truth.tsv.gz").filter("alternative")
     for name in ("shared", "replicated", "genes"):
         hits = read_table(f"{name}.hits.tsv")

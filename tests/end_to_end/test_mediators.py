@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
+from csmgmm_cli.output.report import illustrate
 from csmgmm_cli.simulation.files import Simulation
 from tests.helpers import (
     PALINDROMIC,
@@ -98,20 +100,79 @@ def test_the_indirect_effect_and_its_sobel_error(cli):
     cli("mediation", *files, "--keep", "beta,se,1:symbol", "--report", "--strict", "-o", "run")
     table = read_table("run.tsv")
     last = ["beta_a", "beta_b", "se_a", "se_b", "symbol_a", "indirect_effect", "indirect_effect_se"]
-    assert table.columns[-8:] == read_table("run.hits.tsv").columns[-8:] == ["significant", *last]
+    last += ["indirect_effect_lower", "indirect_effect_upper", "qvalue_adafilter"]
+    assert table.columns[-11:] == read_table("run.hits.tsv").columns[-11:] == ["significant", *last]
     np.testing.assert_allclose(table["indirect_effect"], first["beta"] * second["beta"])
     variance = (first["beta"] * second["se"]) ** 2 + (second["beta"] * first["se"]) ** 2
     np.testing.assert_allclose(table["indirect_effect_se"], variance.sqrt())
-    assert all(text in Path("run.html").read_text() for text in ("&lt;b&gt;", "indirect_effect", "Sobel"))
+    limits = stats.norm.interval(0.95, first["beta"] * second["beta"], variance.sqrt())
+    np.testing.assert_allclose(table["indirect_effect_lower", "indirect_effect_upper"].to_numpy().T, limits)
+    assert all(text in Path("run.html").read_text() for text in ("&lt;b&gt;", "α × β", "Sobel"))
     assert "indirect_effect" not in cli("pleiotropy", *files, "--keep", "beta").table.columns
+
+
+REVERSED = {
+    "limma": {"beta": "logFC", "p": "P.Value"},
+    "DESeq2": {"beta": "log2FoldChange", "se": "lfcSE"},
+    "Seurat": {"beta": "avg_log2FC"},
+    "limma, renamed": {"level": "AveExpr"},
+    "MaAsLin": {"beta": "coef", "level": "N.not.0"},
+}
+
+
+@pytest.mark.parametrize("tool", REVERSED)
+def test_a_slope_with_the_mediator_as_its_response_gives_no_product(cli, tool):
+    sound, reverse = save(study(1), "lm.tsv"), save(study(2, level=7).rename(REVERSED[tool]), "tool.tsv")
+    cli("harmonize", reverse, "--keep", "beta,se", "-o", "harmonised.parquet")
+    for second in (reverse, "harmonised.parquet"):
+        said = cli("mediation", sound, second, "--keep", "beta,se", "--report", "--strict", "-o", "run").err
+        assert "no indirect_effect" in said and "α × β" not in Path("run.html").read_text()
+        assert not [name for name in read_table("run.tsv").columns if name.startswith("indirect")]
+        assert "indirect_effect_upper" in cli("mediation", second, sound, "--keep", "beta,se").table.columns
+
+
+def test_in_a_single_table_only_the_second_studys_columns_rule_out_a_product(cli):
+    def joined(first, second):
+        table = first.rename(lambda name: f"{name}.x").hstack(second.drop("cpg").rename(lambda name: f"{name}.y"))
+        return cli("mediation", save(table, "it.tsv"), "--keep", "beta").table.columns
+
+    assert "indirect_effect" in joined(study(1, AveExpr=7), study(2))
+    assert "indirect_effect" not in joined(study(1), study(2, AveExpr=7))
+
+
+def test_an_se_is_derived_from_an_effect_and_its_p(cli):
+    first, second = study(1), study(2)
+    p = first["p"].cast(pl.String).scatter([0, 1, 2], ["0", "1", "<2e-16"])
+    files = save(first.select("cpg", logFC="beta", PValue=p), "a.tsv"), save(second, "b.tsv")
+    table = cli("mediation", *files, "--keep", "beta,se").table
+    assert table.columns[-8:-4] == ["beta_b", "se_b", "indirect_effect", "se_a"]  # the first three were released so
+    assert table["se_a"].head(3).count() == table["indirect_effect_lower"].head(3).count() == 0
+    np.testing.assert_allclose(table["se_a"][3:], first["se"][3:], rtol=1e-6)
+
+
+def test_the_report_opens_with_the_hits_and_draws_their_effects_without_keep(cli, monkeypatch):
+    figures, render = [], illustrate.render
+    monkeypatch.setattr(illustrate, "render", lambda figure, *more: figures.append(figure) or render(figure, *more))
+    first, second = study(1).drop("p").with_columns(se=pl.col("se") / 10), study(2)
+    cli("mediation", save(first, "a.tsv"), save(second, "b.tsv"), "--model", "adafilter", "--report", "-o", "run")
+    page, hits = Path("run.html").read_text(), read_table("run.hits.tsv")
+    assert page.index("Top hits") < page.index("<img") and "Manhattan" not in page and "bystander" in page
+    assert not [name for name in hits.columns if name.startswith(("beta", "indirect"))]
+    scatter, forest = figures
+    low, high = scatter.axes[0].get_xlim()
+    assert low < hits["z_a"].min() < -30 and high > hits["z_a"].max() and scatter.axes[0].get_ylim()[1] < 15
+    best = hits.head(20).join(first, left_on="id", right_on="cpg", maintain_order="left")
+    best = best.join(second, left_on="id", right_on="cpg", maintain_order="left")
+    assert [label.get_text() for label in forest.axes[0].get_yticklabels()] == best["id"].to_list()
+    assert [axes.get_title().splitlines()[0] for axes in forest.axes] == ["α", "β", "α × β"]
+    np.testing.assert_allclose(forest.axes[2].lines[-1].get_xdata(), best["beta"] * best["beta_right"])
 
 
 def test_a_single_table_gains_only_the_columns_that_it_lacks(cli):
     frame = study(1).hstack(study(2).select(pl.col("beta", "se").name.suffix("_y"))).with_columns(indirect_effect=0)
     table = cli("mediation", save(frame, "it.tsv"), "--names", "x,y", "--keep", "beta,cpg").table
-    assert (
-        table.columns[-3:] == ["significant", "beta_x", "indirect_effect"] and "indirect_effect_input" in table.columns
-    )
+    assert table.columns[-4:] == ["significant", "beta_x", "indirect_effect", "qvalue_adafilter"]
+    assert "indirect_effect_input" in table.columns
     np.testing.assert_allclose(table["indirect_effect"], frame["beta"] * frame["beta_y"])
 
 

@@ -181,7 +181,7 @@ def test_compression_barely_changes_the_result(shares, options):
         (np.full((50, 2), np.nan), {}, "row 0"),
         (np.zeros((50, 2)), {"rho": 1}, "between -1 and 1"),
         (np.zeros((50, 2)), {"rho": "0.3x"}, "'auto'"),
-        (np.zeros((50, 2)), {"model": "other"}, "csmgmm or adaptive"),
+        (np.zeros((50, 2)), {"model": "other"}, "csmgmm, adaptive, adafilter"),
     ],
 )
 def test_python_interface_refuses_bad_arguments(z, options, message):

@@ -121,7 +121,9 @@ def test_report_is_whole_true_of_its_run_and_has_no_clipped_text(cli, name, monk
     cli(*arguments, "--report", "-o", "run")
     page = Page("run.html")
     links = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
-    assert [base64.b64decode(link.removeprefix("data:image/png;base64,"))[:4] for link in links] == [b"\x89PNG"] * 4
+    images = [base64.b64decode(link.removeprefix("data:image/png;base64,"))[:4] for link in links]
+    has_positions = EXAMPLES[0] in arguments
+    assert images == [b"\x89PNG"] * (4 if has_positions else 3) and ("Manhattan plot" in page.texts) == has_positions
     assert page.texts.index("Warnings") < page.texts.index("Summary")
     methods = "".join(page.texts[page.texts.index("Methods") :])
     assert all(
@@ -138,7 +140,7 @@ def test_null_points_are_thinned_and_hits_are_not(cli, monkeypatch):
     assert views[0].background.shape[1] < record()["rows"] / 4
     assert views[0].hits["x"].is_between(0, 1).sum() == record()["discoveries"]
     assert views[0].histograms.sum() == 2 * record()["rows"]
-    assert all(Path(f"run.{figure}.pdf").read_bytes().startswith(b"%PDF") for figure in FIGURES)
+    assert all(Path(f"run.{figure}.pdf").read_bytes().startswith(b"%PDF") for figure in FIGURES if figure != "forest")
     cli("pleiotropy", *SMALL_PAIR, "-o", "run")
     assert not list(Path().glob("*.pdf")), "the figures of an earlier run must not stand beside new results"
 

@@ -122,7 +122,7 @@ def test_quick_validation_runs_every_method(monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())
     runpy.run_module("benchmarks.validation", run_name="__main__")
     summary = read_table("to/summary.tsv")
-    assert summary["method"].n_unique() == 10
+    assert summary["method"].n_unique() == 12
     assert summary.filter(~pl.col("panel").is_in(["3C", "extensions"]), method="csmgmm")["incongruous"].sum() == 0
     assert read_table("to/means.tsv").height == 10
     assert len(list(Path("to").glob("*.png"))) == 4

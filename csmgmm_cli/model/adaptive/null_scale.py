@@ -19,9 +19,13 @@ _CANDIDATES = 13
 
 
 def null_scale(z: Floats) -> float:
+    """Rows that lack the study are NaN. Without any other, the scale is 1."""
     counts = np.zeros(len(_EDGES) - 1)
     for part in slices(len(z), 1 << 17):
-        counts += np.bincount((np.minimum(np.abs(z[part]), CAP + _BIN / 2) / _BIN).astype(int), minlength=len(counts))
+        sizes = np.minimum(np.abs(z[part]), CAP + _BIN / 2)
+        counts += np.bincount((sizes[~np.isnan(sizes)] / _BIN).astype(int), minlength=len(counts))
+    if not counts.any():
+        return 1.0
     # The profile can have two peaks, a wide null or many small effects, so the search starts on a grid.
     scales = np.geomspace(1, MAX_SCALE, 2 * _CANDIDATES)
     weights = np.where(_MEANS == 0, 0.9, 0.1 / (len(_MEANS) - 1))

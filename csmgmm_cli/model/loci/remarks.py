@@ -2,7 +2,6 @@
 
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.model.diagnostics import correlated_studies
 from csmgmm_cli.model.loci.background import Background
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.cautions import Cautions
@@ -10,6 +9,7 @@ from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.priors import PSEUDO_REGIONS, TOO_FEW_TO_LEARN
 from csmgmm_cli.model.noise import Noise
+from csmgmm_cli.model.null_checks import correlated_studies
 
 _NOTABLE_RHO = 0.1
 _SOME_CONTRADICTED = 0.2

@@ -11,6 +11,7 @@ from csmgmm_cli.output.options import FIGURES, LOCUS_FIGURES, OutputOptions
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.figures.canvas import house_style, render
 from csmgmm_cli.output.report.figures.conditioning import before_and_after
+from csmgmm_cli.output.report.figures.forest import forest
 from csmgmm_cli.output.report.figures.manhattan import manhattan
 from csmgmm_cli.output.report.figures.mixture import density, mixture
 from csmgmm_cli.output.report.figures.regional import regional
@@ -34,7 +35,8 @@ def illustrate_variants(
 ) -> Iterator[tuple[str, bytes]]:
     """Each file's suffix and content."""
     view = build_view(tables, loci)
-    drawings = [partial(draw, view) for draw in (manhattan, scatter, density, mixture)]
+    drawings: list[Drawing] = [partial(draw, view) for draw in (manhattan, scatter, density, mixture)]
+    drawings.append(partial(forest, view, answer.test == "mediation"))
     report = partial(render_report, record, answer, view)
     return _files(dict(zip(FIGURES, drawings, strict=True)), record.options.output, report)
 

@@ -76,14 +76,16 @@ def render_locus_report(
     if tables.regions.height == 1 and not (members := tables.credible()).is_empty():
         sections["The 95% credible set"] = _credible_set(members)
     sections["The priors"] = _priors(record, answer)
-    return render_page(record, answer, sections, {})
+    return render_page(record, answer, sections, {}, {})
 
 
 def _priors(record: RunRecord, answer: Answer) -> Iterator[str]:
     group = max(answer.results, key=lambda group: answer.results[group].discoveries)
     if group.label is not None:
         yield aside(f"This is the group with most loci, {group.label}.")
-    yield from fit_table(answer.results[group].fit, record.studies)
+    fit = answer.results[group].fit
+    assert fit
+    yield from fit_table(fit, record.studies)
 
 
 def _hypotheses(record: RunRecord, answer: Answer) -> Iterator[str]:

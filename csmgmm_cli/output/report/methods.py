@@ -26,10 +26,16 @@ _GWAS_PW = (
     "Pickrell JK, Berisa T, Liu JZ, et al. (2016). Detection and interpretation of shared genetic influences on 42 "
     "human traits. Nature Genetics 48, 709–717. doi:10.1038/ng.3570"
 )
+_WANG = (
+    "Wang J, Gui L, Su WJ, Sabatti C, Owen AB (2022). Detecting multiple replicating signals using adaptive filtering "
+    "procedures. Annals of Statistics 50, 1890–1909. doi:10.1214/21-AOS2139"
+)
 
 
 def references(answer: Answer) -> list[str]:
-    return [_COLOC, _GWAS_PW, _SUN] if answer.unit == "locus" else [_SUN]
+    if answer.unit == "locus":
+        return [_COLOC, _GWAS_PW, _SUN]
+    return [*([_SUN] if answer.fits else []), *([_WANG] if answer.adafilter_records() else [])]
 
 
 def methods_paragraph(record: RunRecord, answer: Answer) -> str:
@@ -42,11 +48,13 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
         ),
         _filters(options.reading),
         _question(record, answer),
-        _model(answer) if answer.unit == "variant" else _locus_model(record, answer),
-        *(_adjustments_of_z(record, answer) if answer.unit == "locus" else ()),
-        _conditioning(record, answer),
-        _correlation(record, answer),
     ]
+    if answer.unit == "locus":
+        sentences += [_locus_model(record, answer), *_adjustments_of_z(record, answer), _conditioning(record, answer)]
+    else:
+        sentences += [_model(answer)] if answer.fits else _adafilter(answer)
+    if answer.fits:
+        sentences.append(_correlation(record, answer))
     if len(answer.results) > 1:
         sentences.append(f"Each of the {len(answer.results):,} values of {options.reading.by} had its own threshold.")
     if answer.unit == "locus" and answer.grouped and answer.fitted:
@@ -58,8 +66,15 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
             f"{counted(answer.loci, 'locus', 'loci')}; the false discovery rate refers to "
             f"{'variants' if answer.of_variants else 'rows'}, not to loci."
         )
+    if answer.fits and (records := answer.adafilter_records()):
+        confirmed = sum(each["confirmed"] for each in records)
+        sentences.append(f"AdaFilter (Wang et al., 2022) also gave {confirmed:,} of these at the same rate.")
+    if answer.test == "mediation" and not answer.of_variants:
+        sentences.append("Mediators were tested one at a time.")
     if answer.has_indirect_effects:
-        sentences.append("Each indirect effect is the product of the two effects; any standard error of it is Sobel's.")
+        sentences.append(
+            "Each indirect effect is the product of the two effects; any limits use Sobel's standard error."
+        )
     if not all(fit.converged for fit in answer.fits):
         sentences.append("The EM algorithm was stopped before it converged.")
     return " ".join(filter(None, sentences))
@@ -68,6 +83,9 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
 def _decision(answer: Answer) -> str:
     if answer.regions == 1:
         return f"The result for the one region: {verdict_on_a_lone_region(answer)}."
+    if not answer.fits:
+        discoveries = counted(answer.discoveries, "discovery", "discoveries")
+        return f"Rows with a q-value of at most {answer.fdr:g} were declared significant, which gave {discoveries}."
     ranked, found = (
         ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
     )
@@ -101,7 +119,7 @@ def _filters(options: ReadOptions) -> str:
 
 
 def _question(record: RunRecord, answer: Answer) -> str:
-    hypothesis = answer.fits[0].hypothesis
+    hypothesis = answer.hypothesis
     where = "every study" if hypothesis.needs_all else f"at least {hypothesis.at_least} of the studies"
     effect = {
         "mediation": "mediation, a non-zero effect in both studies,",
@@ -109,6 +127,22 @@ def _question(record: RunRecord, answer: Answer) -> str:
         "replicate": f"replication, non-zero effects of one sign in {where},",
     }[answer.test]
     return f"{counted(record.rows or 0, 'row was', 'rows were')} tested for {effect} with csmgmm {record.version}."
+
+
+def _adafilter(answer: Answer) -> Iterator[str]:
+    records = answer.adafilter_records()
+    if records[0]["filters"]:
+        yield "The test was AdaFilter (Wang et al., 2022), which takes the studies to be independent."
+    else:
+        yield (
+            "To allow for sample overlap, AdaFilter (Wang et al., 2022) was run without its filter. That is the "
+            "Benjamini–Hochberg procedure on Bonferroni's partial conjunction p-values."
+        )
+    if answer.hypothesis.same_sign:
+        yield "Each row entered it twice, with the one-sided p-values for each sign, and took the smaller q-value."
+    if any(scale != 1 for record in records for scale in record["null_scales"]):
+        scales = ", ".join(f"{scale:.2f}" for scale in records[0]["null_scales"])
+        yield f"Each study's z were first divided by its null scale{f' ({scales})' if len(records) == 1 else ''}."
 
 
 def _model(answer: Answer) -> str:

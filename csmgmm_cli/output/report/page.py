@@ -13,9 +13,18 @@ from csmgmm_cli.model.fitted_model import BaseFit
 from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.methods import methods_paragraph, references
-from csmgmm_cli.output.summary import fit_line, how_it_was_read, mixture_rows, on_merged_loci, verdict_on_a_lone_region
+from csmgmm_cli.output.summary import (
+    adafilter_line,
+    fit_line,
+    how_it_was_read,
+    mixture_rows,
+    on_merged_loci,
+    second_opinion,
+    verdict_on_a_lone_region,
+)
 from csmgmm_cli.sumstats.table.ledger import REASONS
 
+Sections = dict[str, Iterable[str]]  # by heading
 SCREEN_DPI = 170
 TOP_ROWS, BEST_CANDIDATES = 20, 10
 _MOST_MIXTURE_ROWS, _MOST_DETAILS = 32, 5
@@ -71,15 +80,16 @@ def aside(text: str) -> str:
     return tag("p", text, ' class="aside"')
 
 
-def render_page(record: RunRecord, answer: Answer, own: dict[str, Iterable[str]], top: dict[str, Iterable[str]]) -> str:
-    """`own` and `top` are a unit's sections, before and after the account of the rows."""
+def render_page(record: RunRecord, answer: Answer, own: Sections, first: Sections, last: Sections) -> str:
+    """A report's `own` sections follow the summary. The `first` precede it, and the `last` precede the methods."""
     title = f"csmgmm {answer.test}: {', '.join(record.studies)}"
     sections = {
         "Warnings and cautions" if answer.cautions else "Warnings": warnings_section(record, answer),
+        **first,
         "Summary": summary_section(record, answer),
         **own,
         "Where the rows went": rows_section(record),
-        **top,
+        **last,
         "Methods": [tag("p", methods_paragraph(record, answer)), *map(aside, references(answer))],
     }
     body = "\n".join(part for heading, parts in sections.items() for part in (tag("h2", heading), *parts))
@@ -118,7 +128,9 @@ def summary_section(record: RunRecord, answer: Answer) -> Iterator[str]:
         "Discoveries" if of_variants else "Loci": None if answer.regions == 1 else found,
         "Merged into loci": f"{answer.loci:,}" if of_variants and answer.loci is not None else None,
         "Colocalisation": " ".join(on_merged_loci(answer)),
-        "Incongruous rows": f"{answer.incongruous:,}" if of_variants else None,
+        "Test": None if answer.fits else adafilter_line(answer),
+        "Second opinion": second_opinion(answer),
+        "Incongruous rows": f"{answer.incongruous:,}" if answer.guarantee else None,
         "Guarantee": answer.guarantee,
         "Run": f"csmgmm {record.version}, {record.started}",
         "Command": record.command,

@@ -11,15 +11,15 @@ from csmgmm_cli.model.result import Result
 from csmgmm_cli.sumstats.table.groups import Group
 
 
-def groups_not_tested(small: dict[Group, int]) -> list[Caveat]:
+def groups_not_tested(small: dict[Group, int], remedy: str = "") -> list[Caveat]:
     """`small` has the rows of each group that had too few."""
     untested = counted(sum(small.values()), "row was", "rows were")
     labels = listing([str(group.label) for group in small])
-    message = f"{untested} not tested, in groups with under {MIN_ROWS} usable rows: {labels}."
+    message = f"{untested} not tested, in groups with under {MIN_ROWS} usable rows: {labels}.{remedy}"
     return [Caveat("groups_not_tested", message)] if small else []
 
 
-def merged_warnings(results: Mapping[Group, Result[BaseFit]]) -> list[Caveat]:
+def merged_warnings(results: Mapping[Group, Result[BaseFit | None]]) -> list[Caveat]:
     by_code = defaultdict(list)
     for group, result in results.items():
         for warning in result.warnings:
@@ -27,7 +27,7 @@ def merged_warnings(results: Mapping[Group, Result[BaseFit]]) -> list[Caveat]:
     return [Caveat(code, message) for code, found in by_code.items() for message in _across_groups(found)]
 
 
-def merged_notes(results: Mapping[Group, Result[BaseFit]]) -> list[str]:
+def merged_notes(results: Mapping[Group, Result[BaseFit | None]]) -> list[str]:
     by_subject = defaultdict(list)
     for group, result in results.items():
         for subject, note in result.notes_by_subject.items():

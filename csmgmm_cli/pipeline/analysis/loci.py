@@ -48,7 +48,8 @@ def analyse_loci(
 ) -> None:
     settings, output = question.settings, run.output
     results, too_small = _fit_groups(question, dataset, blocks, panel)
-    answer = Answer(settings.test, "locus", settings.fdr, not question.saved, dataset.rows, results)
+    hypothesis = settings.hypothesis(len(dataset.names))
+    answer = Answer(settings.test, "locus", hypothesis, settings.fdr, not question.saved, dataset.rows, results)
     answer.regions, answer.loci = sum(len(result.lfdr) for result in results.values()), answer.discoveries
     answer.not_tested = sum(int((~result.tested).sum()) for result in results.values())
     if answer.regions == 1 and not answer.not_tested and len(dataset.names) == 2:

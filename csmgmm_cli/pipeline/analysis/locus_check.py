@@ -25,10 +25,10 @@ class LocusCheck:
     def __init__(
         self, question: Question, dataset: Dataset, groups: list[Group], z: Floats, blocks: Blocks | None
     ) -> None:
-        self.question, self.dataset = question, dataset
+        self.question, self.dataset, self.groups = question, dataset, groups
         self.saved = question.saved if question.options.from_fit else None
-        self.unmet_need = self._unmet_need()
-        self._work = in_background(lambda: {} if self.unmet_need else self._fit(groups, z, blocks))
+        self.unmet_need = self._unmet_need(z)
+        self._work = in_background(lambda: {} if self.unmet_need else self._fit(z, blocks))
         if dataset.rows > _MOST_ROWS_AT_ONCE:
             self._work.result()
 
@@ -57,7 +57,7 @@ class LocusCheck:
         need = self.unmet_need or ("a saved fit of its own" if self.saved else f"{rows}, of studies that differ")
         return f"The FDR is for variants. The loci were not tested for colocalisation, which needs {need}."
 
-    def _unmet_need(self) -> str | None:
+    def _unmet_need(self, z: Floats) -> str | None:
         studies, question = len(self.dataset.names), self.question
         if not self.dataset.of_variants:
             return "variants"
@@ -65,6 +65,10 @@ class LocusCheck:
             return f"at most {MAX_LOCUS_STUDIES} studies"
         if studies > 2 and question.correlated:
             return "independent studies if there are more than two"
+        if question.correlated and not all(self.dataset.signed):
+            return "signs if the studies share samples"
+        if question.settings.model == "adafilter" and any(np.isnan(z[group.rows]).any() for group in self.groups):
+            return "every study in each row"
         if self.dataset.traits:
             return "one row for each variant"
         saved_fits = self.saved.locus_fits if self.saved else {}
@@ -73,11 +77,11 @@ class LocusCheck:
                 return "a saved fit of this test"
         return None
 
-    def _fit(self, groups: list[Group], z: Floats, blocks: Blocks | None) -> dict[Group, LocusResult]:
+    def _fit(self, z: Floats, blocks: Blocks | None) -> dict[Group, LocusResult]:
         dataset, saved, on_loci = self.dataset, self.saved, self.question.on_loci()
         noise = on_loci.noise(dataset.names, dataset.signed)
         fewest_rows = 1 if saved else _SMALLEST_GROUP if dataset.group_column else MIN_ROWS
-        groups = [group for group in groups if not saved or saved.covers(group.label, saved.locus_fits)]
+        groups = [group for group in self.groups if not saved or saved.covers(group.label, saved.locus_fits)]
         inputs = LocusInputs(dataset, z, region_kind(dataset, blocks, one_region=False), blocks)
 
         def fit(group: Group) -> LocusResult | None:

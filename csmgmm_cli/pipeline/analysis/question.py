@@ -38,8 +38,11 @@ class Question:
 
     def noise(self, names: list[str], signed: list[bool]) -> Noise:
         if self.given_rho:
-            return resolve_noise(self.given_rho.matrix_for(names), self.options.null_scales, self.settings, signed)
-        return resolve_noise("auto" if self.options.rho else None, self.options.null_scales, self.settings, signed)
+            noise = resolve_noise(self.given_rho.matrix_for(names), self.options.null_scales, self.settings, signed)
+        else:
+            noise = resolve_noise("auto" if self.options.rho else None, self.options.null_scales, self.settings, signed)
+        inherits_scales = self.saved and not self.saved.refit and self.saved.scales_given
+        return replace(noise, scales_given=True) if inherits_scales else noise
 
     def check(self, names: list[str]) -> None:
         """Refuse what cannot be done for these studies, before they are read."""
@@ -50,7 +53,9 @@ class Question:
             self.saved.check(names, self.options, self.settings, hypothesis, noise)
 
     def reading(self, options: ReadOptions) -> ReadOptions:
-        required = "replicate" if self.settings.test == "replicate" else "--rho" if self.correlated else None
+        is_adafilter = self.settings.model == "adafilter"
+        required = "--rho" if self.correlated and not is_adafilter else None  # AdaFilter uses no value of ρ
+        required = "replicate" if self.settings.test == "replicate" else required
         required = "--ld" if options.panel else required
         wanted = "--unit locus" if self.settings.unit == "locus" else None  # it does without them if it must
         return replace(
@@ -59,4 +64,5 @@ class Question:
             accepts_unsigned=not required,
             region_column=self.options.region_column,
             for_loci=True,
+            fewest_studies=self.settings.at_least if is_adafilter else None,
         )

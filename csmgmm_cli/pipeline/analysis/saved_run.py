@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.published.mixture import starting_mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.model.result import AnyFit
 from csmgmm_cli.model.saved_fit import fit_from_record
 from csmgmm_cli.model.settings import Hypothesis, ModelOptions, Settings, TestName, Unit
 from csmgmm_cli.output.record import SCHEMA_VERSION
+
+AnyFit = TypeVar("AnyFit", Fit, LocusFit)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class SavedRun:
     fits: dict[str | None, Fit]  # by group
     locus_fits: dict[str | None, LocusFit]
     unit: Unit  # of this run
+    scales_given: bool  # its run had --null-scale
 
     @classmethod
     def load(cls, path: Path, refit: bool, unit: Unit) -> "SavedRun":
@@ -38,12 +41,15 @@ class SavedRun:
                 record = json.loads(start + file.read() if start in b"{ \n\t\r" else start)
             if record["schema_version"] > SCHEMA_VERSION:
                 raise InputError(f"{path}: a newer csmgmm ({record['version']}) wrote this run. Upgrade to read it.")
+            if record.get("adafilter") and not record["fits"]:
+                raise InputError(f"{path}: its run used --model adafilter, which fits nothing. Run that test again.")
             every = [(fit["group"], fit_from_record(fit)) for fit in (*record["fits"], *record.get("locus_fits", []))]
             fits = {group: fit for group, fit in every if isinstance(fit, Fit)}
             locus_fits = {group: fit for group, fit in every if isinstance(fit, LocusFit)}
             if len({fit.model for fit in fits.values()}) > 1 or len({fit.hypothesis for _, fit in every}) != 1:
                 raise ValueError("it needs fits of one model")
-            saved = cls(path, refit, [str(name) for name in record["studies"]], fits, locus_fits, unit)
+            names, options = [str(name) for name in record["studies"]], dict(record.get("options", {}))
+            saved = cls(path, refit, names, fits, locus_fits, unit, bool(options.get("null_scale")))
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Give the STEM.json of an earlier run.") from error
         except InputError:

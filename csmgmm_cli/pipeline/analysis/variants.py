@@ -1,5 +1,6 @@
-"""Fit a model for variants to each group, and write its tables and figures."""
+"""Test each group row by row, and write its tables and figures."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -8,9 +9,12 @@ import polars as pl
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.model.diagnostics import guarantee
-from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank
-from csmgmm_cli.output.indirect_effect import PRODUCTS
+from csmgmm_cli.model.fitted_model import Fit
+from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank, run_adafilter
+from csmgmm_cli.model.result import Result
+from csmgmm_cli.output.indirect_effect import indirect_effect
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.output.variant_tables import VariantTables
@@ -24,6 +28,8 @@ from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group, split_into_groups
 
+_FEW_ROWS_REMEDY = " --model adafilter takes any number of rows."
+
 
 def analyse_variants(
     run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None
@@ -35,21 +41,33 @@ def analyse_variants(
     shows_loci = dataset.has("position") and (output.table is not None or not run.reporter.quiet)
     check = LocusCheck(question, dataset, groups, z, blocks) if shows_loci else None
 
-    tasks, too_small = _tasks(dataset, groups, z, question.saved)
-    groups = list(tasks)
-    ranked = rank(list(tasks.values()), settings, question.noise(dataset.names, dataset.signed))
-    del z, tasks  # the sort for the q-values needs the room
-    return_free_memory()
-    results = dict(zip(groups, conclude(ranked, settings, dataset.names, dataset.signed), strict=True))
+    names, signed = dataset.names, dataset.signed
+    noise = question.noise(names, signed)
+    results: Mapping[Group, Result[Fit | None]]
+    if settings.model == "adafilter":
+        test = partial(run_adafilter, settings=settings, noise=noise, names=names, signed=signed)
+        results, too_small = _each_group(test, groups, z), dict[Group, int]()
+        del z
+    else:
+        tasks, too_small = _tasks(dataset, groups, z, question.saved)
+        groups, ranked = list(tasks), rank(list(tasks.values()), settings, noise)
+        del z, tasks  # the sort for the q-values needs the room
+        return_free_memory()
+        results = dict(zip(groups, conclude(ranked, settings, noise, names, signed), strict=True))
 
-    answer = Answer(settings.test, "variant", settings.fdr, not question.options.from_fit, dataset.rows, results)
-    answer.of_variants, answer.has_indirect_effects = dataset.of_variants, PRODUCTS[0] in dataset.kept
-    answer.guarantee = " ".join(dict.fromkeys(guarantee(result.fit) for result in results.values()))
+    fits = [result.fit for result in results.values() if result.fit]
+    fitted = bool(fits) and not question.options.from_fit
+    answer = Answer(
+        settings.test, "variant", settings.hypothesis(len(names)), settings.fdr, fitted, dataset.rows, results
+    )
+    answer.of_variants = dataset.of_variants
+    answer.has_indirect_effects = settings.test == "mediation" and indirect_effect(dataset) is not None
+    answer.guarantee = " ".join(dict.fromkeys(map(guarantee, fits))) or None
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
-    run.warn([*merged_warnings(results), *groups_not_tested(too_small)])
+    run.warn([*merged_warnings(results), *groups_not_tested(too_small, _FEW_ROWS_REMEDY)])
 
-    tables = VariantTables(dataset, results, settings.fdr, output)
+    tables = VariantTables(dataset, results, answer.hypothesis, settings.fdr, output)
     with run.table() as (file, suffix):
         run.record.notes += tables.write(file, suffix)
     loci = _checked_loci(run, answer, tables, check, genes) if check else None
@@ -64,6 +82,10 @@ def analyse_variants(
         run.begin("drawing")
         for suffix, data in illustrate_variants(tables, loci, run.record, answer):
             run.staging.write(output.beside(suffix), data)
+
+
+def _each_group(test: Callable[[Floats], Result[None]], groups: list[Group], z: Floats) -> dict[Group, Result[None]]:
+    return dict(zip(groups, for_each_group(lambda group: test(z[group.rows]), groups, "tested"), strict=True))
 
 
 def _tasks(
@@ -88,7 +110,7 @@ def _tasks(
         raise InputError(
             f"{dataset.files}: a fit needs at least {MIN_ROWS} rows, and "
             f"{'the largest group has' if dataset.group_column else 'there are'} only {max(too_small.values())}. "
-            "Give every row that was tested, or score these with --from-fit."
+            f"Give every row that was tested, or score these with --from-fit.{_FEW_ROWS_REMEDY}"
         )
     return tasks, too_small
 

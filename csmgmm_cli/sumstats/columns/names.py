@@ -4,7 +4,8 @@ import re
 from functools import cache
 
 MERGED_Z = re.compile(r"z_(?!score$|stat$|value$|statistic$).+|z\d+", re.IGNORECASE)
-UNSIGNED_MARK, FLOORED_MARK = "sign_known_", "floored_"  # before the name of a study that `harmonize` has written
+# These stand before the name of a study that `harmonize` has written.
+UNSIGNED_MARK, FLOORED_MARK, RESPONSE_MARK = "sign_known_", "floored_", "row_is_response_"
 
 # `maf` is a frequency of no stated allele, and `trait` the gene of an eQTL row. Besides the roles of --col there
 # are `ref` and `alt`, of which the other allele is the one that is not the effect allele, and `sign_known`.

@@ -24,6 +24,7 @@ from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inp
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
 from csmgmm_cli.sumstats.study.kept import notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.naming import default_name
+from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, FinalCodes, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
@@ -82,11 +83,11 @@ class Joiner:
             study.record.findings += notes_on_kept(study.columns, study.kept, study.record, self.options)
         in_order = dict.fromkeys(name for at in range(len(studies)) for name in self.options.kept_names(at + 1))
         kept = {
-            f"{name}_{self.names[at]}": pl.col(each.in_frames(at))
+            f"{name}_{self.names[at]}": (at, each)
             for name in in_order
             for at, study in enumerate(studies)
             for each in study.kept
-            if each.name == name
+            if each.name == name and name in self.options.kept_names(at + 1)
         }
         return Dataset(
             names=self.names,
@@ -106,7 +107,9 @@ class Joiner:
             region_column=self.options.region_column,
             region_labels=codes.regions,
             of_variants=plan.of_variants,
-            kept=kept,
+            kept={heading: pl.col(each.in_frames(at)) for heading, (at, each) in kept.items() if not each.is_from_p},
+            derived={heading: pl.col(each.in_frames(at)) for heading, (at, each) in kept.items() if each.is_from_p},
+            responses=[sign_of_a_response(study.columns, study.statistics, is_only_study=True) for study in studies],
             allele_codes=workspace.codes.alleles,
         )
 

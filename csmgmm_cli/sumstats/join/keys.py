@@ -117,7 +117,7 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
         rows_are_variants(study.columns, [own[at] for own in sources.values()]) for at, study in enumerate(studies)
     ]
     of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
-    kept = [study.kept for study in studies]
+    kept = [study.keep(of_variants) for study in studies]
     return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, suffixes, of_variants)
 
 

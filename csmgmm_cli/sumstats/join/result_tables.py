@@ -49,27 +49,29 @@ class ResultTable:
     def job(self) -> Job:
         alleles = self.alleles.columns if self.alleles else []
         span = ["start", "end"] if self.is_of_regions and self.locator.columns else []
-        wanted = dict.fromkeys(["lfdr", "significant", *self.keys.values(), *self.locator.columns, *alleles, *span])
+        ranks = [name for name in ("lfdr", "qvalue") if name in self.table.columns]  # AdaFilter gives only the second
+        wanted = dict.fromkeys([*ranks, "significant", *self.keys.values(), *self.locator.columns, *alleles, *span])
 
         def clean(rows: Rows) -> Cleaned:
             data: dict[str, Any] = {name: rows.text(column) for name, column in self.keys.items()}
-            data["lfdr"] = rows.numbers("lfdr")
+            data["lfdr"], data["qvalue"] = rows.numbers(ranks[0]), rows.numbers(ranks[-1])
             data["significant"] = rows.text("significant").str.to_lowercase() == "true"
             if self.locator.columns:
                 data["chromosome"], data["position"], _ = self.locator.locate(rows)
             data |= {name: np.nan_to_num(rows.numbers(name), posinf=0).astype(np.uint32) for name in span}
             if self.alleles:
                 data |= dict(zip(_ALLELES, self.alleles.read(rows), strict=True))
-            tested = pl.DataFrame(data).filter(pl.col("lfdr").is_finite(), pl.col("significant").is_not_null())
+            has_result = pl.col("lfdr").is_finite() | pl.col("qvalue").is_finite()
+            tested = pl.DataFrame(data, nan_to_null=True).filter(has_result, pl.col("significant").is_not_null())
             tally = Tally(len(rows), Counter(missing_statistic=len(rows) - tested.height))
             return Cleaned(tested, tested.clear(), tally)
 
-        return Job(self.record.label, self.input, self.record, list(wanted), {"lfdr"}, clean, in_sequence=True)
+        return Job(self.record.label, self.input, self.record, list(wanted), set(ranks), clean, in_sequence=True)
 
 
 @dataclass(frozen=True)
 class Compared:
-    """`variants` has the key, any `chromosome` code and `position`, and lfdr{k} and significant{k} for run k."""
+    """`variants` has the key, any `chromosome` and `position`, and run k's lfdr{k}, qvalue{k} and significant{k}."""
 
     variants: pl.DataFrame
     chromosomes: list[str]
@@ -110,11 +112,11 @@ def compare(tables: list[ResultTable], workspace: Workspace, progress: Progress)
         effect, other, runs = (rows[name].to_numpy() for name in (*_ALLELES, "run"))
         classes, _ = allele_classes(effect, other, site, runs)
         rows, key = rows.with_columns(alleles=classes), [*key, "alleles"]
-    described = [name for name in rows.columns if name not in (*key, "lfdr", "significant", "run")]
+    described = [name for name in rows.columns if name not in (*key, "lfdr", "qvalue", "significant", "run")]
     results = [
         summary(pl.col(name).filter(pl.col("run") == run)).alias(f"{name}{run}")
         for run in range(len(tables))
-        for name, summary in (("lfdr", pl.Expr.min), ("significant", pl.Expr.max))
+        for name, summary in (("lfdr", pl.Expr.min), ("qvalue", pl.Expr.min), ("significant", pl.Expr.max))
     ]
     variants = rows.group_by(key, maintain_order=True).agg(pl.col(described).drop_nulls().first(), *results)
     variants = variants.filter(pl.any_horizontal(pl.col(r"^significant\d+$")))
@@ -129,7 +131,7 @@ def _rows_at(found: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:
     own = frame.join(found, on=found.columns, how="semi", nulls_equal=True, maintain_order="left")
     if "start" not in frame.columns or "position" not in found.columns:
         return own
-    regions = frame.select("chromosome", "start", "end", "lfdr", "significant", lead="position")
+    regions = frame.select("chromosome", "start", "end", "lfdr", "qvalue", "significant", lead="position")
     inside = found.unique(maintain_order=True).join(regions, on="chromosome", maintain_order="left_right")
     inside = inside.filter(pl.col("position").is_between("start", "end"), pl.col("position") != pl.col("lead"))
     return pl.concat([own, inside.drop("lead")], how="diagonal")

@@ -1,7 +1,7 @@
 """--keep: the columns that are carried into the results, and how each turns with the effect allele."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.columns.pvalues import log_p
+from csmgmm_cli.sumstats.columns.pvalues import log_p, p_is_bound, size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import KEPT_ROLES, ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
@@ -34,6 +34,7 @@ class Kept:
     columns: list[str]
     read: Callable[[Rows], pl.Series]
     role: str | None = None  # None for text
+    is_from_p: bool = False  # an SE. Such a column stands after the others, since scripts cut those by number.
 
     @property
     def turns(self) -> bool:
@@ -64,6 +65,12 @@ def kept_of(names: list[str], sets: Sets, found: StatisticSet, hm_code: str | No
         "n": Kept("n", [n], partial(_sample_sizes, n), "n") if n else None,
     }
     return list(filter(None, (by_role[name] if name in KEPT_ROLES else _named(name, sets, found) for name in names)))
+
+
+def carried_names(options: ReadOptions, number: int, of_variants: bool) -> list[str]:
+    """What --keep asks of a file, and the effects that only the figures need."""
+    for_figures = ["beta", "se"] if options.wants_effects and not of_variants else []
+    return list(dict.fromkeys([*options.kept_names(number), *for_figures]))
 
 
 def refuse_what_none_has(tables: list[Columns], kept: list[list[Kept]], options: ReadOptions) -> None:
@@ -118,18 +125,27 @@ def _effect(found: StatisticSet, hm_code: str | None) -> Kept | None:
 
 
 def _standard_error(found: StatisticSet) -> Kept | None:
-    """limma gives none, but it is the effect over its t."""
-    se, effect, statistic = found.se, found.effect, found.statistic
+    """limma gives none, but it is the effect over its t. For edgeR it is the effect over the |z| of its p."""
+    se, effect, test = found.se, found.effect, found.statistic or found.p
     if se:
         return _numeric("se", [se.name], lambda rows: numbers_in_role(rows, se))
-    if not (effect and statistic and effect.role != "sign"):
+    if not (effect and test and effect.role != "sign"):
         return None
 
     def quotient(rows: Rows) -> Floats:
+        size = numbers_in_role(rows, test) if found.statistic else _exact_size(test, rows)
         with np.errstate(all="ignore"):
-            return np.abs(numbers_in_role(rows, effect) / numbers_in_role(rows, statistic))
+            errors = np.abs(numbers_in_role(rows, effect) / size)
+        return np.where(errors > 0, errors, np.nan)
 
-    return _numeric("se", [effect.name, statistic.name], quotient)
+    return replace(_numeric("se", [effect.name, test.name], quotient), is_from_p=not found.statistic)
+
+
+def _exact_size(p: Column, rows: Rows) -> Floats:
+    """A p such as <2e-16 gives no |z|, but only a bound on it."""
+    size = size_of_z(log_p(rows, p.name, p.role))
+    size[p_is_bound(rows, p.name, rows.numbers(p.name))] = np.nan
+    return size
 
 
 def _p_values(p: Column, rows: Rows) -> Floats:

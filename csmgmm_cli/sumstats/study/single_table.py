@@ -27,8 +27,9 @@ from csmgmm_cli.sumstats.study.filters import (
     quality_columns,
 )
 from csmgmm_cli.sumstats.study.gaps import missing_positions
-from csmgmm_cli.sumstats.study.kept import Kept, kept_of, notes_on_kept, refuse_what_none_has
+from csmgmm_cli.sumstats.study.kept import Kept, carried_names, kept_of, notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_study, refuse_mixed_decimal_marks
+from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.sign_check import refuse_opposed_signs
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores, recipe_for
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
@@ -81,6 +82,7 @@ class SingleTableReader:
             choose_frequency(columns, None)
         self.quality = quality_columns(columns, options)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
+        self.of_variants = rows_are_variants(columns)
         self.sample_sizes: dict[int, str] = {}
         self.kept: list[list[Kept]] = []
         self.allele_columns: list[str] = []  # those of the studies that have their own
@@ -93,7 +95,7 @@ class SingleTableReader:
                 self.sample_sizes[at] = columns.chosen[f"n {self.names[at]}"] = own["n"]
             if "effect_allele" in own and options.needs_signs and not options.z_columns:
                 self.allele_columns.append(own["effect_allele"])
-            self.kept.append(kept_of(options.kept_names(1), sets, study.whole, None, own))
+            self.kept.append(kept_of(carried_names(options, 1, self.of_variants), sets, study.whole, None, own))
         refuse_what_none_has([columns], [[each for own in self.kept for each in own]], options)
         self.record = InputRecord(
             columns.input.path, columns.input.label, "merged table", columns.chosen, self._z_from()
@@ -139,8 +141,7 @@ class SingleTableReader:
         if invalid := self.record.tally.counts["invalid_position"]:
             examples = self.record.tally.examples_of("invalid_position")
             self.record.findings.append(f"{counted(invalid, 'row has', 'rows have')} no valid position{examples}.")
-        of_variants = rows_are_variants(self.columns)
-        if of_variants and not self.locator.columns:
+        if self.of_variants and not self.locator.columns:
             self.record.findings.append(missing_positions(self.columns))
         kept = [each for own in self.kept for each in own]
         self.record.findings += notes_on_kept(self.columns, kept, self.record, self.options)
@@ -178,9 +179,11 @@ class SingleTableReader:
             traits=[trait] if trait and trait not in (self.group, self.locator.id) else [],
             region_column=self.options.region_column,
             region_labels=codes.regions,
-            of_variants=of_variants,
+            of_variants=self.of_variants,
             allele_codes=workspace.codes.alleles,
-            kept=self._kept_by_heading(),
+            kept=self._kept_by_heading(from_p=False),
+            derived=self._kept_by_heading(from_p=True),
+            responses=[sign_of_a_response(self.columns, study.whole, is_only_study=False) for study in self.studies],
         )
 
     def _with_final_z(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -188,12 +191,12 @@ class SingleTableReader:
             frame = source.applied(frame, at)
         return frame
 
-    def _kept_by_heading(self) -> dict[str, pl.Expr]:
+    def _kept_by_heading(self, from_p: bool) -> dict[str, pl.Expr]:
         """A role has a column for each study, and a named column keeps its name."""
         found = {}
         for name in self.options.kept_names(1):
             for at, own in enumerate(self.kept):
-                for each in (each for each in own if each.name == name):
+                for each in (each for each in own if each.name == name and each.is_from_p == from_p):
                     heading = f"{name}_{self.names[at]}" if name in KEPT_ROLES else each.columns[0]
                     found[heading] = pl.col(each.in_frames(at))
         return found
@@ -203,9 +206,10 @@ class SingleTableReader:
         seen = Tally()
         scores = [recipe.scores(rows) for recipe in self.recipes]
         filtered = low_quality(rows, self.quality, self.options, seen.counts)
+        studies_present = np.sum([~study.missing for study in scores], axis=0)
         applies = {
             "short_row": rows.short,
-            "missing_statistic": np.logical_or.reduce([study.missing for study in scores]),
+            "missing_statistic": studies_present < (self.options.fewest_studies or len(scores)),
             "invalid_statistic": np.logical_or.reduce([study.invalid for study in scores]),
         }
         data: dict[str, Any] = {"line": rows.line.astype(np.uint32)}
@@ -229,17 +233,19 @@ class SingleTableReader:
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
         self._note_lost_peaks(data, scores, reasons)
         for at, (study, source) in enumerate(zip(scores, self.z_sources, strict=True)):
-            refuse_opposed_signs(self.columns, source.recipe, rows, study.z, reasons == KEPT)
+            usable = (reasons == KEPT) & ~study.missing
+            refuse_opposed_signs(self.columns, source.recipe, rows, study.z, usable)
             places = (data["chromosome"], data["position"]) if "position" in data else None
-            data |= {f"{name}{at}": own for name, own in source.observe(rows, study, reasons == KEPT, places).items()}
+            data |= {f"{name}{at}": own for name, own in source.observe(rows, study, usable, places).items()}
             data |= {kept.in_frames(at): kept.read(rows) for kept in self.kept[at]}
         with np.errstate(over="ignore"):
             data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}
-        data |= {f"z{at}": np.where(reasons == KEPT, study.z, np.nan) for at, study in enumerate(scores)}
+        z = [np.where((reasons == KEPT) & ~study.missing, study.z, np.nan) for study in scores]
+        data |= {f"z{at}": own for at, own in enumerate(z)}
         frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
         p_zero = np.logical_or.reduce([study.p_zero for study in scores])
         shown = {"invalid_statistic": [column for recipe in self.recipes for column in recipe.columns]}
-        tally = Tally.of_block(rows, reasons, [study.z for study in scores], p_zero, shown)
+        tally = Tally.of_block(rows, reasons, z, p_zero, shown)
         tally.add(seen)
         return Cleaned(without_a_reason(frame, excluded), with_a_reason(frame, reasons), tally)
 

@@ -17,7 +17,7 @@ from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
 from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
-from csmgmm_cli.sumstats.study.kept import kept_of
+from csmgmm_cli.sumstats.study.kept import Kept, carried_names, kept_of
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_columns, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.sign_check import judge_signs, with_signs_checked
@@ -86,10 +86,16 @@ class Study:
         self.warnings = [*choice.warnings(), *doubts_about_p(self.sets, self.statistics, self.recipe)]
         self.record = InputRecord(columns.input.path, self.label, columns.format.name, columns.chosen, str(self.recipe))
         self.record.swap_option = swap_option(columns)
-        names, hm_code = options.kept_names(columns.number), hm_code_for(self.statistics, columns)
+        self.kept: list[Kept] = []
+
+    def keep(self, of_variants: bool) -> list[Kept]:
+        """Choose the columns to carry, once the join has shown what the rows are."""
+        columns = self.columns
+        names, hm_code = carried_names(self.options, columns.number, of_variants), hm_code_for(self.statistics, columns)
         if "n" in names:
             columns.choose("n", lenient=True)
         self.kept = kept_of(names, self.sets, self.statistics, hm_code, columns.chosen)
+        return self.kept
 
     def _follow_the_label(self) -> None:
         """beta_A2 is the effect of A2. But beside beta_new, beta_ref is that of a reference study."""

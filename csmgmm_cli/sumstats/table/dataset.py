@@ -37,7 +37,7 @@ def kept_column(study: int, name: str) -> str:
 class Dataset:
     """Rows in their final order.
 
-    The spool's frames have z{k} for each study (NaN in a row that cannot be tested) and, where they
+    The spool's frames have z{k} for each study (NaN where a row lacks it or cannot be tested) and, where they
     exist, `chromosome` (a place in `chromosomes`), `position` (0 if unknown), `id`, `group`,
     `region` (a place in `region_labels`, or −1), a sample size n{k}, and a `Floor` floored{k}.
     """
@@ -63,6 +63,9 @@ class Dataset:
     region_labels: list[str] = field(default_factory=list)
     of_variants: bool = True  # and not of CpGs, genes or the like, which have no alleles and no LD
     kept: dict[str, pl.Expr] = field(default_factory=dict)  # the columns of --keep, by their headings
+    derived: dict[str, pl.Expr] = field(default_factory=dict)  # those that stand after them
+    # For each study whose regressions took the rows for their responses: the column that shows it.
+    responses: list[str | None] = field(default_factory=list)
 
     @property
     def rows(self) -> int:
@@ -117,7 +120,7 @@ class Dataset:
         return pl.select(label=pl.coalesce(labels)).to_series()
 
     def kept_in(self, frame: pl.DataFrame) -> pl.DataFrame:
-        return frame.select(expression.alias(heading) for heading, expression in self.kept.items())
+        return frame.select(expression.alias(heading) for heading, expression in (self.kept | self.derived).items())
 
     def names_of(self, rows: Ints) -> list[str]:
         return self.labels(self.take(rows)).to_list()

@@ -33,8 +33,8 @@ class Group:
 
 
 def split_into_groups(dataset: Dataset, z: Floats) -> list[Group]:
-    """In the order of their labels. z is NaN in a row that cannot be tested."""
-    testable = ~np.isnan(z[:, 0])
+    """In the order of their labels. A row that cannot be tested has no z at all."""
+    testable = ~np.logical_and.reduce([np.isnan(column) for column in z.T])
     if not dataset.group_column and testable.all():
         return [Group(None, slice(None))]
     rows = np.flatnonzero(testable).astype(np.uint32)

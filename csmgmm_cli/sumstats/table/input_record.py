@@ -113,13 +113,14 @@ class InputRecord:
                 f"{self.label}: {counted(tally.p_zero, 'row has', 'rows have')} p = 0 and no other statistic, "
                 "so |z| is written as 8.1, and tested as 38.5, where p underflows.",
             )
-        usable, small, negative = tally.shapes.T
+        usable, small, modest, negative = tally.shapes.T
         where = [f"{self.label}, column {name}" for name in statistics] if len(statistics) > 1 else [self.label]
-        if filtered := [where[at] for at in np.flatnonzero((usable >= 30) & (small < 0.01 * usable))]:
+        large_p = np.where(usable >= 300, small, modest)  # a small panel may have no small |z| by chance
+        if filtered := [where[at] for at in np.flatnonzero((usable >= 30) & (large_p < 0.01 * usable))]:
             yield Caveat(
                 "filtered_input",
-                f"{listing(filtered)}: almost no p-value is large, so the input looks filtered to small p. The "
-                "model learns the null from the other rows, and without them its FDR is wrong. Use the whole file.",
+                f"{listing(filtered)}: almost no p-value is large, so the input looks filtered to small p. "
+                "Without the other rows the FDR is wrong. Use the whole file.",
             )
         if deflated := [where[at] for at in np.flatnonzero((usable >= 100) & (small > usable / 2))]:
             yield Caveat(

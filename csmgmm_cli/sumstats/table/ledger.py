@@ -38,7 +38,7 @@ MALFORMED_REASONS = ("short_row", "invalid_statistic", "no_sign", "invalid_posit
 KEPT = 255
 _EXAMPLES = 3
 # 20% of null z lie below this size. A file with under 1% there has lost its large p-values.
-_SMALL_Z = 0.25
+_SMALL_Z, _MODEST_Z = 0.25, 1.0
 
 
 def reason_code(reason: str) -> int:
@@ -78,8 +78,8 @@ class Tally:
     last_line: int = 0
     counts: Counter[str] = field(default_factory=Counter)  # what the checks saw, by name
     chromosomes: Counter[int] = field(default_factory=Counter)  # rows read, by code
-    # By statistic column: usable rows, those with a small |z|, and those with a negative z.
-    shapes: Ints = field(default_factory=lambda: np.zeros((1, 3), np.int64))
+    # By statistic column: usable rows, those with a small |z|, with a modest one, and with a negative z.
+    shapes: Ints = field(default_factory=lambda: np.zeros((1, 4), np.int64))
 
     @property
     def used(self) -> int:
@@ -98,8 +98,7 @@ class Tally:
         tally, kept = cls.of(reasons), reasons == KEPT
         tally.read, tally.p_zero = len(rows), int(np.count_nonzero(p_zero & kept))
         tally.last_line = int(rows.line[-1]) if len(rows) else 0
-        masks = [(kept, kept & (np.abs(column) < _SMALL_Z), kept & (column < 0)) for column in z]
-        tally.shapes = np.array([[np.count_nonzero(mask) for mask in three] for three in masks])
+        tally.shapes = np.array([_shape(own, kept) for own in z])
         for reason in tally.dropped.keys() & MALFORMED_REASONS:
             first = np.flatnonzero(reasons == reason_code(reason))[:_EXAMPLES].tolist()
             tally.examples[reason] = [_example(rows, at, shown.get(reason, [])) for at in first]
@@ -139,6 +138,11 @@ class Tally:
     @property
     def by_reason(self) -> dict[str, int]:
         return {reason: self.dropped[reason] for reason in REASONS if self.dropped[reason]}
+
+
+def _shape(z: Floats, kept: Bools) -> list[int]:
+    size = np.abs(z)
+    return [int(np.count_nonzero(kept & mask)) for mask in (size >= 0, size < _SMALL_Z, size < _MODEST_Z, z < 0)]
 
 
 def _example(rows: Rows, at: int, columns: list[str]) -> str:

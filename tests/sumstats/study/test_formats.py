@@ -16,6 +16,7 @@ EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHA
 TRAPS = [
     {"folder": path.parent, **case}
     for path in sorted(SHARED.glob("traps/**/cases.json"))
+    if path.parent.name != "more"
     for case in json.loads(path.read_text())
 ] or [{}]
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}

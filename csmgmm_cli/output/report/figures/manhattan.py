@@ -11,7 +11,7 @@ from matplotlib.patches import ConnectionPatch
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.wording import short
 from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, dots, new_figure
-from csmgmm_cli.output.report.figures.genome import height, label_rows
+from csmgmm_cli.output.report.figures.genome import height
 from csmgmm_cli.output.report.figures.view import View
 
 HEIGHT_LABEL = "−log₁₀ lfdr"
@@ -20,20 +20,22 @@ _CHARACTER_INCHES = 0.066
 _LABEL_GAP = 0.03  # of the axis's width
 
 
-def manhattan(view: View) -> Figure:
-    figure, above, axes = with_named_peaks(view.leads)
+def manhattan(view: View) -> Figure | None:
+    if not view.genome:
+        return None
+    hits, leads, has_lfdr = view.hits, view.leads, view.tables.has_lfdr
+    if not has_lfdr:
+        hits, leads = (rows.with_columns(lfdr="qvalue") for rows in (hits, leads))
+    figure, above, axes = with_named_peaks(leads)
     x, y, shade = view.background
-    for at, grey in enumerate(GREYS[::-1] if view.genome else GREYS):
+    for at, grey in enumerate(GREYS[::-1]):
         dots(axes, x[shade == at], y[shade == at], grey, 2.2, label=None if at else "Not significant (thinned)")
-    heights, fdr = height(view.hits["lfdr"].to_numpy()), view.tables.fdr
-    label = f"Significant at FDR {fdr:g} ({view.hits.height:,})"
-    dots(axes, view.hits["x"].to_numpy(), heights, BLUE, 3, label=label)
-    if view.genome:
-        view.genome.label(axes)
-    else:
-        label_rows(axes, view.tables.dataset.rows, "Row of the result table (there are no positions)")
-    threshold = view.result.threshold if view.group.label is None else None
-    finish(figure, above, axes, view.leads, max(heights.max(initial=0), y.max(initial=0)), threshold)
+    heights, fdr = height(hits["lfdr"].to_numpy()), view.tables.fdr
+    dots(axes, hits["x"].to_numpy(), heights, BLUE, 3, label=f"Significant at FDR {fdr:g} ({hits.height:,})")
+    view.genome.label(axes)
+    threshold = fdr if not has_lfdr else view.result.threshold if view.group.label is None else None
+    finish(figure, above, axes, leads, max(heights.max(initial=0), y.max(initial=0)), threshold)
+    axes.set_ylabel(HEIGHT_LABEL if has_lfdr else "−log₁₀ q-value")
     return figure
 
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from csmgmm_cli.base.wording import short_names
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import CAP
-from csmgmm_cli.model.fitted_model import pattern_text
+from csmgmm_cli.model.fitted_model import Fit, pattern_text
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, GREYS, PALETTE, VERMILION, new_figure, panels
 from csmgmm_cli.output.report.figures.scatter import title_group, z_label
@@ -34,7 +34,9 @@ def _log_axis(axes: Axes, which: str) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def density(view: View) -> Figure:
+def density(view: View) -> Figure | None:
+    if not view.result.fit:
+        return None
     dataset, width = view.tables.dataset, DENSITY_EDGES[1] - DENSITY_EDGES[0]
     figure, every = panels(len(dataset.names), 2.3)
     for study, (axes, counts) in enumerate(zip(every, view.histograms, strict=True)):
@@ -59,9 +61,8 @@ def density(view: View) -> Figure:
     return figure
 
 
-def _parts(view: View) -> list[tuple[str, float, bool]]:
+def _parts(fit: Fit) -> list[tuple[str, float, bool]]:
     """The label and weight of each part of the mixture, and whether it is in the alternative."""
-    fit = view.result.fit
     if isinstance(fit, PublishedFit):
         mixture = fit.mixture
         means = [", ".join(f"{mean:.1f}" if mean else "0" for mean in row) for row in mixture.means]
@@ -75,8 +76,10 @@ def _parts(view: View) -> list[tuple[str, float, bool]]:
     return [(label, weight, alternative) for (label, alternative), weight in totals.items()]
 
 
-def mixture(view: View) -> Figure:
-    fit, parts = view.result.fit, _parts(view)
+def mixture(view: View) -> Figure | None:
+    if not view.result.fit:
+        return None
+    fit, parts = view.result.fit, _parts(view.result.fit)
     alternative_then_largest = sorted(range(len(parts)), key=lambda at: (not parts[at][2], -parts[at][1]))
     kept = sorted(alternative_then_largest[:_MOST_BARS])
     labels, weights, alternative = zip(*(parts[at] for at in kept), strict=True)

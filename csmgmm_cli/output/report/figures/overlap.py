@@ -7,12 +7,13 @@ from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.wording import short_names
 from csmgmm_cli.output.report.figures.canvas import BLACK, BLUE, ORANGE, PALETTE, dots, new_figure
 from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
-from csmgmm_cli.output.report.figures.manhattan import HEIGHT_LABEL
 
 _MARKERS = "o^sDvP<X"
 
 
-def overlaid_manhattan(names: list[str], x: Floats, lfdr: Floats, found: Bools, genome: GenomeAxis | None) -> Figure:
+def overlaid_manhattan(
+    names: list[str], x: Floats, lfdr: Floats, found: Bools, genome: GenomeAxis | None, measure: str
+) -> Figure:
     """`lfdr` and `found` are (runs, variants). A run's lfdr is NaN where it did not test the variant."""
     figure = new_figure(5.8)
     each, against = figure.subplots(2)
@@ -32,7 +33,7 @@ def overlaid_manhattan(names: list[str], x: Floats, lfdr: Floats, found: Bools, 
         dots(against, x[members], y, colour, 3.2, marker, label=f"{label} ({members.sum():,})", alpha=0.85)
     untested = "; 0 if not tested" if np.isnan(lfdr[0]).any() else ""
     for axes, title, label in ((each, "A", "in its own run"), (against, "B", f"in {first}{untested}")):
-        axes.set(xlim=(-0.01, 1.01), ylabel=f"{HEIGHT_LABEL}\n{label}")
+        axes.set(xlim=(-0.01, 1.01), ylabel=f"−log₁₀ {measure}\n{label}")
         axes.set_ylim(-0.02 * max(axes.get_ylim()[1], 1), max(axes.get_ylim()[1], 1))
         axes.text(-0.09, 1.04, title, transform=axes.transAxes, fontweight="bold", fontsize=10)
         axes.legend(

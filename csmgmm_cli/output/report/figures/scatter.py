@@ -5,12 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.wording import short, short_names
 from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, VERMILION, dot_key, dots, new_figure, panels
 from csmgmm_cli.output.report.figures.view import Z_LIMIT, View
 
 HELD_AT = 8.0
 _GRID = 160
+_FEW_POINTS = 2_000  # are drawn larger
 
 
 def z_label(view: View, study: int) -> str:
@@ -32,35 +34,47 @@ def scatter(view: View) -> Figure:
     else:
         figure, every = panels(len(view.clouds), 3.4 if len(view.clouds) == 4 else 2.3)
     hits = view.group_hits[dataset.z_columns].to_numpy()
-    largest = max(np.abs(points).max(initial=4) for points in (hits, *view.clouds.values()))
-    limit = min(1.05 * largest, Z_LIMIT)
+    is_clipped = False
     for axes, (pair, cloud) in zip(every, view.clouds.items(), strict=True):
-        for points, colour, size in ((cloud, GREYS[0], 2), (hits[:, pair].T, BLUE, 2.6)):
-            beyond = (np.abs(points) > limit).any(axis=0)
-            x, y = points.clip(-limit, limit)
+        own = hits[:, pair].T
+        lows, highs = _ranges(view, pair, np.hstack([cloud, own]))
+        for points, colour, size in ((cloud, GREYS[0], 2), (own, BLUE, 2.6)):
+            size *= 1 if dataset.rows > _FEW_POINTS else 1.6
+            beyond = (np.abs(points) > np.maximum(-lows, highs)[:, None]).any(axis=0)
+            x, y = points.clip(lows[:, None], highs[:, None])
             dots(axes, x[~beyond], y[~beyond], colour, size)
             dots(axes, x[beyond], y[beyond], colour, size + 1, "D")
-        lows = [-limit if dataset.signed[study] else 0 for study in pair]
-        _boundary(axes, view, pair, lows, limit)
-        margin = 0.03 * limit
-        axes.set(xlim=(lows[0] - margin, limit + margin), ylim=(lows[1] - margin, limit + margin))
-        axes.set(xlabel=z_label(view, pair[0]), ylabel=z_label(view, pair[1]))
+            is_clipped |= bool(beyond.any())
+        _boundary(axes, view, pair, lows, highs)
+        xlim, ylim = np.array([lows, highs]).T + 0.015 * np.outer(highs - lows, [-1, 1])
+        axes.set(xlim=xlim, ylim=ylim, xlabel=z_label(view, pair[0]), ylabel=z_label(view, pair[1]))
 
     keys = [dot_key("Not significant (thinned)", GREYS[0]), dot_key(f"Significant ({len(hits):,})", BLUE)]
     if view.result.threshold is not None:
         held = f", other studies at |z| = {HELD_AT:g}" if len(dataset.names) > 2 else ""
         keys.append(Line2D([], [], color=VERMILION, label=f"Rejection boundary{held}"))
-    if largest > limit:
-        keys.append(dot_key(f"Beyond {limit:g}, drawn at the edge", GREYS[0], marker="D"))
+    if is_clipped:
+        keys.append(dot_key(f"Beyond {Z_LIMIT:g}, drawn at the edge", GREYS[0], marker="D"))
     figure.legend(handles=keys, loc="outside lower center", ncols=2)
     title_group(figure, view)
     return figure
 
 
-def _boundary(axes: Axes, view: View, pair: tuple[int, int], lows: list[float], limit: float) -> None:
-    if view.result.threshold is None:
+def _ranges(view: View, pair: tuple[int, int], points: Floats) -> tuple[Floats, Floats]:
+    """The two axes' lowest and highest z. For variants both have one scale, which ends at `Z_LIMIT`."""
+    dataset = view.tables.dataset
+    lows, highs = 1.05 * np.fmin.reduce(points, axis=1, initial=-4), 1.05 * np.fmax.reduce(points, axis=1, initial=4)
+    if dataset.of_variants:
+        highs = np.full(2, min(max(*-lows, *highs), Z_LIMIT))
+        lows = -highs
+    return np.where([dataset.signed[study] for study in pair], lows, 0), highs
+
+
+def _boundary(axes: Axes, view: View, pair: tuple[int, int], lows: Floats, highs: Floats) -> None:
+    if view.result.threshold is None or not view.result.fit:
         return
-    first, second = np.meshgrid(*(np.linspace(low, limit, _GRID) for low in lows))
+    # The boundary bends only at modest z, so the grid is finest there.
+    first, second = np.meshgrid(*np.sinh(np.linspace(np.arcsinh(lows / 4), np.arcsinh(highs / 4), _GRID).T) * 4)
     # The other studies side with the larger of the pair, which matters where signs must agree.
     side = np.copysign(HELD_AT, first + second).reshape(-1, 1)
     z = np.repeat(side, view.result.fit.hypothesis.studies, axis=1)
