@@ -40,7 +40,7 @@ def chromosome_and_position(place: int) -> tuple[int, int]:
     return divmod(int(place), 1 << 33)
 
 
-def run_starts(values: Ints) -> Ints:
+def run_starts(values: Ints | Floats) -> Ints:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
 

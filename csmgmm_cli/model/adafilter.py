@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from csmgmm_cli.base.arrays import Floats
+from csmgmm_cli.base.arrays import Floats, run_starts
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.settings import Hypothesis
 
@@ -40,26 +40,42 @@ class AdaFilter:
         def fill(rows: slice) -> None:
             scaled = z[rows] / self.null_scales
             evidence, sides = (np.abs(scaled), 2) if sign is None else (sign * scaled, 1)
-            strongest_first = np.sort(-evidence, axis=1)  # NaN comes last
+            strongest_first = _sorted_in_each_row(-evidence)
             factor = sides * (np.count_nonzero(~np.isnan(scaled), axis=1) - needed + 1)
-            selection[rows] = factor * scipy.special.ndtr(strongest_first[:, needed - 1])
+            selection[rows] = factor * scipy.special.ndtr(strongest_first[needed - 1])
             if self.filters and needed > 1:
-                filtering[rows] = factor * scipy.special.ndtr(strongest_first[:, needed - 2])
+                filtering[rows] = factor * scipy.special.ndtr(strongest_first[needed - 2])
 
         list(ordered_map(fill, slices(len(z), _PART // z.shape[1])))
         return selection, filtering
 
 
+def _sorted_in_each_row(values: Floats) -> list[Floats]:
+    """As columns, with NaN last. NumPy's sort is slow for millions of pairs."""
+    if values.shape[1] == 2:
+        return [np.fmin(*values.T), np.maximum(*values.T)]
+    return list(np.sort(values, axis=1).T)
+
+
 def _adjusted(selection: Floats, filtering: Floats) -> Floats:
     """Both arrays are overwritten."""
-    order, _ = ordered_map(lambda step: step(), [selection.argsort, filtering.sort])
-    ranked = selection[order]
+    filtering.sort()
+    ranked, qvalues = np.sort(selection), np.empty(len(selection))
+    parts = list(slices(len(ranked), _PART))
 
-    def adjust(part: slice) -> None:
+    def estimate(part: slice) -> None:
         tests = np.searchsorted(filtering, ranked[part], side="right")
-        ranked[part] *= tests / np.arange(part.start + 1, part.stop + 1)
+        qvalues[part] = np.minimum(ranked[part] * tests / np.arange(part.start + 1, part.stop + 1), 1)
 
-    list(ordered_map(adjust, slices(len(ranked), _PART)))
-    np.minimum.accumulate(ranked[::-1], out=ranked[::-1])
-    selection[order] = np.minimum(ranked, 1, out=ranked)
+    list(ordered_map(estimate, parts))
+    np.minimum.accumulate(qvalues[::-1], out=qvalues[::-1])
+
+    # The q-value is a step function of S. Looking up each row's step is quicker than sorting the rows along.
+    steps = run_starts(qvalues)
+    lowest, of_step = ranked[steps], qvalues[steps]
+
+    def look_up(part: slice) -> None:
+        selection[part] = of_step[np.searchsorted(lowest, selection[part], side="right") - 1]
+
+    list(ordered_map(look_up, parts))
     return selection
