@@ -38,6 +38,7 @@ class Reading:
     test: list[str] | None = option(
         "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"
     )
+    sheet: list[str] | None = option("[N:]NAME", "The sheet of an Excel workbook, in file N or in all.")
     chain: list[str] | None = option("N:FILE", "Liftover: move file N to the build of the others. Repeatable.")
     ld: str | None = option(
         "PANEL",
@@ -78,6 +79,7 @@ class Reading:
             by=self.by,
             chains=tuple(self.chain or ()),
             panel=self.ld,
+            sheets=tuple(self.sheet or ()),
             tests=tuple(self.test or ()),
             z_from=self.z_from,
             palindromic=self.palindromic,

@@ -70,7 +70,7 @@ def examine(
 
 def too_few_rows(rows: int, of_variants: bool) -> Iterator[Caveat]:
     if rows < FEW_ROWS:
-        remedy = "Give it every row that was tested." if of_variants else "Use --model adafilter, which fits nothing."
+        remedy = "Give it every row that was tested." if of_variants else "For a whole panel, use --model adafilter."
         message = f"The mixture was fitted to only {rows:,} rows; under {FEW_ROWS:,} its FDR is unreliable."
         yield Caveat("too_few_rows", f"{message} {remedy}")
 

@@ -26,6 +26,7 @@ from csmgmm_cli.model.result import Result
 from csmgmm_cli.model.settings import MAX_ADAPTIVE_RHO, Hypothesis, Settings
 
 MIN_ROWS = 10
+_FEW_TO_JUDGE, _NOMINAL_Z = 30, 1.96  # from this many rows on, reading warns of a filtered file
 
 
 def _by_number(rows: Ints) -> list[str]:
@@ -121,6 +122,11 @@ def run_adafilter(z: Floats, settings: Settings, noise: Noise, names: list[str],
         warnings, notes = on_correlation(sample, names, signed, settings, noise)
     else:
         warnings, notes = on_estimating_rho(settings, noise)
+    if len(z) < _FEW_TO_JUDGE and not (np.abs(z) < _NOMINAL_Z).any(axis=0).all():
+        notes["selected"] = (
+            "Every p of a study is below 0.05. If these rows were chosen by their p-values, the FDR is wrong; give "
+            "every row that was tested."
+        )
     if inflated := inflation(sample / scales, names, settings):
         if settings.of_variants:
             warnings.append(Caveat("inflated_null", inflated))

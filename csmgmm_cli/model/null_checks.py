@@ -70,8 +70,11 @@ def on_correlation(z: Floats, names: list[str], signed: list[bool], settings: Se
 
 def on_estimating_rho(settings: Settings, noise: Noise) -> Remarks:
     """Among CpGs, genes and the like, the correlation of z does not measure sample overlap."""
-    if settings.of_variants or not noise.estimate_rho:
+    if settings.of_variants:
         return [], {}
+    if not noise.estimate_rho:
+        needless = "The two tests of a mediator are independent even in one cohort, so --rho is not needed."
+        return [], {"rho": needless} if settings.test == "mediation" else {}
     if settings.test == "mediation":
         message = "The two tests of a mediator are independent even in one cohort, so --rho auto only loses hits."
         return [Caveat("needless_rho", f"{message} Leave it out.")], {}

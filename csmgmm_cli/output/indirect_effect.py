@@ -1,11 +1,13 @@
 """Each study's effect and a mediator's indirect effect, from the columns that the dataset has carried."""
 
+import shlex
 from dataclasses import dataclass
 
 import polars as pl
 
+from csmgmm_cli.sumstats.columns.names import RESPONSE_MARK
 from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.table.dataset import Dataset, kept_column
+from csmgmm_cli.sumstats.table.dataset import Dataset
 
 PRODUCT = "indirect_effect"
 PRODUCTS = (PRODUCT, f"{PRODUCT}_se", f"{PRODUCT}_lower", f"{PRODUCT}_upper")
@@ -23,8 +25,8 @@ class Estimate:
 
 
 def effect_of(dataset: Dataset, study: int) -> Estimate | None:
-    effect, se = kept_column(study, "beta"), kept_column(study, "se")
-    return Estimate(pl.col(effect), pl.col(se) if dataset.has(se) else None) if dataset.has(effect) else None
+    effect = dataset.carried.get((study, "beta"))
+    return None if effect is None else Estimate(effect, dataset.carried.get((study, "se")))
 
 
 def indirect_effect(dataset: Dataset) -> Estimate | None:
@@ -44,6 +46,14 @@ def why_no_product(dataset: Dataset) -> str | None:
     if not dataset.responses[1]:
         return None
     order = "" if dataset.responses[0] else " If that study is the exposure's, give it first."
+    if (
+        (effect := dataset.inputs[-1].columns.get("beta"))
+        and effect != dataset.responses[1]
+        and RESPONSE_MARK not in dataset.responses[1]
+    ):
+        order += (
+            f" If its effect is the mediator's on the outcome, confirm that with --col 2:beta={shlex.quote(effect)}."
+        )
     return (
         f"There is no indirect_effect. The column {dataset.responses[1]} shows that {dataset.names[1]} modelled each "
         "mediator as the response, as limma, DESeq2 and edgeR do, so its slope is not the mediator's effect on the "
@@ -62,5 +72,7 @@ def add_indirect_effect(dataset: Dataset, options: ReadOptions) -> list[str]:
         dataset.kept[PRODUCT] = product.value
         if product.se is not None and is_asked("se"):
             dataset.derived |= dict(zip(PRODUCTS[1:], [product.se, *product.limits()], strict=True))
+    elif is_asked("beta") and dataset.responses[1] and not dataset.of_variants:  # in case this table is tested again
+        dataset.derived[RESPONSE_MARK + dataset.names[1]] = pl.repeat(True, pl.len())
     is_missed = is_asked("beta") or (options.wants_effects and not dataset.of_variants)
     return [cause] if is_missed and (cause := why_no_product(dataset)) else []

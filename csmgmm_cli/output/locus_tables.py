@@ -30,6 +30,7 @@ class LocusTables:
         leads, self._member_rows = taken[: regions.height], members.hstack(self.variants(taken[regions.height :]))
         self._kept_of_members = dataset.kept_in(taken[regions.height :])
 
+        regions = regions.with_columns(regions["direction"].set(~dataset.signs_are_known(leads), None))
         lead = self.variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
         code = leads["chromosome"] if dataset.has("position") else pl.Series([None] * leads.height, dtype=pl.UInt32)
         chromosome = decode(pl.Series(dataset.chromosomes), code).alias("chromosome")

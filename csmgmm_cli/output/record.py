@@ -25,6 +25,8 @@ _CHANGE_NO_RESULT = (
     "tmp_dir",
     "skip_unchanged",
     "for_loci",
+    "tests_loci",
+    "keeps_unaligned",
     "wants_rsids",
     "wants_effects",
     "fewest_studies",

@@ -19,6 +19,8 @@ def signals_table(tables: LocusTables) -> pl.DataFrame:
     lead = tables.variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
     where = signals.select(*tables.key_columns, "chromosome", "start", "end", "signal")
     table = where.hstack(lead).hstack(signals.drop(*regions.columns, "signal", "#row"))
+    if "direction" in table.columns:
+        table = table.with_columns(table["direction"].set(~dataset.signs_are_known(leads), None))
     return with_kept(table, dataset.kept_in(leads))
 
 

@@ -11,7 +11,7 @@ from polars.io.plugins import register_io_source
 from csmgmm_cli.base import bgzf
 from csmgmm_cli.base.parallel import in_background, ordered_map
 from csmgmm_cli.base.wording import counted, unused_name
-from csmgmm_cli.sumstats.reading.table import lacks_text
+from csmgmm_cli.sumstats.reading.table import lacks_text, text_of
 
 T = TypeVar("T")
 _ROW_GROUP = 1 << 17
@@ -38,8 +38,8 @@ def as_text(frame: pl.DataFrame, separator: str = "\t", header: bool = True) -> 
 
 
 def _printable(column: pl.Series) -> pl.Series:
-    """Parquet input may bring lists and the like."""
-    return pl.Series(column.name, [None if value is None else str(value) for value in column.to_list()], pl.String)
+    """Parquet input may bring lists, bytes and the like."""
+    return text_of(column).alias(column.name)
 
 
 def write_frame(file: BinaryIO, suffix: str | None, frame: pl.DataFrame) -> list[str]:
@@ -84,6 +84,7 @@ def _without_formulas(frame: pl.DataFrame, header: bool) -> tuple[pl.DataFrame, 
         return (("'" + texts).zip_with(risky, texts).alias(texts.name) if risky.any() else texts), int(risky.sum())
 
     kinds = (pl.String, pl.Categorical, pl.Enum)
+    frame = frame.with_columns(_printable(column) for column in frame.get_columns() if column.dtype == pl.Binary)
     texts = [guard(column.cast(pl.String)) for column in frame.get_columns() if column.dtype in kinds]
     names, in_header = guard(pl.Series(frame.columns))
     frame = frame.with_columns(column for column, _ in texts).rename(dict(zip(frame.columns, names, strict=True)))

@@ -99,6 +99,7 @@ class VariantTables:
         table = pl.DataFrame(columns).hstack(loci[results])
         if len(dataset.names) == 2 and all(dataset.signed):
             same_sign = loci["z0"].fill_nan(None).sign() == loci["z1"].fill_nan(None).sign()
+            same_sign = same_sign.set(~dataset.signs_are_known(loci), None)
             table = table.with_columns(
                 direction=same_sign.replace_strict({True: "+", False: "-"}, return_dtype=pl.String)
             )

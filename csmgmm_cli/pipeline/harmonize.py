@@ -7,8 +7,9 @@ import polars as pl
 from csmgmm_cli.output.tables import with_kept, write_table
 from csmgmm_cli.pipeline.reading import read_dataset
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.columns.names import FLOORED_MARK, RESPONSE_MARK, UNSIGNED_MARK
-from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS, kept_column
+from csmgmm_cli.sumstats.columns.names import COMMON, FLOORED_MARK, MERGED_Z, RESPONSE_MARK, UNSIGNED_MARK
+from csmgmm_cli.sumstats.reading.header import fold
+from csmgmm_cli.sumstats.table.dataset import FLOOR_WORDS, Dataset
 from csmgmm_cli.sumstats.table.spool import Batch
 
 
@@ -21,9 +22,11 @@ def harmonize(run: Run) -> None:
     responses = {
         RESPONSE_MARK + name: True
         for at, name in enumerate(dataset.names)
-        if dataset.responses[at] and dataset.has(kept_column(at, "beta")) and not dataset.of_variants
+        if dataset.responses[at] and (at, "beta") in dataset.carried and not dataset.of_variants
     }
     sample_sizes = [f"n_{name}" for name in dataset.names] if len(dataset.names) > 1 else []  # these are always written
+
+    dataset.kept = {_clear_of_studies(heading, dataset): value for heading, value in dataset.kept.items()}
 
     def build(job: tuple[slice, Batch]) -> pl.DataFrame:
         frame = job[1].load()
@@ -44,3 +47,14 @@ def harmonize(run: Run) -> None:
     with run.table() as (file, suffix):
         run.record.notes += write_table(file, suffix, dataset.batches(), build)
     run.record.rows = dataset.rows
+
+
+def _clear_of_studies(heading: str, dataset: Dataset) -> str:
+    """When the table is read, a copy of a study's z is known by its values. Any other z would be taken for a study."""
+    if not MERGED_Z.fullmatch(heading):
+        return heading
+    for name, record in zip(dataset.names, dataset.inputs, strict=True):
+        column = heading.removesuffix(f"_{name}")
+        if column != heading and fold(column) in (*map(fold, record.columns.values()), *COMMON["z"].split()):
+            return heading
+    return f"kept_{heading}"

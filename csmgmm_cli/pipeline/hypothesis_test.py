@@ -39,6 +39,8 @@ def run_test(run: Run, test: TestName, model: ModelOptions) -> None:
     if genes:
         run.record.notes.append(genes.note())
         run.warn(genes.check_against(chromosomes))
+    if reading.fewest_studies and dataset.joined_on and any(own.tally.dropped["not_shared"] for own in dataset.inputs):
+        run.record.notes.append("Only rows that every file has are tested. In a single table, a row may lack studies.")
     if test == "replicate":
         run.warn(list(opposed_signals(dataset)))
     if test == "mediation" and model.unit == "variant":

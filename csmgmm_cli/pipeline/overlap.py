@@ -11,6 +11,7 @@ from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.output.merged_hits import number_loci
 from csmgmm_cli.output.tables import write_frame
 from csmgmm_cli.pipeline.run import Run
+from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids
 from csmgmm_cli.sumstats.join.result_tables import Compared, ResultTable, compare, gene_column
 from csmgmm_cli.sumstats.load import open_tables
 from csmgmm_cli.sumstats.study.cleaning import Workspace
@@ -24,6 +25,8 @@ def overlap(run: Run) -> None:
     with open_tables(reading) as opened:
         if not reading.on and (genes := gene_column(opened)):
             reading = replace(reading, on=(genes,))
+        if not reading.on or "id" in reading.on:
+            prefer_molecular_ids(opened, besides=reading.keys)
         workspace = Workspace(reading)
         tables = [ResultTable(columns, workspace) for columns in opened]
         run.record.inputs = [table.record for table in tables]
@@ -31,7 +34,7 @@ def overlap(run: Run) -> None:
     variants = _with_loci(compared.variants, names, output.locus_kb)
     run.warn(list(_untested(variants, names, compared.matched_on)))
     run.record.studies, run.record.joined_on, run.record.rows = names, ", ".join(compared.matched_on), variants.height
-    run.record.notes += _counts(variants, of_regions=all(table.is_of_regions for table in tables))
+    run.record.notes += compared.notes + _counts(variants, of_regions=all(table.is_of_regions for table in tables))
     with run.table() as (file, suffix):
         run.record.notes += write_frame(file, suffix, _present(variants, names, compared, reading.on))
     if output.table:
@@ -86,7 +89,14 @@ def _present(variants: pl.DataFrame, names: list[str], compared: Compared, on: t
     columns |= {name: variants[name] for name in own if name in variants.columns}
     for run, name in enumerate(names):
         columns |= {f"{column}_{name}": variants[f"{column}{run}"] for column in ("lfdr", "significant")}
+    if not _has_lfdr(variants, len(names)):
+        columns |= {f"qvalue_{name}": variants[f"qvalue{run}"] for run, name in enumerate(names)}
     return pl.DataFrame(columns)
+
+
+def _has_lfdr(variants: pl.DataFrame, runs: int) -> bool:
+    """AdaFilter gives none."""
+    return all(variants[f"lfdr{run}"].count() >= variants[f"qvalue{run}"].count() for run in range(runs))
 
 
 def _draw(variants: pl.DataFrame, names: list[str], compared: Compared, kind: str) -> bytes:
@@ -101,9 +111,7 @@ def _draw(variants: pl.DataFrame, names: list[str], compared: Compared, kind: st
         x = genome.x(variants["chromosome"].to_numpy(), variants["position"].to_numpy())
     ranks = variants.select(pl.coalesce(f"lfdr{run}", f"qvalue{run}") for run in range(len(names)))
     lfdr = ranks.to_numpy().T
-    has_lfdr = all(column.count() == variants[column.name].count() for column in ranks)
+    measure = "lfdr" if _has_lfdr(variants, len(names)) else "lfdr or q-value"
     found = np.array([variants[f"significant{run}"].fill_null(False).to_numpy() for run in range(len(names))])
     with house_style():
-        return render(
-            overlaid_manhattan(names, x, lfdr, found, genome, "lfdr" if has_lfdr else "lfdr or q-value"), kind
-        )
+        return render(overlaid_manhattan(names, x, lfdr, found, genome, measure), kind)

@@ -34,6 +34,8 @@ def read_dataset(
     run.record.studies, run.record.joined_on = dataset.names, dataset.joined_on
     run.record.notes += dataset.notes
     run.warn([caveat for caveat in dataset.warnings if caveat.code not in held_back])
+    if run.output.table and table_suffix(run.output.table) == ".parquet":
+        dataset.give_types_to_kept_text()
     if path := run.output.dropped:
         with run.staging.open(path) as file:
             run.record.notes += write_table(file, table_suffix(path), dataset.dropped(), lambda frame: frame)

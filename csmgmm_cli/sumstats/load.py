@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
+from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.sumstats.columns.formats import is_known_column
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join.joiner import Joiner
+from csmgmm_cli.sumstats.join.single_table import SingleTableReader
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.header import fold
 from csmgmm_cli.sumstats.reading.opening import Input
-from csmgmm_cli.sumstats.study.single_table import SingleTableReader
 
 
 @contextmanager
@@ -27,8 +28,11 @@ def open_tables(options: ReadOptions) -> Iterator[list[Columns]]:
         for number, path in enumerate(options.paths, 1):
             named = options.named_columns(number)
             given = {fold(name) for name in (*named.values(), *options.statistic_columns, *options.on) if name}
-            opened = stack.enter_context(closing(Input(path, partial(_is_column_name, given), options.tmp_dir)))
+            opened = Input(path, partial(_is_column_name, given), options.tmp_dir, options.sheet_of(number))
+            stack.enter_context(closing(opened))
             tables.append(Columns(opened, number, named))
+        if options.sheets and not any(columns.table.source.is_workbook for columns in tables):
+            raise UsageError("--sheet applies to workbooks, and no input is one")
         yield tables
 
 

@@ -65,11 +65,14 @@ class ReadOptions:
     min_info: float | None = None
     exclude: tuple[str, ...] = ()
     tests: tuple[str, ...] = ()  # each as [N:]NAME
+    sheets: tuple[str, ...] = ()  # each as [N:]NAME
     chains: tuple[str, ...] = ()  # each as N:FILE
     panel: str | None = None  # for --ld
     region_column: str | None = None
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
+    tests_loci: bool = False
+    keeps_unaligned: bool = False  # the model allows for a palindromic SNP whose sign is unknown
     wants_rsids: bool = False  # take the ids from a file that has rsIDs, and not from the first
     for_loci: bool = False  # keep each row's sample size, and the strong rows that are dropped
     fewest_studies: int | None = None  # a single table's row is tested if it has this many, and by default all
@@ -105,6 +108,7 @@ class ReadOptions:
                 raise UsageError(message)
         self.named_columns(1)
         self.test_of(1)
+        self.sheet_of(1)
         if any("" in self.kept_names(number + 1) for number in range(len(self.paths))):
             raise UsageError("--keep needs names that are not empty")
         self._for_file(1, "--chain", self.chains)
@@ -136,6 +140,9 @@ class ReadOptions:
 
     def test_of(self, number: int) -> str | None:
         return next(reversed(self._for_file(number, "--test", self.tests)), None)
+
+    def sheet_of(self, number: int) -> str | None:
+        return next(reversed(self._for_file(number, "--sheet", self.sheets)), None)
 
     def kept_names(self, number: int | None) -> list[str]:
         """What --keep asks of one file, or with None of all. In `beta,2:gene,n`, the mark holds to the list's end."""

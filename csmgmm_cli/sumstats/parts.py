@@ -10,6 +10,9 @@ from urllib.parse import unquote
 from csmgmm_cli.base.wording import in_numerical_order
 
 _SPARKS_NULL = "__HIVE_DEFAULT_PARTITION__"
+_TEXT_TABLE = re.compile(
+    r"(?i)^(?!readme|licen[cs]e|manifest|md5|sha\d)(part-.*|.*\.(csv|tsv|txt|tab|b?gz|bz2|xz|zst))$"
+)
 
 
 def is_pattern(path: str) -> bool:
@@ -27,13 +30,26 @@ def files_of(path: str) -> list[str]:
     return (_parquet_parts(path) if is_folder(path) else []) or [path]
 
 
-def _parquet_parts(folder: str) -> list[str]:
-    """Names that begin with a dot or an underscore are the writer's own records. Rows without a key come last."""
+def _files_in(folder: str) -> list[str]:
+    """Names that begin with a dot or an underscore are the writer's own records."""
     found = []
     for parent, folders, files in os.walk(folder, followlinks=True):
         folders[:] = [name for name in folders if name[0] not in "._"]
-        found += [str(Path(parent, name)) for name in files if name[0] not in "._" and _is_parquet(Path(parent, name))]
-    return sorted(in_numerical_order(found), key=lambda part: _SPARKS_NULL in part)
+        found += [str(Path(parent, name)) for name in files if name[0] not in "._"]
+    return in_numerical_order(found)
+
+
+def _parquet_parts(folder: str) -> list[str]:
+    """Rows without a key come last."""
+    return sorted(
+        (file for file in _files_in(folder) if _is_parquet(Path(file))), key=lambda part: _SPARKS_NULL in part
+    )
+
+
+def text_tables_in(path: str) -> list[str]:
+    """The files in a folder of Parquet parts that are named like tables or parts, and are not read."""
+    named = [file for file in _files_in(path) if _TEXT_TABLE.search(Path(file).name)] if is_folder(path) else []
+    return [file for file in named if not _is_parquet(Path(file))]
 
 
 def _is_parquet(path: Path) -> bool:

@@ -70,7 +70,10 @@ def test_a_peak_that_is_lost_in_the_join_is_marked(cli, how):
         second = second.with_columns(EA=pl.lit("T"), OA=pl.lit("C"))
     second[100, "OA"] = {"palindromic": "A", "other alleles": "C", "absent": "G"}[how]
     second = second.filter(pl.int_range(pl.len()) != 100) if how == "absent" else second
-    assert run_on(cli, first, second, "--report")["caution"].to_list() == ["peak_missing"]
+    if how == "palindromic":  # which is no loss unless the user drops such SNPs
+        kept = run_on(cli, first, second)
+        assert kept.select("lead_id", "caution", "direction").row(0) == ("rs500001", None, None)
+    assert run_on(cli, first, second, "--report", "--palindromic", "drop")["caution"].to_list() == ["peak_missing"]
     assert record()["cautions"] == {"peak_missing": 1} and "1 peak_missing" in Path("run.log").read_text()
     assert "lost in the join" in Path("run.html").read_text()
     assert read_table("run.tsv")["caution_detail"][0].startswith("a lost rs500001 in the join")

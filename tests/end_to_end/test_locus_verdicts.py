@@ -140,7 +140,8 @@ def test_a_report_without_hits_shows_the_best_candidates(cli, unit):
 
 def test_signs_are_warned_of_only_where_they_are_used(cli):
     files = [save(study.drop("EA", "OA"), f"{at}.tsv") for at, study in enumerate(studies_at((100, [9, 9])))]
-    assert "`direction` does" in cli("pleiotropy", *files, *LOCUS, "--strict").err
+    outcome = cli("pleiotropy", *files, *LOCUS, "--strict")
+    assert outcome.table["direction"].to_list() == [None] and "NA" in outcome.err
     for command in (["replicate"], ["pleiotropy", "--rho", "0.2"]):
         assert "[signs_as_given]" in cli(*command, *files, *LOCUS).err
 

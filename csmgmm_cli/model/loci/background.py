@@ -29,6 +29,9 @@ class Background:
         order = np.lexsort([evenly_sampled(data.position, _SAMPLED_ROWS), sampled])
         self.z, self.region = z[order], sampled[order]
         self.names = data.names
+        self.aligned = (
+            np.ones(len(z), bool) if data.unaligned is None else ~evenly_sampled(data.unaligned, _SAMPLED_ROWS)[order]
+        )
         limit = _SIGNAL_AT_A_GENE if data.kind == "genes" else _SIGNAL
         self.has_signal = _regions_with_signal(data.z, region, count, limit)
         self.is_whole_genome = data.kind != "genes" and count >= _WHOLE_GENOME
@@ -36,11 +39,12 @@ class Background:
     def of(self, studies: list[int]) -> Floats | None:
         """The z of these studies where none of them has a signal, region by region; or None if there is too little."""
         free = ~self.has_signal[studies].any(axis=0)
-        rows = np.append(free, False)[self.region]  # the last entry takes the rows outside
+        usable = self.aligned | (len(studies) == 1)  # a correlation needs the signs
+        rows = usable & np.append(free, False)[self.region]  # the last entry takes the rows outside
         if free.sum() >= ENOUGH_REGIONS and rows.sum() >= _FEWEST_ROWS:
             return self.z[:, studies][rows]
         # A genome with a large z everywhere is inflated, and was not picked for its signals.
-        return self.z[:, studies] if self.is_whole_genome else None
+        return self.z[:, studies][usable] if self.is_whole_genome and usable.any() else None
 
     def estimate(self, noise: Noise) -> tuple[Noise, dict[str, str]]:
         """The noise with its estimates, where there is enough to make them; and notes on it, by subject."""

@@ -25,11 +25,14 @@ class Candidates:
     place: Ints  # (n,): chromosome and position as one number
     z: Floats  # (n, K), over the null scales
     sample_sizes_vary: tuple[int, ...] = ()  # the studies whose z were evened out
+    unaligned: Bools | None = None  # (n,): its signs are unknown
 
     def of(self, regions: Bools) -> "Candidates":
         """Those of some regions, which are numbered afresh."""
         own, numbers = regions[self.region], np.cumsum(regions) - 1
-        return Candidates(self.sizes[regions], self.rows[own], numbers[self.region[own]], self.place[own], self.z[own])
+        unaligned = None if self.unaligned is None else self.unaligned[own]
+        listed = self.rows[own], numbers[self.region[own]], self.place[own], self.z[own]
+        return Candidates(self.sizes[regions], *listed, unaligned=unaligned)
 
     @cached_property
     def starts(self) -> Ints:
@@ -78,7 +81,8 @@ def find_candidates(data: LocusData, region: Ints, scales: Floats, whole: Bools)
     order = np.argsort(place, kind="stable")
     order = order[np.argsort(region[rows[order]], kind="stable")]
     rows = rows[order]
-    candidates = Candidates(sizes, rows, region[rows], place[order], data.z[rows] / scales)
+    unaligned = None if data.unaligned is None else data.unaligned[rows]
+    candidates = Candidates(sizes, rows, region[rows], place[order], data.z[rows] / scales, unaligned=unaligned)
     return candidates if data.root_n is None else _evened_out(candidates, data.root_n[rows].astype(float))
 
 

@@ -32,6 +32,9 @@ def echoes(candidates: Candidates, at_least: int, signed: bool, too_small: Bools
         earlier_twin = (strength[around] == strength[lead]) & (around < lead)  # in perfect LD, the first stands
         stronger = around[(strength[around] > strength[lead]) | earlier_twin]
         own, others = z[lead, present[region]], z[stronger][:, present[region]]
+        if candidates.unaligned is not None:  # unknown signs may be the lead's
+            is_unknown = candidates.unaligned[stronger] | candidates.unaligned[lead]
+            others = np.where(is_unknown[:, None], np.copysign(others, own), others)
         sources = _covers(others, own)
         close = np.abs(candidates.place[stronger[sources]] - candidates.place[lead]) <= CLOSE
         sources = stronger[sources][close | _is_proportional(others[sources], own)]

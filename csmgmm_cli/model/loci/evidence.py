@@ -3,7 +3,7 @@
 If a given variant is causal, the ratio of the whole region is that of the variant's own z, whatever the LD.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -42,8 +42,15 @@ def signal_evidence(candidates: Candidates, fit: LocusFit) -> dict[Signal, Signa
     _free_if_large(candidates)
     quiet_ratios = fit.magnitude_weights @ ratios_below(QUIET)
 
+    unaligned = candidates.unaligned
+    needs_both = unaligned is not None and fit.correlated
+    reversed_ratios = _VariantRatios(replace(candidates, z=candidates.z * [1, -1]), fit) if needs_both else None
+
     def of(signal: Signal) -> SignalEvidence:
-        return _over_regions(candidates, ratios.of(signal), quiet_ratios[list(signal.studies)].prod())
+        log_ratios = ratios.of(signal)
+        if unaligned is not None:
+            log_ratios = np.where(unaligned, ratios.whatever_the_signs(signal, reversed_ratios), log_ratios)
+        return _over_regions(candidates, log_ratios, quiet_ratios[list(signal.studies)].prod())
 
     signals = fit.configurations.signals
     return dict(zip(signals, ordered_map(of, signals), strict=True))
@@ -96,6 +103,14 @@ class _VariantRatios:
         alone = with_effect - log_normal(residual, variance)
         # Two distinct variants would need their LD. Only the stronger study's ratio allows for ρ.
         return np.where(self.stronger_study == study, alone, independent) if signal.beside_another else alone
+
+    def whatever_the_signs(self, signal: Signal, reversed_ratios: "_VariantRatios | None") -> Floats:
+        """For a row that could not be aligned. With ρ, each alignment counts as much as the null favours it."""
+        if reversed_ratios is None:
+            return self._if_independent(Signal(signal.studies))
+        log_odds = 2 * self.rho * self.z[0] * self.z[1] / (1 - self.rho**2)
+        as_given, if_reversed = -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+        return np.logaddexp(as_given + self.of(signal), if_reversed + reversed_ratios.of(signal))
 
     def _if_independent(self, signal: Signal) -> Floats:
         studies = signal.studies

@@ -62,6 +62,7 @@ class LocusData:
     region: Ints | None = None  # (J,): each row's block or gene, or −1
     root_n: Floats | None = None  # (J, K): from `root_of_sample_size`
     floored: Bools | None = None  # (J, K): the |z| is only a lower bound
+    unaligned: Bools | None = None  # (J,): the row's z may not all be for one allele
     lost: LostRows = field(default_factory=LostRows)
     panel: Panel | None = None
 

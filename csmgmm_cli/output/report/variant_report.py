@@ -60,7 +60,7 @@ def render_report(record: RunRecord, answer: Answer, view: View, images: dict[st
 
 def _forest_caption(view: View, answer: Answer) -> str:
     caption = (
-        "Bars are 95% confidence limits, not adjusted for selection: the effects of hits tend to be overestimated."
+        "Bars are large-sample 95% limits, not adjusted for selection: the effects of hits tend to be overestimated."
     )
     if answer.has_indirect_effects:
         caption += " Those of α × β use Sobel's standard error, and may include 0 for a hit."

@@ -126,7 +126,7 @@ def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> 
     if any(result.uses_signs for result in results.values()):
         held_back += about_signs
     elif about_signs:
-        run.record.notes.append("The signs may not be aligned. The lfdr does not need them, but `direction` does.")
+        run.record.notes.append("The signs may not be aligned, and the lfdr does not need them.")
     if not any(result.tested.any() for result in results.values()):
         held_back.append(_nothing_tested(results))
     if dataset.has("position") and not dataset.of_variants:

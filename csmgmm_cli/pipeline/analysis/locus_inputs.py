@@ -37,6 +37,7 @@ class LocusInputs:
         elif blocks:
             self.region = in_blocks(blocks.on(dataset.chromosomes), self.chromosome, self.position)
         self.root_n, self.floors = _root_sample_sizes(dataset), dataset.floors()
+        self.unaligned = None if dataset.unknown_strand is None else dataset.rows_where(dataset.unknown_strand)
         self.lost = [_ByGroup(rows) for rows in (self._lost_at_places(), self._lost_from_regions(), self._excluded())]
 
     def of(self, group: Group) -> LocusData:
@@ -50,6 +51,7 @@ class LocusInputs:
             region=None if self.region is None else self.region[group.rows],
             root_n=None if self.root_n is None else self.root_n[group.rows],
             floored=None if self.floors is None else self.floors[group.rows] > 0,
+            unaligned=None if self.unaligned is None else self.unaligned[group.rows],
             lost=LostRows(*(rows.of(group) for rows in self.lost)),
             panel=self.panel.of(group) if self.panel else None,
         )

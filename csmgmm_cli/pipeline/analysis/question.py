@@ -64,5 +64,7 @@ class Question:
             accepts_unsigned=not required,
             region_column=self.options.region_column,
             for_loci=True,
+            tests_loci=bool(wanted),
+            keeps_unaligned=bool(wanted) and self.settings.test != "replicate" and not options.panel,
             fewest_studies=self.settings.at_least if is_adafilter else None,
         )

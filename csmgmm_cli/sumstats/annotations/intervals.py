@@ -93,7 +93,7 @@ def _positions(rows: Rows, column: str) -> Floats:
     unit = next((_UNITS[word] for word in words(column) if word in _UNITS), None)
     with np.errstate(invalid="ignore"):
         values = (
-            np.round(rows.numbers(column) * unit) if unit else rows.positions(column, rows.groups_by_points(column))
+            np.round(rows.numbers(column) * unit) if unit else rows.whole_numbers(column, rows.groups_by_points(column))
         )
         return np.where(np.isfinite(values), values, -1)
 

@@ -59,7 +59,7 @@ def _read(path: Path) -> pl.DataFrame:
                 {
                     "id": rows.text(name),
                     "chromosome": comparable_labels(rows.text(chromosome)),
-                    "position": rows.positions(position, by_points),
+                    "position": rows.whole_numbers(position, by_points),
                     "score": rows.numbers(score),
                 }
             )

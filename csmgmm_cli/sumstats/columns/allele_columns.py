@@ -1,8 +1,9 @@
-"""Which columns hold the alleles, and whether the frequency is the effect allele's. Only names can say."""
+"""Which columns hold the alleles. Only names can say."""
 
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.columns import lookalikes
-from csmgmm_cli.sumstats.columns.names import ALLELE_PAIRS, COMMON, NOT_SURELY_OF_THE_EFFECT_ALLELE
+from csmgmm_cli.sumstats.columns.formats import ALLELES_IN_ID
+from csmgmm_cli.sumstats.columns.names import ALLELE_PAIRS
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.header import fold
 
@@ -35,12 +36,13 @@ def _effect_allele(columns: Columns) -> str | None:
     named_other = columns.named.get("other_allele")
     if named_other and "effect_allele" not in columns.named and (partner := _partner(columns, named_other)):
         return partner
-    return columns.find("effect_allele")
+    is_named = not {"effect_allele", "other_allele"}.isdisjoint(columns.named)
+    return columns.allele_of_label if columns.allele_of_label and not is_named else columns.find("effect_allele")
 
 
 def _other_allele(columns: Columns, effect: str | None) -> str | None:
     """The one named; else the partner of an effect allele that is not the usual one; else the one detected."""
-    is_swapped = effect is not None and not _is_usual(columns, effect) and "other_allele" not in columns.named
+    is_swapped = effect is not None and not is_usual(columns, effect) and "other_allele" not in columns.named
     if effect and is_swapped and (partner := _partner(columns, effect)):
         return partner
     return columns.find("other_allele")
@@ -51,7 +53,7 @@ def _partner(columns: Columns, column: str) -> str | None:
     return next(iter(columns.called(pair[1 - pair.index(own)] for pair in ALLELE_PAIRS if own in pair)), None)
 
 
-def _is_usual(columns: Columns, effect: str) -> bool:
+def is_usual(columns: Columns, effect: str) -> bool:
     """Whether detection would have made this column the effect allele."""
     return effect in (columns.called(columns.names_for("effect_allele")) or columns.candidates("alt"))
 
@@ -71,10 +73,11 @@ def _refuse_a_missing_effect_allele(columns: Columns, other: str | None) -> None
     suspects = [column for column in columns.table.columns if column not in columns.chosen.values()]
     suspects = [column for column in suspects if _holds_alleles(columns, column)]
     if suspects and columns.format.of_variants:
-        likely = lookalikes.alleles(columns.table.sample, suspects) or {"effect_allele": suspects[0]}
+        # Tools differ on whether it is the first or the second, so only a telling name is offered.
+        likely = lookalikes.alleles(columns.table.sample, suspects) or {"effect_allele": "COLUMN"}
         raise columns.error(
-            f"it has alleles in {listing(suspects)}, but does not say which is the effect allele. Name that "
-            f"column, for example with {columns.options(likely)}. If it holds both, as in A/G, "
+            f"it has alleles in {listing(suspects)}, but does not say which is the effect allele. Look that up in "
+            f"its documentation, and add {columns.options(likely)}. If it holds both, as in A/G, "
             f"the first is taken as the effect allele. To ignore alleles, add {columns.option('effect_allele', '')}."
         )
 
@@ -84,8 +87,8 @@ def _holds_alleles(columns: Columns, column: str) -> bool:
 
 
 def is_pair(columns: Columns, column: str) -> bool:
-    """Whether a column holds both alleles, as in A,G or A/G."""
-    return columns.mostly(column, "^[^,/]+[,/][^,/]+$")
+    """Whether a column holds both alleles, as in A,G or A/G, or in an id such as 1_12345_A_G."""
+    return columns.mostly(column, f"^[^,/]+[,/][^,/]+$|{ALLELES_IN_ID}")
 
 
 def allele_in_label(columns: Columns, label: tuple[str, ...]) -> str | None:
@@ -95,27 +98,6 @@ def allele_in_label(columns: Columns, label: tuple[str, ...]) -> str | None:
         spellings |= {f"{text}_allele", text.replace("a", "allele", 1), text.replace("allele", "a")}
     found = columns.called(sorted(spellings & _PAIRED_NAMES))
     return found[0] if len(found) == 1 else None
-
-
-def choose_frequency(columns: Columns, effect_allele: str | None) -> None:
-    """A frequency whose allele is in doubt still serves --min-maf."""
-    frequency = columns.find("frequency", lenient=True)
-    if frequency and "frequency" not in columns.named and _is_in_doubt(columns, frequency, effect_allele):
-        columns.choose("maf", None if columns.is_off("maf") else frequency, lenient=True)
-    elif not columns.choose("frequency", lenient=True):
-        columns.choose("maf", lenient=True)
-
-
-def _is_in_doubt(columns: Columns, frequency: str, effect_allele: str | None) -> bool:
-    if not effect_allele:
-        return False
-    if not _is_usual(columns, effect_allele) and columns.chosen.get("other_allele") != effect_allele:
-        return True  # it was detected for another allele
-    name = columns.name_of(frequency)
-    if name not in NOT_SURELY_OF_THE_EFFECT_ALLELE:
-        return False
-    alt = next(iter(columns.called(COMMON["alt"].split())), None)
-    return not columns.are_twins(effect_allele, alt) if alt else "alt" in name
 
 
 def swap_option(columns: Columns) -> str | None:

@@ -27,11 +27,17 @@ class Format:
     unchecked: str = ""  # roles beside its z that serve only --keep
     of_variants: bool = True
     loose: bool = False  # the header does not pin down a tool, so it settles nothing about further columns
+    p_fills_gaps: bool = False  # a row may have an effect and p, and no SE
+
+    @property
+    def has_no_sign(self) -> bool:
+        return self.roles.get("z") == self.roles.get("beta") == ""
 
 
 _NO_ALLELES = {"effect_allele": "", "other_allele": "", "ref": "", "alt": ""}
 _NO_SIGN = {"z": "", "beta": ""}
-_IN_ID = "id", r"^[^:_]+[:_][0-9]+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB][0-9]+)?$"
+ALLELES_IN_ID = r"^[^:_]+[:_][0-9]+[:_](?<other>[^:_]+)[:_](?<effect>[^:_]+)(?:_[bB][0-9]+)?$"
+_IN_ID = "id", ALLELES_IN_ID
 _SSF = "chromosome base_pair_location effect_allele other_allele p_value|neg_log_10_p_value"
 _METAL = {
     "effect_allele": "allele1",
@@ -92,7 +98,11 @@ FORMATS = [
     ),
     Format("rvtests or RAREMETALWORKER", "ref alt u_stat sqrt_v_stat", {"beta": "alt_effsize", "sign": "u_stat"}),
     Format(
-        "Open Targets", "variantid standarderror", {"id": "variantid", "se": "standarderror"}, alleles_within=_IN_ID
+        "Open Targets",
+        "variantid standarderror",
+        {"id": "variantid", "se": "standarderror"},
+        alleles_within=_IN_ID,
+        p_fills_gaps=True,
     ),
     Format(
         "Hail",
@@ -248,6 +258,12 @@ FORMATS = [
     Format("PGC daner", "snp a1 a2 frq_u_*", {"frequency": "frq_u_*"}),
     Format("PGC table", "a1 a2 fcon", {"frequency": "fcon"}),
     Format("fastGWA", "snp a1 a2 af1 beta se", p_is_the_test=True),
+    Format(
+        "FinnGen, fine-mapping",
+        "trait region v allele1 allele2",
+        {"effect_allele": "allele2", "other_allele": "allele1"},
+        p_is_the_test=True,
+    ),
     Format("FinnGen", "ref alt sebeta", p_is_the_test=True),
     Format(
         "Pan-UKB",
@@ -286,6 +302,14 @@ FORMATS = [
         "tensorQTL, trans",
         "variant_id phenotype_id b b_se",
         {"id": "variant_id", "trait": "phenotype_id", "se": "b_se"},
+        t_statistic=True,
+        alleles_within=_IN_ID,
+    ),
+    Format(
+        "QTLtools",
+        "var_id var_chr var_from nom_pval slope",
+        {"id": "var_id", "chromosome": "var_chr", "position": "var_from", "trait": "phe_id grp_id"}
+        | {"beta": "slope", "se": "slope_se", "p": "nom_pval"},
         t_statistic=True,
         alleles_within=_IN_ID,
     ),

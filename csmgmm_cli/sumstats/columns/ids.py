@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import polars as pl
-
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.header import fold, words
 
@@ -19,10 +17,6 @@ _MOLECULAR_WORDS = {"gene", "genes", "cpg", "probe", "protein", "transcript", "m
 
 def molecular_kind(columns: Columns, column: str) -> str | None:
     return next((kind for kind, regex in _MOLECULAR.items() if columns.mostly(column, regex)), None)
-
-
-def without_suffix(ids: pl.Series, suffix: str) -> pl.Series:
-    return ids.str.replace(suffix, "${1}")
 
 
 def prefer_molecular_ids(tables: list[Columns], besides: list[str]) -> None:

@@ -1,6 +1,6 @@
 """Columns that look like a role, by the words of their names and by their values.
 
-They are offered to the user, and never taken without being named.
+They are offered to the user, once they have passed a trial on the first rows, and never taken without being named.
 """
 
 import numpy as np
@@ -14,12 +14,17 @@ _WORDS = {
     "info": "info rsq r2 imputation impute quality",
     "position": "pos position bp basepair beg begin start locus location coordinate",
     "chromosome": "chr chrom chromosome contig seqnames",
-    "id": "id snp snps rs rsid snpid marker variant name gene probe predictor",
+    "id": "id snp snps rs rsid snpid marker variant name names gene probe predictor feature symbol",
 }
 _EFFECT_ALLELE = {"effect", "ea", "tested", "coded", "assessed", "a1", "alt", "inc", "counted"}
 _OTHER_ALLELE = {"other", "oa", "nea", "non", "noneffect", "noncoded", "a2", "a0", "ref", "dec"}
 _PLACE = r"(?i)^(chr)?\w{1,2}[:_]\d+"
+_CHROMOSOME = r"^[^:]{1,25}$"
+_NAME, _FRACTION = r"^[A-Za-z]|^\d+[-_.]?[A-Za-z]|^\d+[-_]\d", r"^[-+]?\d*[.,]\d+([eE][-+]?\d+)?$|^[-+]?\d[eE]-\d+$"
 _ROWS = 500
+_LARGEST_STEP = 10  # between row numbers, after filtering
+# Why a column with a fitting name failed its trial.
+LACKS = {"id": "it only counts the rows", "position": "it hardly varies, or has no chromosome beside it"}
 
 
 def _role_by_name(column: str) -> str | None:
@@ -49,29 +54,75 @@ def by_name(role: str, sample: Rows, columns: list[str]) -> list[str]:
 
 
 def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
-    sample, found = sample.head(_ROWS), by_name(role, sample, columns)
-    return found + [column for column in columns if column not in found and _could_be(role, sample, column)]
+    """Those that its name suggests come first. An id may not be a row number."""
+    found = by_name(role, sample, columns)
+    found += [column for column in columns if column not in found and _could_be(role, sample.head(_ROWS), column)]
+    return [column for column in found if role != "id" or not counts_rows(sample, column)]
+
+
+def place(sample: Rows, unused: list[str], every: list[str]) -> dict[str, str]:
+    """The position that varies most, with its own chromosome. A gene's varies far less than its variants' ids."""
+    counts = {column: sample.frame[column].n_unique() for column in for_role("position", sample, unused)}
+    is_plain = {column: not _mostly(sample, column, _PLACE) for column in counts}
+    ids = [sample.frame[column].n_unique() for column in for_role("id", sample, every)]
+    least = max(max(ids, default=len(sample)) / 2, min(len(sample), 2))
+    varying = [column for column in counts if counts[column] >= least]
+    for position in sorted(varying, key=lambda column: (not is_plain[column], -counts[column])):
+        if not is_plain[position]:
+            return {"position": position}
+        chromosomes = [name for name in for_role("chromosome", sample, unused) if _mostly(sample, name, _CHROMOSOME)]
+        if chromosomes:
+            chromosome = max(chromosomes, key=lambda name: len(set(words(name)) & set(words(position))))
+            return {"chromosome": chromosome, "position": position}
+    return {}
+
+
+def counts_rows(sample: Rows, column: str) -> bool:
+    """Whether it has whole numbers that rise in small steps, or that run through the rows in some order."""
+    if not _mostly(sample, column, r"^\d+$"):
+        return False
+    numbers = sample.numbers(column)
+    steps = np.diff(numbers[np.isfinite(numbers)])
+    rises = len(steps) > 1 and np.mean(steps > 0) > 0.99 and np.median(steps) <= _LARGEST_STEP
+    return bool(rises or (len(steps) > 1 and np.median(np.diff(np.sort(numbers))) == 1))
+
+
+def telling_apart(sample: Rows, key: list[str], columns: list[str]) -> tuple[str | None, bool]:
+    """The column, such as a tissue, that tells apart the rows which share a key; and whether these rows prove it."""
+    labels = {column: sample.frame[column].n_unique() for column in columns if not _mostly(sample, column, _FRACTION)}
+    fewest_first = sorted((column for column in labels if labels[column] <= len(sample) / 2), key=labels.__getitem__)
+
+    def repeats(names: list[str]) -> int:
+        return len(sample) - sample.frame[list(dict.fromkeys(names))].n_unique()
+
+    if (before := repeats(key)) > len(sample) / 10:
+        return next(((column, True) for column in fewest_first if repeats([*key, column]) < before / 10), (None, False))
+    # The first rows all have one value of it.
+    return next((column for column in fewest_first if labels[column] == 1 and _is_text(sample, column)), None), False
+
+
+def _is_text(sample: Rows, column: str) -> bool:
+    return _mostly(sample, column, "^[A-Za-z]") and _role_by_name(column) != "chromosome"
+
+
+def _mostly(sample: Rows, column: str, regex: str) -> bool:
+    values = sample.head(_ROWS).text(column).drop_nulls()
+    return values.str.contains(regex).sum() > 0.8 * len(values)
 
 
 def _could_be(role: str, sample: Rows, column: str) -> bool:
     """Whether a column could be a key, by its values alone. Places and rsIDs need few rows to tell."""
-
-    def mostly(regex: str) -> bool:
-        return sample.text(column).str.contains(regex).sum() > 0.8 * len(sample)
-
     if role not in ("id", "position", "chromosome"):
         return False
-    enough, varies = len(sample) >= 10, sample.text(column).n_unique() > 0.9 * len(sample)
+    enough, varies = len(sample) >= 10, sample.frame[column].n_unique() > 0.9 * len(sample)
+    is_unnamed = _role_by_name(column) is None
     if role == "id":
-        return mostly(_PLACE + r"|^rs\d+$") or (enough and varies and mostly(r"^[A-Za-z]\S*$"))
+        is_a_name = enough and varies and _mostly(sample, column, _NAME)
+        return is_a_name or _mostly(sample, column, _PLACE + r"|^rs\d+$")
     if role == "position":
-        return mostly(_PLACE) or (enough and varies and mostly(r"^\d{4,9}$") and _role_by_name(column) is None)
-    return enough and mostly(r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$") and _role_by_name(column) is None
-
-
-def holds_places(sample: Rows, column: str | None) -> bool:
-    """Whether a column has a chromosome with each position, as in 1:12345."""
-    return column in sample.frame.columns and bool(sample.text(str(column)).str.contains(_PLACE).any())
+        is_a_number = enough and varies and is_unnamed and _mostly(sample, column, r"^\d{4,9}$")
+        return is_a_number or _mostly(sample, column, _PLACE)
+    return enough and is_unnamed and _mostly(sample, column, r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$")
 
 
 def alleles(sample: Rows, columns: list[str]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal, InvalidOperation
+from statistics import NormalDist
 
 import numpy as np
 import scipy
@@ -11,6 +12,7 @@ from csmgmm_cli.sumstats.reading.table import Rows
 
 TO_NATURAL_LOG = {"neg_log10_p": -math.log(10), "log10_p": math.log(10), "ln_p": 1.0}
 _TOO_SMALL_FOR_FLOATS = 1e-300
+_LOWEST_LOG_P = math.log(_TOO_SMALL_FOR_FLOATS)
 _BELOW = "<≤="
 _LARGEST_ZERO = 0.005  # which two decimals print as 0.00
 
@@ -51,6 +53,26 @@ def size_of_z(logs: Floats) -> Floats:
     if not len(logs):
         return logs  # a clean file's first rows then need not wait for SciPy's import
     return np.where(logs == 0, 0.0, -scipy.special.ndtri_exp(np.where(logs > 0, np.nan, logs) - math.log(2)))
+
+
+def sizes_in_a_sample(rows: Rows, role: str, column: str) -> Floats:
+    """|z|, or NaN where p is tiny or at a floor. SciPy is not used, so that the first rows need not wait for it."""
+    logs, sizes = log_p(rows, column, role), np.full(len(rows), np.nan)
+    usable = (logs > _LOWEST_LOG_P) & (logs <= 0)
+    at_a_floor = logs == np.min(logs[usable], initial=0)
+    if at_a_floor.sum() > 1:
+        usable &= ~at_a_floor
+    sizes[usable] = [-NormalDist().inv_cdf(half) for half in (np.exp(logs[usable]) / 2).tolist()]
+    return sizes
+
+
+def is_one_sided(rows: Rows, z: str, role: str, p: str) -> bool:
+    """Whether z is the probit of 1 − p, as in gene-based tests. A negative one is then no evidence."""
+    rows = rows.head(1000)
+    written, logs = rows.numbers(z), log_p(rows, p, role)
+    known = np.isfinite(written) & (logs > _LOWEST_LOG_P) & (logs < -1e-9)
+    probit = np.array([-NormalDist().inv_cdf(value) for value in np.exp(logs[known]).tolist()])
+    return known.sum() >= 10 and bool(np.isclose(written[known], probit, rtol=0.05, atol=0.05).mean() > 0.9)
 
 
 def half_unit(values: Floats) -> Floats:

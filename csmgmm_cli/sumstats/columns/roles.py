@@ -1,5 +1,6 @@
 """Which column plays which role. Where the file does not settle a choice that matters, stop."""
 
+import copy
 import shlex
 from collections.abc import Iterable
 
@@ -41,6 +42,25 @@ class Columns:
         self.twins: set[tuple[str, str, str]] = set()  # a role, and two columns for it that are equal so far
         self._has_values: dict[str, bool] = {}
         self._without_label: dict[str, str] = {}
+        self.allele_of_label: str | None = None  # the column that the name of the effect points to, as in beta_A2
+        self.blocks = self._blocks()
+
+    def _blocks(self) -> dict[str, str]:
+        """Where two or more names come again with other values: each such column's title, or its block's number."""
+        repeated = self.table.repeated
+        differing = {own for column, own in repeated.items() if not self.are_twins(column, own)}
+        if len(differing) < 2:
+            return {}
+        blocks: dict[str, str] = {}
+        for own in dict.fromkeys(repeated.values()):
+            same = [own, *(column for column in repeated if repeated[column] == own)]
+            blocks |= {column: str(number) for number, column in enumerate(same, 1)}
+        titles = {number: self.table.titles.get(column, "") for column, number in blocks.items()}
+        are_distinct = len({tuple(words(title)) for title in titles.values()} - {()}) == len(titles)
+        return {column: titles[number] for column, number in blocks.items()} if are_distinct else blocks
+
+    def label_of_block(self, column: str) -> tuple[str, ...]:
+        return tuple(words(self.blocks.get(column, "")))
 
     def own_name(self, column: str) -> str:
         """As the header has it, even if that repeats it."""
@@ -50,11 +70,16 @@ class Columns:
         """What a column is recognised by."""
         return self._without_label.get(column) or fold(self.own_name(column))
 
-    def follow_label(self, label: tuple[str, ...]) -> None:
-        """Once beta_EUR is chosen, af_EUR is known as af, and comes before a column that is called so."""
+    def following(self, label: tuple[str, ...], allele: str | None) -> "Columns":
+        """For the study of beta_EUR, af_EUR is known as af, and comes before a column that is called so.
+
+        The two share their record of the choices.
+        """
         roles = {*COMMON, *self.format.roles}.difference(_NEVER_LABELLED)
         known = {name for role in roles for name in (*self.names_for(role), *COMMON.get(role, "").split())}
-        self._without_label = self._labelled(label, known)
+        own = copy.copy(self)
+        own._without_label, own.allele_of_label = self._labelled(label, known), allele
+        return own
 
     def with_label(self, label: tuple[str, ...], roles: Iterable[str]) -> dict[str, str]:
         """By role, the first column with this label that has it."""
@@ -65,7 +90,7 @@ class Columns:
         """The columns whose names are known once the label is taken out, and those names."""
         found = {}
         for column in self.table.columns if label else ():
-            own = words(self.own_name(column))
+            own = [*words(self.own_name(column)), *self.label_of_block(column)]
             for at in range(len(own)):
                 rest = "_".join(own[:at] + own[at + len(label) :])
                 if tuple(own[at : at + len(label)]) == label and rest in known:
@@ -101,16 +126,22 @@ class Columns:
     def options(self, roles: dict[str, str]) -> str:
         return " ".join(self.option(role, column) for role, column in roles.items())
 
-    def suggestion(self, *roles: str) -> str:
-        """Options that name the unused columns which look like these roles, or else a placeholder."""
-        found = self.lookalikes(*roles) or {roles[0]: "COLUMN"}
-        if "position" in roles and not lookalikes.holds_places(self.table.sample, found.get("position")):
-            found = {"chromosome": "COLUMN", "position": "COLUMN"} | found  # one is of no use without the other
-        return self.options(found)
+    def advice_to_name(self, *roles: str) -> str:
+        """A sentence with the options that name these roles, if some unused columns pass a trial in them."""
+        if found := self.lookalikes(*roles):
+            return f"Add {self.options(found)}."
+        likely = lookalikes.by_name(roles[-1], self.table.sample, self.unused)
+        lack = f" The likeliest is {likely[0]}, but {lookalikes.LACKS[roles[-1]]}." if likely else ""
+        return f"If a column holds that, add {self.options(dict.fromkeys(roles, 'COLUMN'))}.{lack}"
 
     def lookalikes(self, *roles: str) -> dict[str, str]:
-        found = {role: lookalikes.for_role(role, self.table.sample, self.unused) for role in roles}
-        return {role: columns[0] for role, columns in found.items() if columns and self.named.get(role) != ""}
+        """The unused columns that pass as one role, or as a chromosome and a position."""
+        sample = self.table.sample
+        if any(self.named.get(role) == "" for role in roles):
+            return {}
+        if "position" in roles:
+            return lookalikes.place(sample, self.unused, self.table.columns)
+        return dict(zip(roles, lookalikes.for_role(roles[0], sample, self.unused), strict=False))
 
     @property
     def unused(self) -> list[str]:
@@ -127,6 +158,9 @@ class Columns:
         )
 
     def has_values(self, column: str) -> bool:
+        """It is asked of the columns that would be used. One that is damaged must not pass for an empty one."""
+        if column in self.table.unreadable:
+            raise self.table.unreadable[column]
         if column not in self._has_values:
             self._has_values[column] = self.table.sample.text(column).is_not_null().any() or self._fills_later(column)
         return self._has_values[column]

@@ -9,8 +9,10 @@ import polars as pl
 
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.sumstats.columns.formats import ALLELES_IN_ID
 from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
-from csmgmm_cli.sumstats.join.keys import GROUP, JoinPlan, advice_on_builds, other_builds, sample_keys
+from csmgmm_cli.sumstats.join.hints import advice_on_keys, advice_on_stacked, option_for_a_key
+from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan, advice_on_builds, other_builds, sample_keys
 from csmgmm_cli.sumstats.join.strands import Evidence
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
@@ -42,7 +44,12 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
             )
     best = max(studies, key=_overlap)
     dropped = best.record.tally.dropped
-    if plan.by_position and not plan.named and len(studies) > 1 and _overlap(best) < _LOW_OVERLAP:
+    # Files with one row for each gene, such as its best variant, share few variants on any build.
+    one_for_each_gene = bool(plan.traits) and all(
+        _has_one_row_for_each(*each) for each in zip(studies, plan.needs, strict=True)
+    )
+    may_be_other_builds = plan.by_position and not one_for_each_gene
+    if may_be_other_builds and not plan.named and len(studies) > 1 and _overlap(best) < _LOW_OVERLAP:
         # Positions that match by chance are few, and about half of them have other alleles.
         mismatched = min(study.record.tally.dropped["allele_mismatch"] for study in studies)
         by_chance = _overlap(best) < _CHANCE_OVERLAP and dropped["not_shared"] >= 1000 and matched > 0
@@ -51,23 +58,49 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
             raise other_builds(studies, evidence)
     if not matched:
         counts = "; ".join(f"{study.label}: {study.record.tally.summary()}" for study in studies)
-        builds = f" They may be on different genome builds. {advice_on_builds(studies)}" if plan.by_position else ""
+        builds = f" They may be on different genome builds. {advice_on_builds(studies)}" if may_be_other_builds else ""
         raise InputError(
-            f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} Name a column to "
-            f"match on, with --on or --col N:id=COLUMN.{builds}{advice_to_quote(studies[0].options.paths)}"
+            f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} "
+            f"{advice_on_keys(studies)}{builds}{advice_to_quote(studies[0].options.paths)}"
         )
 
 
+def _has_one_row_for_each(study: Study, needs: Needs) -> bool:
+    return bool(needs.keys) and study.table.sample.frame[list(needs.keys.values())].is_unique().all()
+
+
 def _advice_on_stacked(study: Study, plan: JoinPlan, needs: Needs) -> str:
-    gene = study.columns.find("trait", lenient=True)
-    column = gene if gene and gene not in (needs.region, *needs.keys.values()) else "COLUMN"
-    place = ["chromosome", "position"] if plan.by_position else []
-    remedies = [f"--on {shlex.quote(','.join([*place, *plan.keys.values(), column]))} if every file has it"]
-    if not plan.group:
-        remedies.insert(0, f"--by {shlex.quote(column)} to analyse each of its values separately")
+    remedies = {}
     if not needs.region and plan.of_variants:
-        remedies.insert(0, f"--regions {shlex.quote(column)} to test each gene under --unit locus")
-    return f"Name the column that tells those rows apart, with {', or '.join(remedies)}."
+        remedies["--regions {}"] = "to test each gene under --unit locus"
+    if not plan.group:
+        remedies["--by {}"] = "to analyse each of its values separately"
+    place = ["chromosome", "position"] if plan.by_position else []
+    remedies[f"--on {shlex.quote(','.join([*place, *plan.keys.values()]))},{{}}"] = "if every file has it"
+    if not study.marks.test:
+        number = study.columns.number
+        remedies[f"--col {number}:test={{}} --test {number}:VALUE"] = "to keep one value's rows"
+    key = [*(study.locator.columns if plan.by_position else []), *needs.keys.values(), *study.alleles.columns]
+    return advice_on_stacked(study.columns, [*key, *filter(None, [needs.region])], remedies)
+
+
+def conflicting_parts(studies: list[Study], plan: JoinPlan, conflicts: list[list[pl.DataFrame]]) -> Iterator[Caveat]:
+    """`conflicts` has each study's rows that were dropped as conflicting duplicates, if it was given as a pattern."""
+    for study, frames in zip(studies, conflicts, strict=True):
+        if not (frames := [frame for frame in frames if frame.height]):
+            continue
+        rows, record = pl.concat(frames), study.record
+        rows = rows.with_columns(part=np.searchsorted(record.last_lines, rows["line"]))
+        key = [*(["chromosome", "position"] if plan.by_position else []), *plan.keys, GROUP, REGION]
+        between = rows.filter(pl.col("part").n_unique().over([name for name in key if name in rows.columns]) > 1)
+        if between.height:
+            parts = [record.parts[part].path for part in between["part"].unique().sort()]
+            yield Caveat(
+                "conflicting_parts",
+                f"{study.label}: {between.height:,} rows were dropped, as {listing(parts)} have the same variants or "
+                "ids with different statistics. A pattern is for the parts of one study. Test different traits "
+                "separately.",
+            )
 
 
 def refuse_needless_lift(studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str]) -> None:
@@ -91,10 +124,12 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
         return
     best = max(studies, key=_overlap)
     if _overlap(best) < _LOW_OVERLAP:
+        option = None if plan.named else option_for_a_key(studies)
+        better = f" Or try {option}." if option else ""
         yield Caveat(
             "low_overlap",
             f"The files overlap little. Matched on {plan}, at most {_overlap(best):.0%} of any file's rows are in all "
-            "the others. Check that they use the same ids and genome build.",
+            f"the others. Check that they use the same ids and genome build.{better}",
         )
     mismatched = min(study.record.tally.dropped["allele_mismatch"] for study in studies)
     if mismatched >= max(_ENOUGH, 0.1 * best.record.tally.used):
@@ -107,7 +142,8 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
         yield Caveat(
             "signs_as_given",
             f"{listing(lacking)}: there are no alleles to align, so the signs are taken as given. "
-            "They must already refer to the same allele or direction in every study.",
+            "They must already refer to the same allele or direction in every study."
+            + "".join(_advice_on_alleles_in_ids(study) for study in signed if not study.alleles.count),
         )
     if len(lone := [study.label for study in signed if study.alleles.count == 1]) > 1:
         yield Caveat(
@@ -115,6 +151,13 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
             f"{listing(lone)}: only the effect allele is given, so a strand flip cannot be detected. "
             "The signs are right only if these files are on the same strand.",
         )
+
+
+def _advice_on_alleles_in_ids(study: Study) -> str:
+    ids = study.locator.id
+    if not (ids and study.columns.mostly(ids, ALLELES_IN_ID)):
+        return ""
+    return f" If the last allele in {ids} is the effect allele, add {study.columns.option('other_allele', ids)}."
 
 
 def opposed_frequencies(studies: list[Study], evidence: dict[int, Evidence]) -> Iterator[Caveat]:

@@ -16,9 +16,17 @@ from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
-from csmgmm_cli.sumstats.join.keys import GROUP, notes_on_suffixes, plan_join
-from csmgmm_cli.sumstats.join.strands import KEEP, Evidence, alignment_counts, verdicts
+from csmgmm_cli.sumstats.join.kept_columns import (
+    Carrier,
+    add_kept_columns,
+    note_on_minor_frequency,
+    withhold_minor_frequencies,
+)
+from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
+from csmgmm_cli.sumstats.join.signs import UNKNOWN, notes_on_unknown_signs, settled_sign, unknown_strand
+from csmgmm_cli.sumstats.join.strands import KEEP, Evidence, Verdicts, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.parts import is_pattern
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
@@ -28,6 +36,7 @@ from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.study_file import Study
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, FinalCodes, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
+from csmgmm_cli.sumstats.table.ledger import reason_code
 from csmgmm_cli.sumstats.table.spool import Batch, Spool, batches_of
 
 _WINDOW_BITS = 23
@@ -48,6 +57,9 @@ class Joiner:
         if not options.on or "id" in options.on:
             prefer_molecular_ids(tables, besides=[*options.keys, options.region_column or ""])
         self.studies = [Study(columns, self.workspace) for columns in tables]
+        tables = [study.columns for study in self.studies]
+        self._frequency_is_doubted = False
+        self._conflicts: list[list[pl.DataFrame]] = [[] for _ in tables]  # of each study in several parts
         self.names = options.study_names([default_name(path) for path in options.paths])
         self.signed = [study.recipe.signed for study in self.studies]
         self.records = [study.record for study in self.studies]
@@ -70,31 +82,23 @@ class Joiner:
         aligned, evidence = self._align(spools, codes)
         join_checks.refuse_failed_join(studies, plan, aligned.rows.total())
         join_checks.refuse_needless_lift(studies, plan, aligned, codes.chromosomes)
-        final = self._in_final_order(self._settled(aligned, evidence))
+        decided = self._verdicts(evidence)
+        final = self._in_final_order(self._settled(aligned, evidence, decided))
         join_checks.refuse_failed_join(studies, plan, final.rows.total())
         self.warnings += [
             *join_checks.caveats(studies, plan, self.options),
             *join_checks.opposed_frequencies(studies, evidence),
             *join_checks.missing_autosomes(studies, plan, final, codes.chromosomes, exclusions.whole_autosomes()),
+            *join_checks.conflicting_parts(studies, plan, self._conflicts),
             *exclusions.warnings(codes.chromosomes),
         ]
         chains = [study.chain.note(study.record) for study in studies if study.chain]
-        for study in studies:
-            study.record.findings += notes_on_kept(study.columns, study.kept, study.record, self.options)
-        in_order = dict.fromkeys(name for at in range(len(studies)) for name in self.options.kept_names(at + 1))
-        kept = {
-            f"{name}_{self.names[at]}": (at, each)
-            for name in in_order
-            for at, study in enumerate(studies)
-            for each in study.kept
-            if each.name == name and name in self.options.kept_names(at + 1)
-        }
-        return Dataset(
+        dataset = Dataset(
             names=self.names,
             signed=self.signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=[*notes_on_suffixes(plan), *chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
+            notes=[*plan.notes, *chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
             joined_on=str(plan),
             group_column=plan.group,
             chromosomes=codes.chromosomes,
@@ -107,11 +111,48 @@ class Joiner:
             region_column=self.options.region_column,
             region_labels=codes.regions,
             of_variants=plan.of_variants,
-            kept={heading: pl.col(each.in_frames(at)) for heading, (at, each) in kept.items() if not each.is_from_p},
-            derived={heading: pl.col(each.in_frames(at)) for heading, (at, each) in kept.items() if each.is_from_p},
-            responses=[sign_of_a_response(study.columns, study.statistics, is_only_study=True) for study in studies],
+            signs=self._signs(decided),
+            unknown_strand=unknown_strand(evidence, decided),
+            responses=[self._response(study) for study in studies],
             allele_codes=workspace.codes.alleles,
         )
+        self._add_kept_columns(dataset, evidence)
+        return dataset
+
+    def _verdicts(self, evidence: dict[int, Evidence]) -> dict[int, Verdicts]:
+        """Only now that every SNP has been seen is it known whether the files share a strand."""
+        decided = {}
+        for at, seen in evidence.items():
+            both_lone = all(study.alleles.count < 2 for study in self.studies[: at + 1])
+            decided[at] = verdicts(seen, both_lone, self.options, self.signed[at])
+            self.studies[at].record.alignment = alignment_counts(seen, decided[at].factor)
+        return decided
+
+    def _signs(self, decided: dict[int, Verdicts]) -> dict[int, pl.Expr]:
+        """Variants follow the first study that has alleles, or else the first. CpGs and genes need no alleles."""
+        reference = next((at for at, study in enumerate(self.studies) if study.alleles.count), 0)
+        others = [at for at in range(len(self.studies)) if at != reference and self.plan.of_variants]
+        return dict.fromkeys(others, UNKNOWN) | {at: settled_sign(at, verdict) for at, verdict in decided.items()}
+
+    @staticmethod
+    def _response(study: Study) -> str | None:
+        return sign_of_a_response(study.sets, study.statistics, is_named="beta" in study.columns.named)
+
+    def _add_kept_columns(self, dataset: Dataset, evidence: dict[int, Evidence]) -> None:
+        carriers = [Carrier(study.columns, study.kept, study.frequency) for study in self.studies]
+        add_kept_columns(dataset, carriers, self.options)
+        for at in withhold_minor_frequencies(dataset, carriers, evidence):
+            is_kept = any(kept.role == "frequency" for kept in carriers[at].kept)
+            if dataset.has("frequency"):  # a study that is harmonised alone keeps it for --min-maf
+                self._frequency_is_doubted, dataset.derived["maf"] = True, pl.col("frequency").fill_nan(None)
+            if is_kept or dataset.has("frequency"):
+                self.studies[at].record.findings.append(note_on_minor_frequency(carriers[at], dataset.rows))
+        for at, study in enumerate(self.studies):
+            is_turned = at in dataset.signs and study.kept and dataset.rows_where(dataset.signs[at] != 1).any()
+            is_aligned = bool(is_turned) or study.columns.format.harmonised
+            study.record.findings += notes_on_kept(study.columns, study.kept, is_aligned, self.options)
+            if self.signed[at] or any(kept.turns for kept in study.kept):
+                study.record.findings += notes_on_unknown_signs(dataset, at, bool(study.alleles.count))
 
     def _job(self, at: int) -> Job:
         study, needs = self.studies[at], self.plan.needs[at]
@@ -146,18 +187,11 @@ class Joiner:
             evidence = {at: evidence.get(at, Evidence()) + part for at, part in aligned.evidence.items()}
         return result, evidence
 
-    def _settled(self, aligned: Spool, evidence: dict[int, Evidence]) -> Spool:
-        """Only now that every SNP has been seen is it known whether the files share a strand."""
-        changes = {}
-        for at, seen in evidence.items():
-            both_lone = all(study.alleles.count < 2 for study in self.studies[: at + 1])
-            verdict = verdicts(seen, both_lone, self.options, self.signed[at])
-            self.studies[at].record.alignment = alignment_counts(seen, verdict)
-            if seen.matches[verdict != KEEP].any():
-                changes[at] = verdict
+    def _settled(self, aligned: Spool, evidence: dict[int, Evidence], decided: dict[int, Verdicts]) -> Spool:
+        changes = {at: own.factor for at, own in decided.items() if evidence[at].matches[own.factor != KEEP].any()}
         if not changes:
             return aligned
-        settled = ordered_map(lambda batch: settle(batch.load(), changes, self.plan, self.signed), aligned.drain())
+        settled = ordered_map(lambda batch: settle(batch.load(), changes, self.signed), aligned.drain())
         return aligned.refilled(part.frame for part in self._accounted(settled))
 
     def _accounted(self, parts: Iterator[Aligned]) -> Iterator[Aligned]:
@@ -166,6 +200,8 @@ class Joiner:
                 study.record.tally.add(part.tally(at))
                 self.workspace.dropped.add(self.names[at], part.dropped[at], self.chromosomes)
                 self.workspace.lost_peaks.add(at, part.dropped[at])
+                if is_pattern(study.record.path):
+                    self._conflicts[at].append(part.dropped[at].filter(reason=reason_code("conflicting_duplicate")))
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:
@@ -195,5 +231,6 @@ class Joiner:
         columns |= {f"z_{name}": frame[f"z{at}"] + 0.0 for at, name in enumerate(self.names)}  # no −0
         for name, shown in (("frequency", "effect_allele_frequency"), ("maf", "maf"), ("info", "info")):
             if name in frame.columns:
-                columns[shown] = frame[name].set(~frame[name].is_finite(), None)
+                is_withheld = name == "frequency" and self._frequency_is_doubted
+                columns[shown] = frame[name].set(~frame[name].is_finite() | is_withheld, None)
         return pl.DataFrame(columns)

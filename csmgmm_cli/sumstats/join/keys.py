@@ -1,29 +1,24 @@
 """Decide what the studies are joined on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.columns.ids import (
-    ENSEMBL_VERSION,
-    EPIC_SUFFIX,
-    molecular_kind,
-    rows_are_variants,
-    without_suffix,
-)
+from csmgmm_cli.sumstats.columns.ids import rows_are_variants
+from csmgmm_cli.sumstats.columns.lookalikes import counts_rows
+from csmgmm_cli.sumstats.join.hints import advice_on_keys
+from csmgmm_cli.sumstats.join.spellings import Spelling, spelling_of
 from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.study.kept import Kept
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
+from csmgmm_cli.sumstats.table.carried import Kept
 
 GROUP, REGION = "group", "region"
 _POSITION_NAMES = {"chromosome", "position", "base_pair_location"}
 _ALLELE_NAMES = {"effect_allele", "other_allele"}
 _ENOUGH_SHARED_IDS = 20
 _ROWS_FOR_BUILDS = 40_000  # about the most that the sample of a text file has
-_LARGEST_STEP = 10  # between row numbers, after filtering
 
 
 @dataclass(frozen=True)
@@ -35,11 +30,15 @@ class JoinPlan:
     group: str | None  # the output name of the --by column
     needs: list[Needs]
     kept: list[list[Kept]]
-    suffixes: dict[str, str]  # by column of the frames, a pattern of the part of an id that is not matched on
+    spellings: dict[str, Spelling]  # by column of the frames
     of_variants: bool
 
     def to_match(self, key: pl.Series) -> pl.Series:
-        return without_suffix(key, self.suffixes[key.name]) if key.name in self.suffixes else key
+        return self.spellings[key.name].to_match(key) if key.name in self.spellings else key
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(spelling.note for spelling in self.spellings.values()))
 
     def splits(self, study: int) -> frozenset[str]:
         """The columns of --by and --regions that a study has. Without one, its rows join every value of it."""
@@ -111,38 +110,24 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             )
         )
         chosen |= {f"on {keys[key]}" if key in keys else "by": column for key, column in own.items() if key != "id"}
-    suffixes = _suffixes(studies, [own.keys | ({REGION: own.region} if own.region else {}) for own in needs])
     # A file of genes that --on matches to a variant's rows makes them rows of genes.
     verdicts = [
         rows_are_variants(study.columns, [own[at] for own in sources.values()]) for at, study in enumerate(studies)
     ]
     of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
-    kept = [study.keep(of_variants) for study in studies]
-    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, suffixes, of_variants)
+    needs = [replace(own, of_variants=of_variants) for own in needs]
+    kept, spellings = [study.keep(of_variants) for study in studies], _spellings(studies, needs, of_variants)
+    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, spellings, of_variants)
 
 
-def _suffixes(studies: list[Study], keys: list[dict[str, str]]) -> dict[str, str]:
-    """Ensembl's versions never count. EPIC v2's suffixes tell its repeated probes apart, if every file has them."""
+def _spellings(studies: list[Study], needs: list[Needs], of_variants: bool) -> dict[str, Spelling]:
+    keys = [own.keys | ({REGION: own.region} if own.region else {}) for own in needs]
     found = {}
-    for key in {key for own in keys for key in own}:
+    for key in dict.fromkeys(key for own in keys for key in own):
         files = [(study.columns, own[key]) for study, own in zip(studies, keys, strict=True) if key in own]
-        if len(files) < 2 or not all(molecular_kind(columns, column) for columns, column in files):
-            continue
-        has_suffix = [columns.mostly(column, EPIC_SUFFIX) for columns, column in files]
-        if any(has_suffix) and not all(has_suffix):
-            found[key] = EPIC_SUFFIX
-        elif any(columns.mostly(column, ENSEMBL_VERSION) for columns, column in files):
-            found[key] = ENSEMBL_VERSION
+        if spelling := spelling_of(files, of_variants=key == GROUP or (of_variants and key == "id")):
+            found[key] = spelling
     return found
-
-
-def notes_on_suffixes(plan: JoinPlan) -> list[str]:
-    notes = {
-        ENSEMBL_VERSION: "Ensembl's ids were matched without their versions, such as .12.",
-        EPIC_SUFFIX: "CpGs were matched without EPIC v2's suffixes, such as _TC21. A CpG with several probes in one "
-        "file is dropped as a conflicting duplicate.",
-    }
-    return [note for suffix, note in notes.items() if suffix in plan.suffixes.values()]
 
 
 def _region_columns(studies: list[Study], groups: list[str | None], options: ReadOptions) -> list[str | None]:
@@ -176,12 +161,10 @@ def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[s
     sources: dict[str, list[str]] = {}
     for study in studies:
         if by_position and not study.locator.columns:
-            raise study.columns.error(
-                f"--on needs positions. Name them, as in {study.columns.suggestion('position', 'chromosome')}."
-            )
+            raise study.columns.error(f"--on needs positions. {study.columns.advice_to_name('chromosome', 'position')}")
         for name in options.on:
             if name == "id" and not study.locator.id:
-                raise study.columns.error(f"--on id needs ids. Name them, as in {study.columns.suggestion('id')}.")
+                raise study.columns.error(f"--on id needs ids. {study.columns.advice_to_name('id')}")
             if name not in _POSITION_NAMES | _ALLELE_NAMES:
                 column = study.locator.id if name == "id" else study.columns.literal(name)
                 if column is None:
@@ -215,7 +198,7 @@ def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str
     ]
     raise InputError(
         f"the files cannot be matched: not all have positions, and not all have ids. {sample_keys(studies)} "
-        f"{''.join(counters)}Name a column that they all have with --on COLUMN, or add {_suggested_key(studies)}."
+        f"{''.join(counters)}{advice_on_keys(studies)}"
     )
 
 
@@ -225,22 +208,7 @@ def _ids_are_vouched_for(study: Study) -> bool:
 
 
 def _only_counts_rows(study: Study) -> bool:
-    """Whether the ids are whole numbers that rise in small steps, or that run through the rows in some order."""
-    if _id_style(study) != "number" or _ids_are_vouched_for(study):
-        return False
-    numbers = study.table.sample.numbers(str(study.locator.id))
-    steps = np.diff(numbers[np.isfinite(numbers)])
-    rises = len(steps) > 1 and np.mean(steps > 0) > 0.99 and np.median(steps) <= _LARGEST_STEP
-    return bool(rises or (len(steps) > 1 and np.median(np.diff(np.sort(numbers))) == 1))
-
-
-def _suggested_key(studies: list[Study]) -> str:
-    """Positions if every file that lacks them seems to have some, and else ids."""
-    unplaced = [study.columns for study in studies if not study.locator.columns]
-    if all(len(columns.lookalikes("chromosome", "position")) == 2 for columns in unplaced):
-        return " ".join(columns.suggestion("chromosome", "position") for columns in unplaced)
-    lacking = [study for study in studies if not study.locator.id or _only_counts_rows(study)]
-    return " ".join(study.columns.suggestion("id") for study in lacking)
+    return not _ids_are_vouched_for(study) and counts_rows(study.table.sample, str(study.locator.id))
 
 
 def _id_style(study: Study) -> str:

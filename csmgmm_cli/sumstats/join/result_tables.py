@@ -9,7 +9,9 @@ import polars as pl
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.ids import rows_are_variants
 from csmgmm_cli.sumstats.columns.roles import Columns
+from csmgmm_cli.sumstats.join.spellings import Spelling, spelling_of
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.alleles import allele_classes
@@ -77,6 +79,7 @@ class Compared:
     chromosomes: list[str]
     matched_on: list[str]
     ends: list[pl.DataFrame]  # the outermost positions that were tested
+    notes: list[str]
 
 
 def compare(tables: list[ResultTable], workspace: Workspace, progress: Progress) -> Compared:
@@ -84,9 +87,14 @@ def compare(tables: list[ResultTable], workspace: Workspace, progress: Progress)
     key = _key(tables, workspace.options)
     spools = read_inputs([table.job() for table in tables], workspace, progress)
     codes = workspace.codes.final()
+    spellings = _spellings(tables, key)
+    key = [f"matched {name}" if name in spellings else name for name in key]
 
     def load(batch: Batch) -> pl.DataFrame:
         frame = codes.applied(batch.load())
+        frame = frame.with_columns(
+            own.to_match(frame[name]).alias(f"matched {name}") for name, own in spellings.items()
+        )
         if "position" not in frame.columns:
             return frame
         # A variant without a position can only be told by its id.
@@ -123,7 +131,19 @@ def compare(tables: list[ResultTable], workspace: Workspace, progress: Progress)
     if any(table.alleles for table in tables):
         alleles = workspace.codes.alleles.labels()
         variants = variants.with_columns(decode(alleles, variants[name]).alias(name) for name in _ALLELES)
-    return Compared(variants, codes.chromosomes, [name for name in key if name != "unplaced"], ends)
+    matched_on = [name.removeprefix("matched ") for name in key if name != "unplaced"]
+    return Compared(variants, codes.chromosomes, matched_on, ends, [own.note for own in spellings.values()])
+
+
+def _spellings(tables: list[ResultTable], key: list[str]) -> dict[str, Spelling]:
+    """Ids are matched as in a join."""
+    of_variants = any(rows_are_variants(table.columns) for table in tables)
+    names = [name for name in key if all(name in table.keys for table in tables)]
+    found = {
+        name: spelling_of([(table.columns, table.keys[name]) for table in tables], of_variants and name == "id")
+        for name in names
+    }
+    return {name: spelling for name, spelling in found.items() if spelling}
 
 
 def _rows_at(found: pl.DataFrame, frame: pl.DataFrame) -> pl.DataFrame:

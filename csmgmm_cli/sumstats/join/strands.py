@@ -112,30 +112,33 @@ _OUT_OF_LINE = {
 }
 
 
-def verdicts(seen: Evidence, both_lone: bool, options: ReadOptions, signed: bool) -> Ints:
-    """KEEP, REVERSE or DROP, by Kind and Said.
+@dataclass(frozen=True)
+class Verdicts:
+    """By Kind and Said."""
 
-    `both_lone` says that neither study has its other allele, so a change of strand would not show.
-    """
+    factor: Ints  # KEEP, REVERSE or DROP: what is done to a match's z
+    is_known: Bools  # the match is kept, and its sign is then right
+
+
+def verdicts(seen: Evidence, both_lone: bool, options: ReadOptions, signed: bool) -> Verdicts:
+    """`both_lone` says that neither study has its other allele, so a change of strand would not show."""
     one_strand, one_order = seen.is_rare(seen.complemented) and not both_lone, seen.is_rare(seen.swapped)
-    sign_matters = options.palindromic == "drop" or (bool(options.needs_signs) and signed)
+    is_vouched_for = options.palindromic == "keep"
+
+    def is_confirmed(said: Said) -> bool:
+        return seen.frequencies == "agree" and said == Said.CONFIRMED
 
     def of_palindrome(said: Said) -> int:
-        if options.palindromic == "keep" or is_confirmed(said):
+        if is_vouched_for or is_confirmed(said):
             return KEEP
         if seen.frequencies == "agree" and said == Said.OPPOSED and not one_strand:
             return REVERSE
-        if said in _OUT_OF_LINE[seen.frequencies]:
-            return DROP if sign_matters else REVERSE  # a test that needs no signs has no reason to lose it
-        return KEEP if one_strand or not sign_matters else DROP
+        return KEEP if one_strand and said not in _OUT_OF_LINE[seen.frequencies] else DROP
 
     def of_indel(said: Said, is_settled_by_order: bool) -> int:
         if said in _OUT_OF_LINE[seen.frequencies]:
             return DROP
         return KEEP if is_confirmed(said) or is_settled_by_order else DROP
-
-    def is_confirmed(said: Said) -> bool:
-        return seen.frequencies == "agree" and said == Said.CONFIRMED
 
     table = {
         Kind.PLAIN: [KEEP for _ in Said],
@@ -144,7 +147,15 @@ def verdicts(seen: Evidence, both_lone: bool, options: ReadOptions, signed: bool
         Kind.SWAPPED_INDEL: [of_indel(said, is_settled_by_order=not one_order) for said in Said],
         Kind.INDEL: [of_indel(said, is_settled_by_order=True) for said in Said],
     }
-    return np.array([table[kind] for kind in Kind], np.int8)
+    factor = np.array([table[kind] for kind in Kind], np.int8)
+    is_known = factor != DROP
+    if both_lone and not is_vouched_for:  # any of them may be a palindromic SNP
+        is_known[Kind.PLAIN] = [is_confirmed(said) for said in Said]
+    needs_them = bool(options.needs_signs) and signed and not options.keeps_unaligned
+    if options.palindromic != "drop" and not needs_them:  # such a test has no reason to lose a row
+        guesses = [REVERSE if said in _OUT_OF_LINE[seen.frequencies] else KEEP for said in Said]
+        factor[Kind.PALINDROME] = np.where(is_known[Kind.PALINDROME], factor[Kind.PALINDROME], guesses)
+    return Verdicts(factor, is_known)
 
 
 def alignment_counts(seen: Evidence, verdict: Ints) -> dict[str, int]:

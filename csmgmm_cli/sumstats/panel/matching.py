@@ -114,7 +114,7 @@ class PanelVariants:
 
         evidence, at_sites = zip(*ordered_map(match_batch, dataset.batches()), strict=True)
         verdict = verdicts(sum(evidence, Evidence()), both_lone=False, options=options, signed=True)
-        return Matched(variant, allele, sign * verdict.ravel()[doubt], sum(at_sites))
+        return Matched(variant, allele, sign * verdict.factor.ravel()[doubt], sum(at_sites))
 
 
 def _sites_of_ids(ids: pl.Series) -> Ints:

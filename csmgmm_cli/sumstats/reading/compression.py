@@ -78,11 +78,14 @@ def decompressing(raw: Stream, head: bytes) -> Read | None:
     return None
 
 
+def is_workbook(file: IO[bytes]) -> bool:
+    """Of a zip."""
+    return any(name.startswith("xl/") or name == "content.xml" for name in zipfile.ZipFile(file).namelist())
+
+
 def zip_member(file: IO[bytes]) -> Read:
     archive = zipfile.ZipFile(file)
     names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
-    if any(name.startswith("xl/") or name == "content.xml" for name in names):
-        raise NotOneTable("a workbook. Save it as tab- or comma-separated text")
     if len(names) != 1:
         raise NotOneTable(f"a zip archive of {listing(names) or 'no file'}. Pass one as <(unzip -p ARCHIVE NAME)")
     try:

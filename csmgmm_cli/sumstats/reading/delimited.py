@@ -10,7 +10,14 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.fields import HASH, Scan, is_plain, scan, unpadded
-from csmgmm_cli.sumstats.reading.header import ROW_NAMES, SEARCHED_LINES, HeaderFinder, is_quoted, split_fields
+from csmgmm_cli.sumstats.reading.header import (
+    ROW_NAMES,
+    SEARCHED_LINES,
+    HeaderFinder,
+    is_quoted,
+    split_fields,
+    titles_above,
+)
 from csmgmm_cli.sumstats.reading.lines import MAX_LINE_BYTES, Lines, decoded, line_blocks, line_too_long
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table
@@ -36,6 +43,7 @@ class DelimitedTable(Table):
         if self.has_header and not header.names[0]:
             names[0] = ROW_NAMES
         self.name_columns(names)
+        self.titles = dict(zip(self.columns, titles_above(searched, header), strict=False))
         skipped = start + header.index + 1
         self._first = Lines(b"\n".join(lines[skipped:]), head.first + skipped, head.count - skipped, head.unterminated)
         self.decimal_comma = False

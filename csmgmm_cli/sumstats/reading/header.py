@@ -12,7 +12,11 @@ from csmgmm_cli.base.problems import InputError
 MAX_COLUMNS = 10_000
 ROW_NAMES = "row_name"
 SEARCHED_LINES = 200
-_TRIAL_ROWS = 50
+MISSING = (
+    *("", ".", "NA", "na", "#NA", "<NA>", "N/A", "n/a", "#N/A"),
+    *("NaN", "nan", "-nan", "NAN", "NULL", "null", "None"),
+)
+_TRIAL_ROWS, _ROWS_FOR_TYPES = 50, 10
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _WORD = re.compile(r'(?:"[^"]*")+|[^ \t]+')
 
@@ -61,6 +65,7 @@ class _Trial:
     header: Header
     fit: float  # the share of the rows below that have the header's fields
     usual: int  # their commonest number of fields
+    over_numbers: list[str]  # the line's fields over the columns that hold numbers
 
 
 def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -> Header:
@@ -80,11 +85,12 @@ def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -
         if trials:
             best = max(trials, key=lambda trial: (known[trial.header.separator] > 0, trial.fit))
             count = known[best.header.separator]
-            ranked.append(((count > 1, best.fit > 0, count, best.fit), best))
+            if not _is_data(best, is_known):
+                ranked.append(((count > 1, best.fit > 0, count, best.fit), best))
     if not ranked:
         raise InputError(
-            f"{label}: no header was found in the first {SEARCHED_LINES} lines. The file needs a line of column "
-            "names, separated by tabs, commas, semicolons or spaces."
+            f"{label}: no header was found in its first {SEARCHED_LINES} lines. Put a line of column names "
+            "first, separated as the rows are. For a slice made by tabix, take it from the whole file."
         )
     best = max(ranked, key=lambda entry: entry[0])[1]
     if best.usual and not best.fit:
@@ -93,6 +99,24 @@ def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -
             "Give every column one name, and use one separator throughout."
         )
     return best.header
+
+
+def _is_data(trial: _Trial, is_known: Callable[[str], bool]) -> bool:
+    """A header has names where the rows below it have numbers. An allele such as T is also a column's name."""
+    numbers = [field for field in trial.over_numbers if _NUMBER.fullmatch(field)]
+    names = [field for field in trial.over_numbers if field not in (*numbers, *MISSING)]
+    if not trial.over_numbers:
+        return not trial.usual and _are_numbers(trial.header.names)  # a last line has no rows below it
+    return not names or (len(numbers) > len(names) and not any(map(is_known, names)))
+
+
+def titles_above(lines: list[str], header: Header) -> list[str]:
+    """For each column, the title in the line above the header. A title reaches as far as the next."""
+    above = split_fields(lines[header.index - 1], header.separator) if header.index > 0 else []
+    titles = above + [""] * (len(header.names) - len(above))
+    for at in range(1, len(titles)):
+        titles[at] = titles[at] or titles[at - 1]
+    return titles
 
 
 def named_fields(line: str, separator: str) -> list[str]:
@@ -123,4 +147,11 @@ def _try(index: int, separator: str, names: list[str], below: list[str]) -> _Tri
         names = [ROW_NAMES, *names] if usual > len(names) else names
     fitting = sum(len(row) >= len(names) and not any(row[len(names) :]) for row in rows)
     width = min(max(usual, len(names)), MAX_COLUMNS + 1)
-    return _Trial(Header(index, separator, names, width), fitting / max(len(rows), 1), usual)
+    whole = [row for row in rows if len(row) >= len(names)][:_ROWS_FOR_TYPES]
+    over_numbers = [name for name, *column in zip(names, *whole, strict=False) if _are_numbers(column)]
+    return _Trial(Header(index, separator, names, width), fitting / max(len(rows), 1), usual, over_numbers)
+
+
+def _are_numbers(fields: list[str]) -> bool:
+    present = [field for field in fields if field not in MISSING]
+    return 2 * sum(bool(_NUMBER.fullmatch(field)) for field in present) > len(present)

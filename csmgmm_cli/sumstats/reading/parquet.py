@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -10,12 +11,43 @@ import polars as pl
 from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
-from csmgmm_cli.sumstats.reading.parquet_schema import unreadable_column
 from csmgmm_cli.sumstats.reading.source import Source
-from csmgmm_cli.sumstats.reading.table import Rows, Table, lacks_text
+from csmgmm_cli.sumstats.reading.table import Rows, Table, lacks_text, text_of
 
 _BLOCK_CELLS = 1 << 20  # for up to eight columns, that is one row group of the tables that we write
 _MOST_BLOCKS = 1_000  # each reads the file's index again
+_ERRORS = (OSError, UnicodeError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+class _Decoder(Protocol):
+    names: list[str]
+    rows: int
+
+    def read(self, block: slice, places: list[int]) -> list[pl.Series]: ...
+
+
+class _PolarsDecoder:
+    def __init__(self, path: str) -> None:
+        self._scan = pl.scan_parquet(path, parallel="none")
+        schema = self._scan.collect_schema()
+        self.names, self.rows = schema.names(), self._scan.select(pl.len()).collect().item()
+        if any("Extension" in repr(kind) for kind in schema.dtypes()):
+            raise ValueError("an extension type, such as JSON, which Polars does not unwrap")
+
+    def read(self, block: slice, places: list[int]) -> list[pl.Series]:
+        # By number, since Polars would take a name such as ^a$ for a pattern.
+        wanted = self._scan.slice(block.start, block.stop - block.start).select(pl.nth(places))
+        return wanted.collect().rechunk().get_columns()
+
+
+def _decoder(path: str, has_checksums: bool) -> _Decoder:
+    from csmgmm_cli.sumstats.reading.parquet_by_arrow import ArrowDecoder  # slow to import
+
+    by_arrow = ArrowDecoder(path)
+    if by_arrow.suits_polars and not has_checksums:
+        with suppress(*_ERRORS):
+            return _PolarsDecoder(path)
+    return by_arrow
 
 
 class ParquetTable(Table):
@@ -25,19 +57,33 @@ class ParquetTable(Table):
         """`from_folders` has the columns that Spark keeps in the names of folders, as in chromosome=1."""
         super().__init__(source)
         self._file = source.seekable()
-        self._path = f"/dev/fd/{self._file.fileno()}"
         with self._decoding():
-            self._scan = pl.scan_parquet(self._path, parallel="none")
-            self._stored = self._scan.collect_schema().names()
-            self._rows = self._scan.select(pl.len()).collect().item()
-        if len(self._stored) > MAX_COLUMNS:
-            raise self._unusable_columns()
-        self._from_folders = {name: value for name, value in from_folders.items() if name not in self._stored}
-        self.columns = [*self._stored, *self._from_folders]
-        first = self.parse(slice(0, min(self._rows, _block_rows(self.columns))), self.columns)
-        with self._decoding():
-            text = [_as_text(column) for column in first.frame.get_columns()]
-        self.sample = Rows(pl.DataFrame(text), first.line, first.short)
+            self._decoder = _decoder(f"/dev/fd/{self._file.fileno()}", source.has_page_checksums)
+        stored, self._rows = self._decoder.names, self._decoder.rows
+        if len(stored) > MAX_COLUMNS:
+            raise InputError(
+                f"{source.label}: it has more than the limit of {MAX_COLUMNS:,} columns. Keep only those that are "
+                "needed."
+            )
+        self._from_folders = {name: value for name, value in from_folders.items() if name not in stored}
+        self.name_columns([*stored, *self._from_folders])
+        self._place = {name: place for place, name in enumerate(self.columns)}
+        first = self._first_rows(slice(0, min(self._rows, _block_rows(self.columns))))
+        self.types = dict(first.frame.schema)
+        self.sample = Rows(pl.DataFrame([_as_text(column) for column in first.frame]), first.line, first.short)
+
+    def _first_rows(self, block: slice) -> Rows:
+        """A column that cannot be decoded is left empty, and stops the run only if it is needed."""
+        with suppress(InputError):
+            return self.parse(block, self.columns)
+        columns = []
+        for name in self.columns:
+            try:
+                columns.append(self.parse(block, [name]).frame[name])
+            except InputError as error:
+                self.unreadable[name] = error
+                columns.append(pl.Series(name, [None] * block.stop, pl.String))
+        return Rows(pl.DataFrame(columns), np.arange(block.stop) + 1, np.zeros(block.stop, bool))
 
     def blocks(self, columns: list[str]) -> Iterator[slice]:
         """The source is read along, for its checksum and to show progress."""
@@ -49,53 +95,32 @@ class ParquetTable(Table):
         self.source.skip_to(None)
 
     def parse(self, block: slice, columns: list[str], numeric: Collection[str] = ()) -> Rows:
-        count = block.stop - block.start
-        # By number, since Polars would take a name such as ^a$ for a pattern.
-        wanted = pl.nth([self._stored.index(name) for name in columns if name not in self._from_folders])
+        count, stored = block.stop - block.start, [name for name in columns if name not in self._from_folders]
         with self._decoding():
-            frame = self._scan.slice(block.start, count).select(wanted).collect().rechunk()
-        if frame.width and frame.height != count:
+            found = dict(zip(stored, self._decoder.read(block, [self._place[name] for name in stored]), strict=True))
+        if any(len(column) != count for column in found.values()):
             raise self.source.cut_short("it has fewer rows than its index says")
         for name in self._from_folders.keys() & columns:
-            frame = frame.hstack([pl.repeat(self._from_folders[name], count, dtype=pl.String, eager=True).alias(name)])
-        return Rows(
-            pl.DataFrame([_as_stored(frame[name]) for name in columns]),
-            np.arange(block.start, block.stop) + 1,
-            np.zeros(count, bool),
-        )
+            found[name] = pl.repeat(self._from_folders[name], count, dtype=pl.String, eager=True)
+        frame = pl.DataFrame([found[name].alias(name) for name in columns])
+        return Rows(frame, np.arange(block.start, block.stop) + 1, np.zeros(count, bool))
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:
         try:
             yield
-        except pl.exceptions.DuplicateError as error:
-            raise self._unusable_columns() from error
-        except (OSError, UnicodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            if column := unreadable_column(self._path):
-                raise InputError(
-                    f"{self.source.label}: its column {column}, which cannot be read. Write the file again without "
-                    "that column, or with it as text."
-                ) from error
+        except _ERRORS as error:
             raise self.source.cut_short(str(error).splitlines()[0][:200].rstrip(".")) from error
-
-    def _unusable_columns(self) -> InputError:
-        return InputError(
-            f"{self.source.label}: it has repeated column names, or more than the limit of {MAX_COLUMNS:,} columns. "
-            "Keep only the columns that are needed."
-        )
 
 
 def _block_rows(columns: list[str]) -> int:
     return max(_BLOCK_CELLS // max(len(columns), 8), 100)
 
 
-def _as_stored(column: pl.Series) -> pl.Series:
-    """An extension type, such as JSON, is a plain one with a label."""
-    return column.ext.storage() if isinstance(column.dtype, pl.BaseExtension) else column
-
-
 def _as_text(column: pl.Series) -> pl.Series:
     """Lists and other values that have no text count as missing."""
+    if column.dtype == pl.Binary:
+        return text_of(column).alias(column.name)
     if lacks_text(column.dtype):
         return pl.Series(column.name, [None] * len(column), pl.String)
     return column.cast(pl.String)

@@ -20,15 +20,24 @@ from typing import IO
 from isal import isal_zlib
 
 from csmgmm_cli.base.problems import InputError
-from csmgmm_cli.sumstats.reading.compression import NotOneTable, Stream, decompressing, is_zip, zip_member
+from csmgmm_cli.sumstats.reading.compression import (
+    NotOneTable,
+    Read,
+    Stream,
+    decompressing,
+    is_workbook,
+    is_zip,
+    zip_member,
+)
+from csmgmm_cli.sumstats.reading.workbook import sheet_as_text
 
 _SNIFF = 512
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _EXPORT = "Save it as tab- or comma-separated text"
 _NOT_TABLES = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|head|body)": "an HTML or XML page, probably from a failed "
     "download. Download it again",
     rb"PK\x03\x04|BZh\d1AY|\xfd7zXZ": "an archive within an archive. Unpack the outer one",
-    rb"\xd0\xcf\x11\xe0": f"an Excel workbook. {_EXPORT}",
     rb"%PDF": f"a PDF document. {_EXPORT}",
     rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it",
     rb"BCF\x02": "a BCF file. Pass it as <(bcftools view FILE)",
@@ -52,8 +61,10 @@ def _read_pipe(pipe: IO[bytes], size: int) -> bytes:
 class Source:
     """A file, a pipe or standard input (`-`). It is read once, from start to end."""
 
-    def __init__(self, path: str, tmp_dir: Path | None = None, text: str | None = None) -> None:
-        """With `text`, that is the content, and `path` only names it."""
+    def __init__(
+        self, path: str, tmp_dir: Path | None = None, text: str | None = None, sheet: str | None = None
+    ) -> None:
+        """With `text`, that is the content, and `path` only names it. `sheet` is for a workbook."""
         self.path = path
         self.label = "standard input" if path == "-" else path
         self.size, self._digest, self._tmp_dir = 0, hashlib.sha256(), tmp_dir
@@ -63,7 +74,8 @@ class Source:
             self._content = Stream(self._read_raw)
             self._in_place = self.file.seekable() and path != "-"  # `file` itself holds the content
             head = self._content.peek(_SNIFF)
-            if unpack := zip_member(self.whole()) if is_zip(head) else decompressing(self._content, head):
+            self.is_workbook = False
+            if unpack := self._unpacking(head, sheet):
                 self._content, self._in_place = Stream(unpack), False
             head = self._content.peek(_SNIFF)
         if not head:
@@ -74,6 +86,16 @@ class Source:
         if head.startswith(b"\x1f\x8b"):
             raise InputError(f"{self.label}: the file is compressed twice. Unpack it once, as with <(zcat FILE).")
         self.is_parquet = head.startswith(b"PAR1\x15")
+        # A page's header has its type and two sizes, and then any checksum, each as an integer of Thrift.
+        self.has_page_checksums = bool(re.match(rb"PAR1(\x15[\x80-\xff]*[\x00-\x7f]){3}\x15", head))
+
+    def _unpacking(self, head: bytes, sheet: str | None) -> Read | None:
+        """What reads the content of a file that is compressed, or is a workbook."""
+        if not (is_zip(head) or head.startswith(_OLD_EXCEL)):
+            return decompressing(self._content, head)
+        file = self.whole()
+        self.is_workbook = not is_zip(head) or is_workbook(file)
+        return io.BytesIO(sheet_as_text(file, self.label, sheet)).read if self.is_workbook else zip_member(file)
 
     @property
     def checksum(self) -> str:

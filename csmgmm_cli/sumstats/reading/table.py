@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,10 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.sumstats.reading.header import MISSING
 from csmgmm_cli.sumstats.reading.source import Source
 
-MISSING = (
-    *("", ".", "NA", "na", "#NA", "<NA>", "N/A", "n/a", "#N/A"),
-    *("NaN", "nan", "-nan", "NAN", "NULL", "null", "None"),
-)
 _IN_THOUSANDS = r"^\d{1,3}([,.'\u2019 _\u00a0\u202f]\d{3})+$"
 _TRIED_FOR_REPEATS = 20_000
 GUESSED_ENCODING = "some text is not UTF-8, and was read as Windows-1252"
@@ -29,6 +28,9 @@ def lacks_text(kind: pl.DataType) -> bool:
 def text_of(column: pl.Series) -> pl.Series:
     """Null where it is missing. It loses its name, since Polars would take one such as ^a$ for a pattern."""
     values = column.alias("")
+    if values.dtype == pl.Binary:
+        with suppress(pl.exceptions.ComputeError):  # Hive and Impala store text so
+            values = values.cast(pl.String)
     if lacks_text(values.dtype):
         values = pl.Series("", [_written(value) for value in values.to_list()], pl.String)
     values = values.cast(pl.String)
@@ -99,7 +101,13 @@ class Rows:
         values = self.frame[column].alias("")
         if values.dtype.is_numeric():
             return values.cast(pl.Float64).to_numpy()
-        text = self.number_text(column) if self.decimal_comma else values.cast(pl.String)
+        text = (
+            self.number_text(column)
+            if self.decimal_comma
+            else text_of(values)
+            if lacks_text(values.dtype)
+            else values.cast(pl.String)
+        )
         numbers = text.cast(pl.Float64, strict=False)
         failed = (numbers.is_null() & text.is_not_null()).arg_true()
         if len(failed):
@@ -113,7 +121,7 @@ class Rows:
         """Whether a column has numbers like 1.234.567. Then 9.000 is not 9, which must be known before it is parsed."""
         return bool(self.text(column).str.contains(r"^\d{1,3}(\.\d{3}){2,}$").any())
 
-    def positions(self, column: str, grouped_by_points: bool) -> Floats:
+    def whole_numbers(self, column: str, grouped_by_points: bool = False) -> Floats:
         """Like `numbers`, but allowing for the 1,234,567 or 1.234.567 that spreadsheets write."""
         numbers, points_group = self.numbers(column), grouped_by_points or self.decimal_comma
         if self.frame[column].dtype != pl.String or not (points_group or np.isinf(numbers).any()):
@@ -136,6 +144,9 @@ class Table(ABC):
     def __init__(self, source: Source) -> None:
         self.source = source
         self.repeated: dict[str, str] = {}  # the name given to a repeated column, and its own
+        self.titles: dict[str, str] = {}  # by column, what stands over it in the line above the header
+        self.types: dict[str, pl.DataType] = {}  # by column, where the file has them
+        self.unreadable: dict[str, InputError] = {}  # the columns that are damaged, and empty in the sample
         self.notes: dict[str, None] = {}  # an ordered set, for the log
 
     @abstractmethod

@@ -1,14 +1,16 @@
 """What a column's name says: its role in a set of statistics, and which set."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from csmgmm_cli.sumstats.columns.formats import Format
+from csmgmm_cli.sumstats.columns.merged import kept_z_columns
 from csmgmm_cli.sumstats.columns.names import COMMON
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.header import fold, words
-from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, Label
-from csmgmm_cli.sumstats.sets.values import Values
+from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, Label, StatisticSet
+from csmgmm_cli.sumstats.sets.values import Values, rise_together
 
 # A name has the first role for which it has a word, so beta_se is an SE.
 _WORDS = {
@@ -26,8 +28,8 @@ _ROLE_WORDS = {role: frozenset(text.split()) for role, text in _WORDS.items()}
 _LOGARITHMS = frozenset({"log", "ln", "log2", "log10", "neglog10", "mlog10"})
 _FILLERS = {"value", "val", "score", "stat", "statistic", "size", "std", "standard", "ratio", "change", "neg", "minus"}
 _STATISTICAL = _LOGARITHMS.union(_FILLERS, *_ROLE_WORDS.values())
-_OF_ERRORS = frozenset(_FILLERS).union(_ROLE_WORDS["se"], _ROLE_WORDS["p"])
-_MOST_STEMS = 40
+_OF_ERRORS = _FILLERS.union(_ROLE_WORDS["se"], _ROLE_WORDS["p"])
+_MOST_STEMS, _WIDE_TABLE = 40, 200  # columns
 _USUAL = {tuple(words(name)): role for role in PART_OF for name in COMMON.get(role, "").split()}
 _OTHER_ROLES = {name for role, names in COMMON.items() if role not in PART_OF for name in names.split()}
 _NO_STATISTIC = {"ci", "lower", "upper", "l95", "u95", "lci", "uci", "freq", "frequency", "af", "maf", "eaf"}
@@ -48,21 +50,40 @@ class Claim:
         return PART_OF[self.column.role]
 
 
-def claims_of(columns: Columns, values: Values) -> list[Claim]:
+def columns_to_search(columns: Columns, wanted: Collection[str]) -> list[str]:
+    """In a very wide table, only those that have no label but that of a column which the user has named."""
+    kept = kept_z_columns(columns)
+    names = [name for name in columns.table.columns if name not in kept]
+    if not wanted or len(names) <= _WIDE_TABLE:
+        return names
+    allowed = [_STATISTICAL.union(_words(name)) for name in wanted]
+    return [name for name in names if any(known.issuperset(_words(name)) for known in allowed)]
+
+
+def claims_of(columns: Columns, names: list[str], values: Values) -> list[Claim]:
     """Those of a known format first, in its order of preference."""
-    of_format = [] if columns.format.loose else _claims_of_the_format(columns)
+    of_format = [] if columns.format.loose else _claims_of_the_format(columns, names)
     taken = {claim.column.name for claim in of_format}
-    free = [name for name in columns.table.columns if name not in taken and fold(name) not in _OTHER_ROLES]
+    free = [name for name in names if name not in taken and fold(name) not in _OTHER_ROLES]
     # Beside se_t, the t of beta_t is a label.
     letters = {word for name in free if "se" in words(name) for word in words(name) if word in ("t", "z")}
     claims = list(filter(None, (_claim(name, columns.own_name(name), letters) for name in free)))
-    claims = _with_effects_by_their_errors(claims, free, values)
+    claims = _with_effects_by_their_errors(claims, [name for name in free if name not in columns.blocks], values)
     claims = [claim for claim in claims if may_be_a_statistic(claim.column.name) or _is_of_a_trait(claim.label, claims)]
     if not any(claim.part == "effect" for claim in (*of_format, *claims)):  # as in p_alpha and p_beta
-        claims = [replace(c, label=c.label or ("beta",)) if _names_a_path(c) else c for c in claims]
-    if sum(claim.part == "effect" and not claim.label for claim in claims) > 1:  # limma's B is a log-odds
-        claims = [replace(claim, is_usual=False) if claim.column.name == "B" else claim for claim in claims]
-    return [*of_format, *sorted(claims, key=lambda claim: claim.column.name == "B")]
+        claims = [replace(each, label=each.label or ("beta",)) if _names_a_path(each) else each for each in claims]
+    claims = [*of_format, *(claim for claim in claims if not _is_limmas_log_odds(claim, claims, values))]
+    return [replace(claim, label=claim.label + columns.label_of_block(claim.column.name)) for claim in claims]
+
+
+def _is_limmas_log_odds(claim: Claim, claims: list[Claim], values: Values) -> bool:
+    """Elsewhere B is an effect. It then gives p with its SE, or else is the only effect and does not rise with |z|."""
+    if claim.column.name != "B":
+        return False
+    plain = StatisticSet().with_columns(each.column for each in reversed(claims) if each != claim and not each.label)
+    if plain.se and (not plain.effect or values.confirm(replace(plain, effect=claim.column))):
+        return False
+    return bool(plain.effect or (plain.witness and rise_together(values.of(claim.column), values.size(plain))))
 
 
 def _with_effects_by_their_errors(claims: list[Claim], names: list[str], values: Values) -> list[Claim]:
@@ -71,27 +92,27 @@ def _with_effects_by_their_errors(claims: list[Claim], names: list[str], values:
     owners = [claim for claim in claims if claim.part == "se" or (claim.part == "p" and claim.label not in with_se)]
     stems = {claim: stem for claim in owners[:_MOST_STEMS] if (stem := _stem(claim.column.name, _OF_ERRORS))}
     others = {claim.column.name for claim in claims if claim.part != "effect"}
-    own_words = {
-        name: _stem(name, frozenset(_FILLERS)) for name in names if name not in others and may_be_a_statistic(name)
-    }
+    stem_of = {name: _stem(name, _FILLERS) for name in names if name not in others and may_be_a_statistic(name)}
     for owner, stem in stems.items():
-        # A product, such as alpha*beta, has the words of two.
+        # A product, such as alpha*beta, also has a word of another effect.
         foreign = {word for other in stems.values() if other.isdisjoint(stem) for word in other}
-        exact = [name for name, own in own_words.items() if own == stem]
-        wider = [name for name, own in own_words.items() if own > stem and own.isdisjoint(foreign)]
-        wider = [name for name in wider if values.suits(Column("beta", name))]
-        rivals = [claim for claim in claims if claim.part == "effect" and claim.label == owner.label]
-        products = [claim for claim in rivals if foreign & own_words.get(claim.column.name, frozenset())]
-        chosen = exact or (wider if owner.part == "se" and rivals == products else [])
+        products = {name for name, own in stem_of.items() if own & foreign}
+        effects = {each.column.name for each in claims if each.part == "effect" and each.label == owner.label}
+        # First rule: the effect has the same stem, as alpha has beside alpha_se.
+        chosen = [name for name, own in stem_of.items() if own == stem]
+        # Second rule: an SE that has no effect yet takes the one with a longer name, such as alpha_hat.
+        if not chosen and owner.part == "se" and effects <= products:
+            longer = [name for name, own in stem_of.items() if own > stem and name not in products]
+            chosen = [name for name in longer if values.suits(Column("beta", name))]
         if len(chosen) == 1:
-            claim = next((claim for claim in claims if claim.column.name == chosen[0]), None)
-            claim = claim or Claim(Column("beta", chosen[0]), (), is_usual=False)
-            claims = [each for each in claims if each.column.name != chosen[0] and each not in products]
+            unnamed = Claim(Column("beta", chosen[0]), (), is_usual=False)
+            claim = next((each for each in claims if each.column.name == chosen[0]), unnamed)
+            claims = [each for each in claims if each.column.name not in (chosen[0], *(effects & products))]
             claims.append(replace(claim, label=owner.label))
     return claims
 
 
-def _stem(name: str, without: frozenset[str]) -> frozenset[str]:
+def _stem(name: str, without: Collection[str]) -> frozenset[str]:
     """The paths of a mediation are called alpha and beta, or a and b."""
     return frozenset({"a": "alpha", "b": "beta"}.get(word, word) for word in _words(name) if word not in without)
 
@@ -150,14 +171,14 @@ def _claim(name: str, written: str, letters: set[str]) -> Claim | None:
     return Claim(Column(role, name), tuple(map(str.lower, label)), is_usual=usual_role == role)
 
 
-def _claims_of_the_format(columns: Columns) -> list[Claim]:
+def _claims_of_the_format(columns: Columns, names: list[str]) -> list[Claim]:
     """Where a format lists several names for a role, only the first that has values counts."""
     found = []
     for role in PART_OF:
         listed = columns.format.roles.get(role, COMMON.get(role, "")).split()
         if columns.format.labels and role not in columns.format.roles:
             listed = [role] if role in ("beta", "se") else []  # other names could be parts of a label
-        by_name = [_columns_called(known, role, columns) for known in listed]
+        by_name = [_columns_called(known, role, columns, names) for known in listed]
         if role in columns.format.roles:
             with_values = [each for each in by_name if any(columns.has_values(claim.column.name) for claim in each)]
             by_name = (with_values or list(filter(None, by_name)))[:1]
@@ -165,9 +186,9 @@ def _claims_of_the_format(columns: Columns) -> list[Claim]:
     return found
 
 
-def _columns_called(known: str, role: str, columns: Columns) -> list[Claim]:
+def _columns_called(known: str, role: str, columns: Columns, names: list[str]) -> list[Claim]:
     claim = Claim(Column(role, known), (), is_usual=True, of_the_format=True)
-    labels = {name: _label_around(known, columns.own_name(name), columns.format) for name in columns.table.columns}
+    labels = {name: _label_around(known, columns.own_name(name), columns.format) for name in names}
     return [
         replace(claim, column=Column(role, name), label=label) for name, label in labels.items() if label is not None
     ]

@@ -57,6 +57,11 @@ class StatisticSet:
         return self.has_statistic or bool(self.effect and self.p)
 
     @property
+    def witness(self) -> Column | None:
+        """What gives its |z| without an effect."""
+        return self.p or self.statistic
+
+    @property
     def title(self) -> str:
         """What to call it as a study."""
         of_label = (word for name in self.names for word in words_as_written(name) if word.lower() in self.label)

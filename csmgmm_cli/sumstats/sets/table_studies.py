@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from csmgmm_cli.base.wording import listing
-from csmgmm_cli.sumstats.columns.names import MERGED_Z
+from csmgmm_cli.sumstats.columns.merged import merged_z_columns
 from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.sets.finder import Sets
 from csmgmm_cli.sumstats.sets.named import around_named, misnamed, true_role
-from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, StatisticSet
-from csmgmm_cli.sumstats.sets.values import rank_correlation
+from csmgmm_cli.sumstats.sets.sets import Sets
+from csmgmm_cli.sumstats.sets.statistic_set import PARTS, Column, StatisticSet
+from csmgmm_cli.sumstats.sets.values import MANY_ROWS, rise_together
 
-_FLAGS = {"statistic": "--z", "effect": "--beta", "p": "--p"}
+_FLAGS = {"--beta": PARTS["effect"], "--z": PARTS["statistic"], "--p": ("p",)}  # with the roles that each takes
+_SIGNAL = 2.0  # a larger |z| would count as a correlation if the signal is shared
 _ONE_SAMPLE = 0.7  # two sets whose z correlate more are likely two analyses of one study
 
 
@@ -27,7 +28,6 @@ class TableStudy:
 
 def studies_of_table(sets: Sets, options: ReadOptions) -> list[TableStudy]:
     columns = sets.file
-    merged = [name for name in columns.table.columns if MERGED_Z.fullmatch(name)]
     if options.beta_columns:
         studies = [_of_effect(sets, columns.require(name, "--beta")) for name in options.beta_columns]
     elif options.statistic_columns:
@@ -35,12 +35,12 @@ def studies_of_table(sets: Sets, options: ReadOptions) -> list[TableStudy]:
         studies = [
             _of_one(sets, Column(role, columns.require(name, f"--{role}"))) for name in options.statistic_columns
         ]
-    elif len(merged) > 1:
+    elif len(merged := merged_z_columns(columns)) > 1:
         studies = [_of_one(sets, Column("z", name)) for name in merged]
     else:
-        studies = [TableStudy(found.title, found, found) for found in _the_two_sets(sets)]
+        studies = [_of_set(sets, found) for found in _the_two_sets(sets)]
     names = [name for study in studies for name in study.used.names]
-    if twice := [name for name in names if name in columns.table.repeated.values()]:
+    if twice := [name for name in names if name in columns.table.repeated.values() and name not in columns.blocks]:
         raise columns.error(f"several columns are named {twice[0]}. Give them different names.")
     if shared := [name for name in names if names.count(name) > 1]:
         raise columns.error(
@@ -67,12 +67,16 @@ def _of_effect(sets: Sets, name: str) -> TableStudy:
             f"--beta names {name}, but it is not an effect with an SE or a p-value of its own. {sets.file.header} "
             f"Name the studies as in {_option(sets)}, or give the file twice and name each one's columns with --col."
         )
-    return TableStudy(found.title, found, found)
+    return _of_set(sets, found)
+
+
+def _of_set(sets: Sets, found: StatisticSet) -> TableStudy:
+    return TableStudy(sets.file.blocks.get(found.names[0], found.title), found, found)
 
 
 def _candidates(sets: Sets) -> list[StatisticSet]:
     """In the order of their columns. A p that combines two sets, such as Sobel's, is not a third."""
-    tests = sets.tests()
+    tests = sets.tests
     found = [each for each in tests if each.is_signed] or tests
     whole = [each for each in found if len(each.columns) > 1]
     found = whole if len(whole) > 1 else found
@@ -85,9 +89,8 @@ def _candidates(sets: Sets) -> list[StatisticSet]:
 
 def _is_a_third_test(sets: Sets, p: StatisticSet, pair: list[StatisticSet]) -> bool:
     first, second, own = sizes = np.abs([sets.values.z(each) for each in (*pair, p)])
-    known = np.isfinite(sizes).all(axis=0)
-    related = (np.minimum(first, second), first, second)
-    return known.sum() > 20 and not any(rank_correlation(other[known], own[known]) > 0.5 for other in related)
+    is_related = any(rise_together(other, own) for other in (np.minimum(first, second), first, second))
+    return np.isfinite(sizes).all(axis=0).sum() > MANY_ROWS and not is_related
 
 
 def _the_two_sets(sets: Sets) -> list[StatisticSet]:
@@ -116,18 +119,15 @@ def _the_two_sets(sets: Sets) -> list[StatisticSet]:
 
 def _correlation(sets: Sets, first: StatisticSet, second: StatisticSet) -> float:
     z = np.array([sets.values.z(first), sets.values.z(second)])
-    z = np.clip(z[:, np.isfinite(z).all(axis=0)], -2, 2)  # or shared signals would count
-    return abs(float(np.corrcoef(z)[0, 1])) if z.shape[1] > 20 and np.ptp(z, axis=1).all() else 0.0
+    z = np.clip(z[:, np.isfinite(z).all(axis=0)], -_SIGNAL, _SIGNAL)
+    return abs(float(np.corrcoef(z)[0, 1])) if z.shape[1] > MANY_ROWS and np.ptp(z, axis=1).all() else 0.0
 
 
 def _option(sets: Sets) -> str:
     """The first two sets, by the first part that both have."""
     pair = _candidates(sets)[:2]
-    for part in ("effect", "statistic", "p"):
-        named = [column for found in pair if (column := found.part(part)) and column.role in ("p", *_ROLES_OF_EFFECTS)]
+    for flag, roles in _FLAGS.items():
+        named = [column.name for found in pair for column in found.columns if column.role in roles]
         if len(named) == 2:
-            return f"{_FLAGS[part]} {shlex.quote(','.join(column.name for column in named))}"
+            return f"{flag} {shlex.quote(','.join(named))}"
     return "--beta A,B, --z A,B or --p A,B"
-
-
-_ROLES_OF_EFFECTS = [role for role, part in PART_OF.items() if part in ("effect", "statistic")]

@@ -8,6 +8,7 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.sumstats.columns.frequencies import Frequency
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
@@ -26,11 +27,13 @@ def quality_columns(columns: Columns, options: ReadOptions) -> dict[str, str]:
     return {reason: column for reason, column in wanted.items() if column}
 
 
-def low_quality(rows: Rows, columns: dict[str, str], options: ReadOptions, counts: Counter[str]) -> dict[str, Bools]:
+def low_quality(
+    rows: Rows, columns: dict[str, str], frequency: Frequency | None, options: ReadOptions, counts: Counter[str]
+) -> dict[str, Bools]:
     """A row without a value passes. Those with one are counted."""
     failed = {}
     for reason, column in columns.items():
-        values = rows.numbers(column)
+        values = frequency.read(rows) if frequency and reason == "low_maf" else rows.numbers(column)
         values = np.where(np.isinf(values), np.nan, values)
         counts[f"values_for_{reason}"] += int(np.count_nonzero(~np.isnan(values)))
         if reason == "low_maf":
@@ -46,7 +49,7 @@ def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptio
     if options.exclude and not located:
         raise InputError(
             f"{listing(labels)}: --exclude needs positions, and none were found. "
-            f"Name them, as in {tables[0].suggestion('position', 'chromosome')}."
+            + tables[0].advice_to_name("chromosome", "position")
         )
     caveats = []
     for flag, reason, role, limit in (
@@ -56,8 +59,8 @@ def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptio
         lacking = [label for label, t in zip(labels, tables, strict=True) if reason not in quality_columns(t, options)]
         if limit is None or not lacking:
             continue
-        options_to_add = " ".join(t.suggestion(role) for t in tables if t.input.label in lacking)
-        message = f"{listing(lacking)}: no {role} column was found for {flag}. Name one, as in {options_to_add}."
+        advice = " ".join(columns.advice_to_name(role) for columns in tables if columns.input.label in lacking)
+        message = f"{listing(lacking)}: no {role} column was found for {flag}. {advice}"
         if len(lacking) == len(tables):
             raise InputError(message)
         caveats.append(Caveat("filter_not_applied", f"{message} The other files were filtered."))
@@ -72,8 +75,8 @@ def filters_without_values(columns: Columns, quality: dict[str, str], record: In
         if not values:
             yield Caveat(
                 "filter_not_applied",
-                f"{record.label}: {column} has no numeric values, so every row passed {flag}. Name another column, "
-                f"as in {columns.suggestion(role)}.",
+                f"{record.label}: {column} has no numeric values, so every row passed {flag}. "
+                + columns.advice_to_name(role),
             )
         elif values < record.tally.read / 2:
             record.findings.append(f"{column} has a value in only {counted(values, 'row')}; the rest passed {flag}.")

@@ -1,76 +1,142 @@
-"""--keep: the columns that are carried into the results, and how each turns with the effect allele."""
+"""--keep: which of a file's columns are carried into the results, and how each is read."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.columns.frequencies import Frequency, is_of_a_listed_allele
+from csmgmm_cli.sumstats.columns.numbers import numbers_in_role
 from csmgmm_cli.sumstats.columns.pvalues import log_p, p_is_bound, size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import KEPT_ROLES, ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.sets import Sets
 from csmgmm_cli.sumstats.sets.statistic_set import Column, StatisticSet
-from csmgmm_cli.sumstats.sets.values import numbers_in_role
-from csmgmm_cli.sumstats.study.statistic import Recipe
-from csmgmm_cli.sumstats.table.dataset import kept_column
-from csmgmm_cli.sumstats.table.input_record import InputRecord
+from csmgmm_cli.sumstats.study.statistic import Recipe, hm_code_for, is_left_raw, swapped_by_the_catalog
+from csmgmm_cli.sumstats.table.carried import TURNED, Kept
 
-_FOR_THE_OTHER_ALLELE: dict[str, Callable[[Floats], Floats]] = {
-    **dict.fromkeys(("beta", "z", "t"), lambda values: 0.0 - values),
-    "odds_ratio": lambda values: 1 / values,
-    "frequency": lambda values: np.round(1 - values, 12),
-}
+_NEAR_ITS_Z, _SPREAD_OF_A_Z = (0.5, 2), 1.1  # the median of |effect| / |z|, and the ratio of its quartiles
 
 
 @dataclass(frozen=True)
-class Kept:
-    name: str  # as --keep gave it
-    columns: list[str]
-    read: Callable[[Rows], pl.Series]
-    role: str | None = None  # None for text
-    is_from_p: bool = False  # an SE. Such a column stands after the others, since scripts cut those by number.
+class Keeper:
+    """Chooses what one study carries."""
+
+    columns: Columns
+    sets: Sets
+    found: StatisticSet
+    frequency: Frequency | None  # of its effect allele
+    n: str | None
+
+    def keep(self, options: ReadOptions, of_variants: bool) -> list[Kept]:
+        """What --keep asks of it, and the effects that only the figures need."""
+        for_figures = ["beta", "se"] if options.wants_effects and not of_variants else []
+        names = dict.fromkeys([*options.kept_names(self.columns.number), *for_figures])
+        by_role = {"beta": self._effect, "se": self._se, "p": self._p, "frequency": self._frequency, "n": self._n}
+        return list(filter(None, (by_role[name]() if name in KEPT_ROLES else self._named(name) for name in names)))
 
     @property
-    def turns(self) -> bool:
-        return self.role in _FOR_THE_OTHER_ALLELE
+    def _true_effect(self) -> Column | None:
+        """A column that only gives the sign is none, and nor is a z that stands in an effect's place."""
+        found, values = self.found, self.sets.values
+        if not found.effect or found.effect.role == "sign":
+            return None
+        if found.se or found.statistic or not found.p:
+            return found.effect
+        with np.errstate(all="ignore"):
+            ratios = np.abs(values.of(found.effect)) / values.size(found)
+        if len(ratios := ratios[np.isfinite(ratios)]) < 3:
+            return found.effect
+        low, middle, high = np.percentile(ratios, [25, 50, 75])
+        is_a_z = _NEAR_ITS_Z[0] < middle < _NEAR_ITS_Z[1] and high < _SPREAD_OF_A_Z * low
+        claim = self.sets.claims.get(found.effect.name)
+        is_called_an_effect = claim is not None and claim.part == "effect"
+        return None if (is_a_z and not is_called_an_effect) or (claim and claim.part == "statistic") else found.effect
 
-    def in_frames(self, study: int) -> str:
-        return kept_column(study, self.name)
+    def _effect(self) -> Kept | None:
+        if not (effect := self._true_effect):
+            return None
+        recipe = Recipe(effect, hm_code=hm_code_for(effect, self.columns))
+        return _numeric("beta", "beta", recipe.columns, lambda rows: recipe.statistic(rows)[0])
 
-    def turned(self, values: pl.Series, swapped: Bools) -> pl.Series:
-        """For the other allele, in the rows whose alleles were swapped."""
-        if not self.turns:
-            return values
-        numbers = values.to_numpy()
-        with np.errstate(divide="ignore"):
-            return _series(np.where(swapped, _FOR_THE_OTHER_ALLELE[str(self.role)](numbers), numbers)).alias(
-                values.name
-            )
+    def _se(self) -> Kept | None:
+        """limma gives none, but it is the effect over its t. For edgeR it is the effect over the |z| of its p."""
+        se, effect, statistic, p = self.found.se, self._true_effect, self.found.statistic, self.found.p
+        if se:
+            return _numeric("se", "se", [se.name], lambda rows: numbers_in_role(rows, *se))
+        if not (effect and (test := statistic or p)):
+            return None
 
+        def quotient(rows: Rows) -> Floats:
+            size = numbers_in_role(rows, *test) if statistic else _exact_size(rows, test)
+            with np.errstate(all="ignore"):
+                errors = np.abs(numbers_in_role(rows, *effect) / size)
+            return np.where(errors > 0, errors, np.nan)
 
-def kept_of(names: list[str], sets: Sets, found: StatisticSet, hm_code: str | None, own: dict[str, str]) -> list[Kept]:
-    """Those of the names that one study has. `found` is its set of statistics, and `own` its other columns by role."""
-    frequency, n = own.get("frequency") or sets.file.chosen.get("frequency"), own.get("n")
-    by_role = {
-        "beta": _effect(found, hm_code),
-        "se": _standard_error(found),
-        "p": found.p and _numeric("p", [found.p.name], partial(_p_values, found.p)),
-        "frequency": _as_written("frequency", Column("frequency", frequency)) if frequency else None,
-        "n": Kept("n", [n], partial(_sample_sizes, n), "n") if n else None,
-    }
-    return list(filter(None, (by_role[name] if name in KEPT_ROLES else _named(name, sets, found) for name in names)))
+        return replace(_numeric("se", "se", [effect.name, test.name], quotient), is_from_p=not statistic)
 
+    def _p(self) -> Kept | None:
+        p = self.found.p
+        return _numeric("p", "p", [p.name], lambda rows: _p_values(rows, p)) if p else None
 
-def carried_names(options: ReadOptions, number: int, of_variants: bool) -> list[str]:
-    """What --keep asks of a file, and the effects that only the figures need."""
-    for_figures = ["beta", "se"] if options.wants_effects and not of_variants else []
-    return list(dict.fromkeys([*options.kept_names(number), *for_figures]))
+    def _frequency(self) -> Kept | None:
+        own = self.frequency
+        return _numeric("frequency", "frequency", [own.column], own.read) if own else None
+
+    def _n(self) -> Kept | None:
+        n = self.n
+        return Kept("n", [n], lambda rows: _sample_sizes(rows, n), "n") if n else None
+
+    def _named(self, name: str) -> Kept | None:
+        """An effect, a ratio, a z or a frequency is aligned under its own name too."""
+        column = self.columns.literal(name)
+        if column is None:
+            return None
+        if role := self._role_of(column):
+            if role in ("z", "t") and self.columns.format.harmonised and self.found.effect:
+                return self._with_the_effects_sign(name, Column(role, column), self.found.effect)
+            return self._for_the_effect_allele(name, Column(role, column))
+        return Kept(name, [column], lambda rows: _as_stored(self.columns, rows, column))
+
+    def _with_the_effects_sign(self, name: str, z: Column, effect: Column) -> Kept:
+        """Some versions of the GWAS Catalog's harmoniser flip z with the alleles, and some do not."""
+        recipe = Recipe(effect, hm_code=hm_code_for(effect, self.columns))
+
+        def read(rows: Rows) -> Floats:
+            return np.abs(rows.numbers(z.name)) * np.sign(recipe.statistic(rows)[0])
+
+        return _numeric(name, z.role, [z.name, *recipe.columns], read)
+
+    def _for_the_effect_allele(self, name: str, column: Column) -> Kept:
+        code = hm_code_for(column, self.columns)
+        frequency = Frequency.of(self.columns, column.name) if column.role == "frequency" else None
+
+        def read(rows: Rows) -> pl.Series:
+            values = _series(frequency.read(rows) if frequency else rows.numbers(column.name))
+            if not code:
+                return values
+            turned = pl.select(TURNED[column.role](pl.lit(values))).to_series()
+            return turned.zip_with(pl.Series(swapped_by_the_catalog(rows, code)), values)
+
+        return Kept(name, [column.name, *filter(None, [code])], read, column.role)
+
+    def _role_of(self, column: str) -> str | None:
+        """None if the column does not depend on the allele, or on an allele that is not known to be this study's."""
+        columns, claim = self.columns, self.sets.claims.get(column)
+        if is_left_raw(columns, column) and not columns.literal("hm_code"):
+            return None
+        if is_of_a_listed_allele(columns, column):
+            return "frequency"
+        if claim and claim.label != self.found.label and columns.with_label(claim.label, ["effect_allele"]):
+            return None
+        held = [each for own in (self.found, *self.sets.found) for each in own.columns if each.name == column]
+        roles = [each.role for each in (*held, *([claim.column] if claim else [])) if each.role != "sign"]
+        return roles[0] if roles and roles[0] in TURNED and not columns.format.has_no_sign else None
 
 
 def refuse_what_none_has(tables: list[Columns], kept: list[list[Kept]], options: ReadOptions) -> None:
@@ -82,13 +148,13 @@ def refuse_what_none_has(tables: list[Columns], kept: list[list[Kept]], options:
                 raise _not_there(columns, name)
 
 
-def notes_on_kept(columns: Columns, kept: list[Kept], record: InputRecord, options: ReadOptions) -> list[str]:
-    """Once the alleles are aligned."""
+def notes_on_kept(columns: Columns, kept: list[Kept], is_aligned: bool, options: ReadOptions) -> list[str]:
+    """`is_aligned` says that the table's effect allele is not always this file's."""
     notes = []
     if lacking := _lacking(columns, kept, options):
         notes.append(f"It has no {listing(lacking)} for --keep.")
-    if record.alignment.get("swapped") and (as_written := [each.name for each in kept if each.role is None]):
-        notes.append(f"Its {listing(as_written)} is kept as written, even in the rows whose alleles were swapped.")
+    if is_aligned and (as_written := [each.name for each in kept if each.role is None]):
+        notes.append(f"Its {listing(as_written)} is kept as written in the file, even where alleles were swapped.")
     return notes
 
 
@@ -105,66 +171,37 @@ def _not_there(columns: Columns, name: str) -> InputError:
     return columns.error(f"--keep names the column {name!r}, which is not there. {columns.header}")
 
 
-def _named(name: str, sets: Sets, found: StatisticSet) -> Kept | None:
-    """An effect or a frequency is aligned under its own name too. Any other column is kept as it is."""
-    column = sets.file.literal(name)
-    if column is None:
-        return None
-    roles = {each.name: each.role for own in (*sets.found, found) for each in own.columns}
-    roles[sets.file.chosen.get("frequency", "")] = "frequency"
-    if roles.get(column) in _FOR_THE_OTHER_ALLELE:
-        return _as_written(name, Column(roles[column], column))
-    return Kept(name, [column], lambda rows: rows.text(column))
+def _as_stored(columns: Columns, rows: Rows, column: str) -> pl.Series:
+    """Parquet's columns keep the type that they have in the first part."""
+    kind = columns.table.types.get(column, pl.String)
+    if kind in (pl.String, pl.Null):
+        return rows.text(column)
+    try:
+        return rows.frame[column].alias("").cast(kind)
+    except pl.exceptions.PolarsError as error:
+        raise columns.error(f"its parts have different types in {column}. Leave that out of --keep.") from error
 
 
-def _effect(found: StatisticSet, hm_code: str | None) -> Kept | None:
-    if not found.effect or found.effect.role == "sign":
-        return None
-    recipe = Recipe(found.effect, hm_code=hm_code)
-    return _numeric("beta", recipe.columns, lambda rows: recipe.statistic(rows)[0])
-
-
-def _standard_error(found: StatisticSet) -> Kept | None:
-    """limma gives none, but it is the effect over its t. For edgeR it is the effect over the |z| of its p."""
-    se, effect, test = found.se, found.effect, found.statistic or found.p
-    if se:
-        return _numeric("se", [se.name], lambda rows: numbers_in_role(rows, se))
-    if not (effect and test and effect.role != "sign"):
-        return None
-
-    def quotient(rows: Rows) -> Floats:
-        size = numbers_in_role(rows, test) if found.statistic else _exact_size(test, rows)
-        with np.errstate(all="ignore"):
-            errors = np.abs(numbers_in_role(rows, effect) / size)
-        return np.where(errors > 0, errors, np.nan)
-
-    return replace(_numeric("se", [effect.name, test.name], quotient), is_from_p=not found.statistic)
-
-
-def _exact_size(p: Column, rows: Rows) -> Floats:
+def _exact_size(rows: Rows, p: Column) -> Floats:
     """A p such as <2e-16 gives no |z|, but only a bound on it."""
     size = size_of_z(log_p(rows, p.name, p.role))
     size[p_is_bound(rows, p.name, rows.numbers(p.name))] = np.nan
     return size
 
 
-def _p_values(p: Column, rows: Rows) -> Floats:
+def _p_values(rows: Rows, p: Column) -> Floats:
     logs, written = log_p(rows, p.name, p.role), rows.numbers(p.name)
     values = np.exp(np.where(logs > 0, np.nan, logs))
     return np.where(np.isfinite(written) & (logs <= 0), written, values) if p.role == "p" else values
 
 
-def _sample_sizes(column: str, rows: Rows) -> pl.Series:
-    n = _series(rows.numbers(column))
+def _sample_sizes(rows: Rows, column: str) -> pl.Series:
+    n = _series(rows.whole_numbers(column))
     return n.set(~n.is_between(1, 1e9).fill_null(False), None).round().cast(pl.Int64)
 
 
-def _as_written(name: str, column: Column) -> Kept:
-    return Kept(name, [column.name], lambda rows: _series(rows.numbers(column.name)), column.role)
-
-
-def _numeric(role: str, columns: list[str], read: Callable[[Rows], Floats]) -> Kept:
-    return Kept(role, columns, lambda rows: _series(read(rows)), role)
+def _numeric(name: str, role: str, columns: list[str], read: Callable[[Rows], Floats]) -> Kept:
+    return Kept(name, columns, lambda rows: _series(read(rows)), role)
 
 
 def _series(values: Floats) -> pl.Series:

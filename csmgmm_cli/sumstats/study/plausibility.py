@@ -10,7 +10,7 @@ from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.columns.pvalues import log_p
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.sets.claims import says_adjusted
-from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.sets import Sets
 from csmgmm_cli.sumstats.sets.statistic_set import Column, StatisticSet
 from csmgmm_cli.sumstats.sets.values import follows, share_agreeing
 from csmgmm_cli.sumstats.study.statistic import Recipe

@@ -18,7 +18,8 @@ def with_signs_checked(columns: Columns, recipe: Recipe, rows: Rows, z: Floats, 
     if not recipe.beside:
         return z
     with np.errstate(invalid="ignore", over="ignore"):
-        opposed = usable & (z * recipe.beside.statistic(rows)[0] < 0)
+        effect = recipe.beside.statistic(rows)[0]
+        opposed = usable & np.isfinite(effect) & (z * effect < 0)  # text such as #DIV/0! has no sign
     if columns.format.harmonised:
         tally.count("sign_from_effect", rows, np.flatnonzero(opposed), recipe.all_columns)
         return np.where(opposed, -z, z)
@@ -41,7 +42,7 @@ def refuse_opposed_signs(columns: Columns, recipe: Recipe, rows: Rows, z: Floats
 def judge_signs(columns: Columns, recipe: Recipe, record: InputRecord) -> None:
     """Once every row is read: stop, or note what was flipped."""
     if recipe.hm_code:
-        record.findings.append(f"The hazard ratio is inverted where {recipe.hm_code} shows swapped alleles.")
+        record.findings.append(f"{recipe.columns[0]} is turned where {recipe.hm_code} shows swapped alleles.")
     if not (recipe.beside and recipe.beside.effect and recipe.effect):
         return
     tally, (role, effect), (own_role, own) = record.tally, recipe.beside.effect, recipe.effect

@@ -7,19 +7,20 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.columns.names import FLOORED_MARK
-from csmgmm_cli.sumstats.columns.pvalues import log_p, p_is_bound, size_of_z
+from csmgmm_cli.sumstats.columns.numbers import is_signs, numbers_in_role
+from csmgmm_cli.sumstats.columns.pvalues import is_one_sided, log_p, p_is_bound, size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import ZFrom
+from csmgmm_cli.sumstats.reading.header import fold
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.sets.choice import without_doubts
-from csmgmm_cli.sumstats.sets.statistic_set import Column, StatisticSet
-from csmgmm_cli.sumstats.sets.values import is_one_sided, is_signs, numbers_in_role
+from csmgmm_cli.sumstats.sets.statistic_set import PART_OF, Column, StatisticSet
 
 # An effect rounded to nothing has lost its sign. Below this |z| the sign does not matter.
 SIGN_MATTERS = 2.0
 _LOG_P_WHERE_SIGN_MATTERS = math.log(math.erfc(SIGN_MATTERS / math.sqrt(2)))
 _Z_OF_P_ZERO = 8.1  # about where 1 − Φ(z) rounds to 0, so the least that it can be; such a row is marked as floored
 _ALLELES_SWAPPED = (2, 4, 6, 8, 11, 13)  # among the GWAS Catalog's values of hm_code
+_FLIPPED_BY_THE_CATALOG = ("beta", "odds_ratio", "effect_allele_frequency")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Recipe:
     p: Column | None = None
     size_from_p: bool = False
     needs_p: bool = False
+    p_fills_gaps: bool = False  # a row without an SE takes its |z| from p
     signed: bool = True
     beside: "Recipe | None" = None  # the effect and any SE that stand beside a z; they fill its gaps
     hm_code: str | None = None  # that column, if harmonisation swapped alleles and left this effect as it was
@@ -83,13 +85,13 @@ class Recipe:
         """The effect, over its SE if it has one; where it is missing; and where it is invalid."""
         if self.effect is None:
             return np.ones(len(rows)), np.zeros(len(rows), bool), np.zeros(len(rows), bool)
-        values = numbers_in_role(rows, self.effect)
+        values = numbers_in_role(rows, *self.effect)
         missing = np.isnan(values)
         with np.errstate(all="ignore"):
             if self.hm_code:
-                values = np.where(np.isin(rows.numbers(self.hm_code), _ALLELES_SWAPPED), -values, values)
+                values = np.where(swapped_by_the_catalog(rows, self.hm_code), -values, values)
             if self.se:
-                se = numbers_in_role(rows, self.se)
+                se = numbers_in_role(rows, *self.se)
                 missing |= np.isnan(se)
                 values = np.where((se > 0) & (se < np.inf), values / se, np.nan)
         # Past 1e100 the square of z is near overflow, and no study has such a value.
@@ -108,6 +110,10 @@ class Recipe:
         logs = log_p(rows, self.p.name, self.p.role)
         if self.p.role == "p":
             bounds = p_is_bound(rows, self.p.name, rows.numbers(self.p.name))
+        if self.p_fills_gaps and self.effect and self.se and missing.any():
+            effect = numbers_in_role(rows, *self.effect)
+            from_p = np.copysign(size_of_z(logs), effect)
+            z, missing = np.where(missing, from_p, z), missing & ~np.isfinite(from_p + effect)
         if self.size_from_p or self.needs_p:
             missing = missing | np.isnan(logs)
         if self.size_from_p:
@@ -125,7 +131,7 @@ def _in_a_formula(column: Column) -> str:
 
 def recipe_for(found: StatisticSet, columns: Columns, z_from: ZFrom) -> Recipe:
     """A z or t; else an effect over its SE; else p with the effect's sign; else p alone."""
-    found = without_doubts(columns, found, _recipe(found, columns, z_from).columns)
+    found = _without_doubts(columns, found, _recipe(found, columns, z_from).columns)
     return _recipe(found, columns, z_from)
 
 
@@ -135,7 +141,7 @@ def _recipe(found: StatisticSet, columns: Columns, z_from: ZFrom) -> Recipe:
     estimate, statistic, p = _estimate(found, columns), found.statistic, found.p
     if statistic and statistic.name not in named:
         is_overruled = estimate.has_statistic and any(name in named for name in estimate.columns)
-        statistic = None if is_overruled or (p and is_one_sided(sample, statistic, p)) else statistic
+        statistic = None if is_overruled or (p and is_one_sided(sample, statistic.name, *p)) else statistic
     recipe = estimate
     if statistic:
         unchecked = columns.format.unchecked.split()
@@ -147,7 +153,15 @@ def _recipe(found: StatisticSet, columns: Columns, z_from: ZFrom) -> Recipe:
     is_t = role == "t" or (columns.format.t_statistic and role == "beta")
     wants_p = not recipe.has_statistic or z_from == "p" or (is_t and z_from == "auto")
     signed = role is not None and columns.find("sign_known", lenient=True) is None
-    return replace(recipe, p=p, size_from_p=wants_p and p is not None, needs_p=columns.format.needs_p, signed=signed)
+    layout = columns.format
+    return replace(
+        recipe,
+        p=p,
+        size_from_p=wants_p and p is not None,
+        needs_p=layout.needs_p,
+        p_fills_gaps=layout.p_fills_gaps,
+        signed=signed,
+    )
 
 
 def _estimate(found: StatisticSet, columns: Columns) -> Recipe:
@@ -156,14 +170,37 @@ def _estimate(found: StatisticSet, columns: Columns) -> Recipe:
         return Recipe()
     if effect.role == "sign" or (is_signs(columns.table.sample, effect.name) and not _are_numbers(columns, effect)):
         return Recipe(Column("sign", effect.name))
-    return Recipe(effect, found.se, hm_code=hm_code_for(found, columns))
+    return Recipe(effect, found.se, hm_code=hm_code_for(effect, columns))
 
 
 def _are_numbers(columns: Columns, effect: Column) -> bool:
     return bool(np.isfinite(columns.table.sample.numbers(effect.name)).any())
 
 
-def hm_code_for(found: StatisticSet, columns: Columns) -> str | None:
-    """That column, if the GWAS Catalog's harmoniser has swapped alleles and left this set's effect as it was."""
-    not_flipped = found.effect and columns.name_of(found.effect.name) == "hazard_ratio" and columns.format.harmonised
-    return columns.choose("hm_code") if not_flipped else None
+def is_left_raw(columns: Columns, column: str) -> bool:
+    """Whether it stands beside the GWAS Catalog's hm_ columns, and is for the alleles that its authors gave."""
+    return bool(columns.literal("hm_effect_allele")) and not fold(column).startswith("hm_")
+
+
+def hm_code_for(column: Column, columns: Columns) -> str | None:
+    """That column, if the GWAS Catalog's harmoniser has swapped alleles and left this one as it was."""
+    not_flipped = is_left_raw(columns, column.name) or fold(column.name) not in _FLIPPED_BY_THE_CATALOG
+    is_harmonised = fold(column.name).startswith("hm_")
+    return columns.choose("hm_code") if columns.format.harmonised and not_flipped and not is_harmonised else None
+
+
+def swapped_by_the_catalog(rows: Rows, hm_code: str) -> Bools:
+    return np.isin(rows.numbers(hm_code), _ALLELES_SWAPPED)
+
+
+def _without_doubts(columns: Columns, found: StatisticSet, needed: list[str]) -> StatisticSet:
+    """Two columns for one part must be equal if it is needed. If it would only serve as a check, it is left out."""
+    for rival in found.rivals:
+        own = found.part(PART_OF[rival.role])
+        if own and columns.are_twins(own.name, rival.name):
+            columns.twins |= {(own.role, own.name, rival.name)} if own.name in needed else set()
+        elif own and own.name in needed:
+            raise columns.conflict(own.role, [own.name, rival.name])
+        elif own:
+            found = found.without([own.name])
+    return replace(found, rivals=())

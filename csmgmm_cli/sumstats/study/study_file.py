@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools
+from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.annotations.liftover import Chain
-from csmgmm_cli.sumstats.columns.allele_columns import allele_in_label, choose_frequency, swap_option
+from csmgmm_cli.sumstats.columns.allele_columns import allele_in_label, swap_option
+from csmgmm_cli.sumstats.columns.frequencies import choose_frequency
 from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.sets.choice import choose_set
 from csmgmm_cli.sumstats.study.alleles import complement, is_palindromic
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Workspace
+from csmgmm_cli.sumstats.study.dates import count_dates, notes_on_dates
 from csmgmm_cli.sumstats.study.filters import filters_without_values, low_quality, quality_columns
-from csmgmm_cli.sumstats.study.gaps import report_gaps, signed_lookalike
-from csmgmm_cli.sumstats.study.kept import Kept, carried_names, kept_of
+from csmgmm_cli.sumstats.study.gaps import advice_on_filtered, report_gaps, report_unused_statistics, signed_lookalike
+from csmgmm_cli.sumstats.study.kept import Keeper
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_columns, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.row_marks import RowMarks
 from csmgmm_cli.sumstats.study.sign_check import judge_signs, with_signs_checked
-from csmgmm_cli.sumstats.study.statistic import Scores, hm_code_for, recipe_for
+from csmgmm_cli.sumstats.study.statistic import Scores, recipe_for
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
+from csmgmm_cli.sumstats.table.carried import Kept
 from csmgmm_cli.sumstats.table.codes import NO_CODE
 from csmgmm_cli.sumstats.table.input_record import InputRecord, no_rows
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
@@ -39,6 +42,7 @@ class Needs:
     ids: bool
     extras: dict[str, str]  # numeric columns to carry, by their name in the frames
     region: str | None  # its column for --regions
+    of_variants: bool = True
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,9 @@ class Study:
         self.label = columns.input.label
         if not len(self.table.sample):
             raise no_rows(self.label)
-        choice = choose_set(columns)
+        self.choice = choice = choose_set(columns)
         self.sets, self.statistics = choice.sets, choice.chosen
-        self._follow_the_label()
+        self.columns = columns = columns.following(self.statistics.label, self._allele_of_the_label())
         self.recipe = recipe_for(self.statistics, columns, options.z_from)
         columns.chosen.update(filter(None, (self.recipe.effect, self.recipe.se, self.recipe.p)))
         may_give_z = self.recipe.all_columns if columns.format.p_is_the_test else self.recipe.columns
@@ -74,12 +78,10 @@ class Study:
         self.locator = Locator(columns, codes.chromosomes)
         chain = options.chain_files.get(columns.number)
         if chain and not self.locator.columns:
-            raise columns.error(
-                f"--chain needs positions. Name them, as in {columns.suggestion('position', 'chromosome')}."
-            )
+            raise columns.error(f"--chain needs positions. {columns.advice_to_name('chromosome', 'position')}")
         self.chain = Chain(chain, codes.chromosomes) if chain else None
         self.alleles = AlleleReader(columns, codes.alleles)
-        choose_frequency(columns, columns.chosen.get("effect_allele"))
+        self.frequency = choose_frequency(columns, columns.chosen.get("effect_allele"))
         self.quality = quality_columns(columns, options)
         self.marks = RowMarks(columns, options)
         self.z_source = ZSource(columns, self.recipe, options.z_from)
@@ -88,24 +90,21 @@ class Study:
         self.record.swap_option = swap_option(columns)
         self.kept: list[Kept] = []
 
+    def _allele_of_the_label(self) -> str | None:
+        """beta_A2 is the effect of A2. But beside beta_new, beta_ref is that of a reference study."""
+        columns, label = self.sets.file, self.statistics.label
+        others = (found.label for found in self.sets.tests if found.is_signed and found.label)
+        if "ref" in label and not all(allele_in_label(columns, other) for other in others):
+            return None
+        return allele_in_label(columns, label)
+
     def keep(self, of_variants: bool) -> list[Kept]:
         """Choose the columns to carry, once the join has shown what the rows are."""
         columns = self.columns
-        names, hm_code = carried_names(self.options, columns.number, of_variants), hm_code_for(self.statistics, columns)
-        if "n" in names:
-            columns.choose("n", lenient=True)
-        self.kept = kept_of(names, self.sets, self.statistics, hm_code, columns.chosen)
+        n = columns.choose("n", lenient=True) if "n" in self.options.kept_names(columns.number) else None
+        frequency = self.frequency if "frequency" in columns.chosen else None
+        self.kept = Keeper(columns, self.sets, self.statistics, frequency, n).keep(self.options, of_variants)
         return self.kept
-
-    def _follow_the_label(self) -> None:
-        """beta_A2 is the effect of A2. But beside beta_new, beta_ref is that of a reference study."""
-        columns, label = self.columns, self.statistics.label
-        allele = allele_in_label(columns, label)
-        if allele and not {"effect_allele", "other_allele"} & columns.named.keys():
-            others = [found.label for found in self.sets.tests() if found.is_signed and found.label]
-            if "ref" not in label or all(allele_in_label(columns, other) for other in others):
-                columns.named["effect_allele"] = allele
-        columns.follow_label(label)
 
     def wanted_columns(self, needs: Needs) -> tuple[list[str], set[str]]:
         """The columns to parse, and those among them that are wanted only as numbers."""
@@ -114,7 +113,7 @@ class Study:
         text += [column for _, *twins in self.columns.twins for column in twins]
         text += [needs.region] if needs.region else []
         text += [self.locator.id] if needs.ids and self.locator.id else []
-        text += [column for kept in self.kept if kept.role in (None, "p") for column in kept.columns]
+        text += [column for kept in self.kept if kept.role in (None, "p") or kept.is_from_p for column in kept.columns]
         numeric = self.recipe.numeric_columns(self.z_source.uses_p or self.columns.format.p_is_the_test)
         numeric += [column for kept in self.kept for column in kept.columns]
         numeric += [*self.quality.values(), *needs.extras.values()]
@@ -134,7 +133,7 @@ class Study:
         place, inverted = self._place(rows, needs, seen)
         parts = (
             self._statistic(rows, scores),
-            self._keys(rows, needs),
+            self._keys(rows, needs, seen),
             place,
             self._alleles(rows, inverted),
             self._quality(rows, needs, seen),
@@ -169,10 +168,15 @@ class Study:
         needs_signs = bool(self.options.needs_signs)
         of_the_source = self.z_source.decide(self.record, self.label)
         self.record.z_from = str(self.z_source.recipe)
+        self.record.findings += [
+            *notes_on_dates(self.record.tally),
+            *(self.frequency.notes() if self.frequency else []),
+        ]
         return [
             *self.warnings,
+            *report_unused_statistics(self.choice, self.recipe, self.record),
             *of_the_source,
-            *self.record.caveats([], needs_signs and self.recipe.signed),
+            *self.record.caveats([], needs_signs and self.recipe.signed, advice_on_filtered(self.sets, self.recipe)),
             *filters_without_values(self.columns, self.quality, self.record),
             *report_gaps(self.sets, self.recipe, self.locator, self.record, self.options),
         ]
@@ -183,11 +187,13 @@ class Study:
             faults["no_sign"] = scores.sign_lost
         return _Part({"line": rows.line.astype(np.uint32), "z": scores.z}, faults | self.marks.faults(rows))
 
-    def _keys(self, rows: Rows, needs: Needs) -> _Part:
+    def _keys(self, rows: Rows, needs: Needs, seen: Tally) -> _Part:
         keys = {name: rows.text(column) for name, column in needs.keys.items()}
         missing = np.zeros(len(rows), bool)
         for key in keys.values():
             missing |= key.is_null().to_numpy()
+        for column in () if needs.of_variants else needs.keys.values():
+            count_dates(rows, column, seen)
         if needs.ids and self.locator.id and "id" not in keys:
             keys["id"] = rows.text(self.locator.id)
         if not needs.region:
@@ -232,6 +238,11 @@ class Study:
         return _Part(dict(zip(("effect_allele", "other_allele"), alleles, strict=False)), faults)
 
     def _quality(self, rows: Rows, needs: Needs, seen: Tally) -> _Part:
+        def numbers(role: str, column: str) -> Floats:
+            if self.frequency and role in ("frequency", "maf"):
+                return self.frequency.read(rows)
+            return rows.whole_numbers(column) if role == "n" else rows.numbers(column)
+
         with np.errstate(over="ignore"):
-            extras = {name: rows.numbers(column).astype(np.float32) for name, column in needs.extras.items()}
-        return _Part(extras, low_quality(rows, self.quality, self.options, seen.counts))
+            extras = {role: numbers(role, column).astype(np.float32) for role, column in needs.extras.items()}
+        return _Part(extras, low_quality(rows, self.quality, self.frequency, self.options, seen.counts))

@@ -9,6 +9,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.sumstats.columns import lookalikes
 from csmgmm_cli.sumstats.columns.allele_columns import allele_columns, is_pair
+from csmgmm_cli.sumstats.columns.formats import ALLELES_IN_ID
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Alleles, Chromosomes
@@ -66,7 +67,7 @@ class Locator:
             parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
             rows = Rows(parts, rows.line, rows.short)
         codes = self.chromosomes.encode(rows.frame[chromosome], self.mt_is_25)
-        numbers = rows.positions(position, self.grouped_by_points)
+        numbers = rows.whole_numbers(position, self.grouped_by_points)
         valid = (numbers >= 1) & (numbers <= MAX_POSITION) & (numbers == np.floor(numbers))
         known = valid & (codes != NO_CODE)
         if known.all():
@@ -137,7 +138,8 @@ class AlleleReader:
             return {"effect_allele": parts["effect"], "other_allele": parts["other"]}
         if self.paired:
             ((role, column),) = self.roles.items()
-            first, second = rows.text(column).str.replace("/", ",").str.splitn(",", 2).struct.unnest()
+            both = rows.text(column).str.replace(ALLELES_IN_ID, "${other},${effect}").str.replace("/", ",")
+            first, second = both.str.splitn(",", 2).struct.unnest()
             return {role: first, "other_allele" if role == "effect_allele" else "effect_allele": second}
         return {role: rows.frame[column] for role, column in self.roles.items()}
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
-from csmgmm_cli.sumstats.reading.table import MISSING
+from csmgmm_cli.sumstats.reading.header import MISSING
 
 NO_CODE = np.uint32(2**32 - 1)
 MAX_POSITION = 2**32 - 1

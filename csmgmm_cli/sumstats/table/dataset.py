@@ -7,11 +7,13 @@ from enum import IntEnum
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
+from csmgmm_cli.sumstats.table.carried import Kept
 from csmgmm_cli.sumstats.table.codes import Alleles, decode
+from csmgmm_cli.sumstats.table.column_types import lossless_types
 from csmgmm_cli.sumstats.table.input_record import InputRecord
 from csmgmm_cli.sumstats.table.spool import Batch, Spool
 
@@ -27,10 +29,6 @@ class Floor(IntEnum):
 
 FLOOR_WORDS = {"floor": int(Floor.AT_THE_FLOOR), "p_zero": int(Floor.P_ZERO)}  # as `harmonize` writes them
 _LEAST_Z_OF_AN_UNDERFLOW = 38.5
-
-
-def kept_column(study: int, name: str) -> str:
-    return f"kept{study}:{name}"
 
 
 @dataclass
@@ -62,8 +60,14 @@ class Dataset:
     region_column: str | None = None
     region_labels: list[str] = field(default_factory=list)
     of_variants: bool = True  # and not of CpGs, genes or the like, which have no alleles and no LD
-    kept: dict[str, pl.Expr] = field(default_factory=dict)  # the columns of --keep, by their headings
+    kept: dict[str, pl.Expr] = field(default_factory=dict)  # the columns of --keep, aligned, by their headings
     derived: dict[str, pl.Expr] = field(default_factory=dict)  # those that stand after them
+    carried: dict[tuple[int, str], pl.Expr] = field(default_factory=dict)  # by study and name, whether shown or not
+    kept_as_text: dict[str, bool] = field(default_factory=dict)  # by heading: whether its file has decimal commas
+    # For each study that was aligned to another: 1 where it has the table's effect allele, −1 where it has the other
+    # one, and 0 where that is unknown. Everything that is written and depends on the allele follows these.
+    signs: dict[int, pl.Expr] = field(default_factory=dict)
+    unknown_strand: pl.Expr | None = None  # the palindromic SNPs that were kept, although a sign is unknown
     # For each study whose regressions took the rows for their responses: the column that shows it.
     responses: list[str | None] = field(default_factory=list)
 
@@ -121,6 +125,31 @@ class Dataset:
 
     def kept_in(self, frame: pl.DataFrame) -> pl.DataFrame:
         return frame.select(expression.alias(heading) for heading, expression in (self.kept | self.derived).items())
+
+    def carry(self, heading: str | None, study: int, kept: Kept) -> None:
+        """Once the signs are known. Without a heading, it serves only the figures."""
+        is_floored = pl.col(f"floored{study}") > 0 if self.has(f"floored{study}") else None
+        value = self.carried[study, kept.name] = kept.shown(study, self.signs.get(study), is_floored)
+        if heading:
+            (self.derived if kept.is_from_p else self.kept)[heading] = value
+
+    def give_types_to_kept_text(self) -> None:
+        """For Parquet: numbers that a text file had are numbers again, where that loses nothing."""
+        for heading, decimal_comma in self.kept_as_text.items():
+            value = self.kept[heading]
+            frames = (batch.load(value.meta.root_names()).select(value=value) for _, batch in self.batches())
+            if kind := lossless_types(frames, decimal_comma).get("value"):
+                self.kept[heading] = (value.str.replace(",", ".") if decimal_comma else value).cast(kind)
+
+    def signs_are_known(self, frame: pl.DataFrame) -> pl.Series:
+        """Whether each row's z are all for one allele."""
+        known = [sign != 0 for sign in self.signs.values()]
+        return frame.select(pl.all_horizontal(pl.repeat(True, pl.len()), *known)).to_series()
+
+    def rows_where(self, condition: pl.Expr) -> Bools:
+        columns = list(dict.fromkeys(["z0", *condition.meta.root_names()]))
+        parts = ordered_map(lambda job: job[1].load(columns).select(condition).to_series().to_numpy(), self.batches())
+        return np.concatenate(list(parts))
 
     def names_of(self, rows: Ints) -> list[str]:
         return self.labels(self.take(rows)).to_list()

@@ -9,7 +9,7 @@ import numpy as np
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.options import checksum_of_parts
-from csmgmm_cli.sumstats.parts import layout_of
+from csmgmm_cli.sumstats.parts import layout_of, text_tables_in
 from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Table
 from csmgmm_cli.sumstats.table.ledger import MALFORMED_REASONS, Tally
 
@@ -41,6 +41,7 @@ class InputRecord:
     alignment: dict[str, int] = field(default_factory=dict)
     parts: list[Part] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)  # notes that the terminal shows too
+    last_lines: list[int] = field(default_factory=list)  # of each part, as if they were one file
     swap_option: str | None = None  # what would make the other allele the effect allele
 
     def as_json(self) -> dict[str, Any]:
@@ -80,6 +81,7 @@ class InputRecord:
             }
         tally.last_line += lines_before
         self.tally.add(tally)
+        self.last_lines.append(self.tally.last_line)
         self.parts.append(Part(source.path, source.size, source.checksum))
         self.notes = sorted({*self.notes, *table.notes})
         return lines_before
@@ -98,11 +100,17 @@ class InputRecord:
                 "one with --col. Otherwise check the filters, or remove the unusable rows."
             )
 
-    def caveats(self, statistics: list[str], needs_signs: bool) -> Iterator[Caveat]:
+    def caveats(self, statistics: list[str], needs_signs: bool, if_filtered: str = "") -> Iterator[Caveat]:
         """`statistics` names the columns of `shapes`; a single one goes by the file's name."""
         tally = self.tally
         if malformed := tally.summary(MALFORMED_REASONS):
             yield Caveat("invalid_rows", f"{self.label}: malformed rows were not tested: {malformed}.")
+        if unread := text_tables_in(self.path):
+            yield Caveat(
+                "parts_not_read",
+                f"{self.label}: only the folder's Parquet files were read, and not {listing(unread)}. If those are "
+                "parts of the study, convert them; if not, move them out.",
+            )
         if GUESSED_ENCODING in self.notes:
             yield Caveat(
                 "text_encoding", f"{self.label}: {GUESSED_ENCODING}. If names look wrong, convert it with iconv."
@@ -115,12 +123,12 @@ class InputRecord:
             )
         usable, small, modest, negative = tally.shapes.T
         where = [f"{self.label}, column {name}" for name in statistics] if len(statistics) > 1 else [self.label]
-        large_p = np.where(usable >= 300, small, modest)  # a small panel may have no small |z| by chance
+        large_p = np.where(usable >= 150, small, modest)  # a small panel may have no small |z| by chance
         if filtered := [where[at] for at in np.flatnonzero((usable >= 30) & (large_p < 0.01 * usable))]:
             yield Caveat(
                 "filtered_input",
                 f"{listing(filtered)}: almost no p-value is large, so the input looks filtered to small p. "
-                "Without the other rows the FDR is wrong. Use the whole file.",
+                f"Without the other rows the FDR is wrong, so give every row that was tested.{if_filtered}",
             )
         if deflated := [where[at] for at in np.flatnonzero((usable >= 100) & (small > usable / 2))]:
             yield Caveat(

@@ -147,7 +147,7 @@ def test_stacked_traits_stop_the_run_and_by_takes_them(cli, studies):
     stacked = pl.concat([study.with_columns(trait=pl.lit(name)) for study, name in zip(studies[1:], "xy", strict=True)])
     files = save(studies[0], "a.tsv"), save(stacked, "b.tsv")
     message = cli("pleiotropy", *files, code=1).err
-    assert "--regions COLUMN" in message and "--by COLUMN" in message and "--on chromosome,position,COLUMN" in message
+    assert "--regions trait" in message and "--by trait" in message and "--on chromosome,position,trait" in message
     grouped = cli("pleiotropy", *files, "--by", "trait", "-o", "run")
     assert ([fit["group"] for fit in record()["fits"]], dropped(), grouped.out) == (["x", "y"], {}, "")
     for study, name in zip(studies[1:], "xy", strict=True):
@@ -248,5 +248,5 @@ def test_each_remedy_for_stacked_rows_is_one_that_was_not_given(cli):
     arguments = ["mediation", "eqtl.txt", "gwas.txt", "--unit", "locus"]
     assert "--regions gene_id" in cli(*arguments, code=1).err
     message = cli(*arguments, "--regions", "gene_id", code=1).err
-    assert "--by COLUMN" in message and "gene_id" not in message and "--regions" not in message
+    assert "--by tissue" in message and "gene_id" not in message and "--regions" not in message
     assert cli(*arguments, "--regions", "gene_id", "--by", "tissue").table.height == 3

@@ -65,7 +65,7 @@ def test_a_column_that_is_empty_in_a_small_first_part_is_still_used(cli, studies
     assert cli("harmonize", "lung").table.equals(cli("harmonize", save(rows, "lung.tsv")).table)
 
 
-def test_json_is_read_as_text_and_a_type_that_cannot_be_read_is_named(cli, studies, expected):
+def test_no_type_of_a_column_stops_a_run(cli, studies, expected):
     table = studies[0].to_arrow()
     notes = pyarrow.array(["{}"] * len(table), pyarrow.json_())
     pyarrow.parquet.write_table(table.append_column("notes", notes), "lung.parquet")
@@ -74,7 +74,8 @@ def test_json_is_read_as_text_and_a_type_that_cannot_be_read_is_named(cli, studi
     in_india = pyarrow.timestamp("ms", "+05:30")
     for kind in (in_india, pyarrow.list_(in_india), pyarrow.list_view(pyarrow.int8()), pyarrow.decimal256(60, 2)):
         pyarrow.parquet.write_table(table.append_column("odd", pyarrow.nulls(len(table), kind)), "lung.parquet")
-        assert "its column 'odd' is of the type" in cli("harmonize", "lung.parquet", code=1).err
+        outcome = cli("harmonize", "lung.parquet")
+        assert outcome.table.equals(expected) and "panic" not in outcome.err
 
 
 def test_bytes_and_lists_can_be_kept_and_joined_on(cli, studies):
@@ -85,3 +86,25 @@ def test_bytes_and_lists_can_be_kept_and_joined_on(cli, studies):
     joined = cli("harmonize", "a.parquet", "b.parquet", "--on", "key", "--keep", "1:pair").table
     assert sorted(joined["key"]) == [key.hex() for key in keys]
     assert set(joined["pair_a"]) == {"[1, 2]"}
+
+
+def test_a_page_that_fails_its_checksum_stops_the_run_only_if_it_is_used(cli, studies, expected):
+    table = studies[0].with_columns(unused=pl.col("beta") + 1).to_arrow()
+    settings = {"write_page_checksum": True, "compression": "none", "use_dictionary": False}
+    for damaged, code in (("unused", 0), ("beta", 1)):
+        pyarrow.parquet.write_table(table, "lung.parquet", **settings)
+        group = pyarrow.parquet.read_metadata("lung.parquet").row_group(0)
+        content = bytearray(Path("lung.parquet").read_bytes())
+        content[group.column(table.column_names.index(damaged)).data_page_offset + 1000] ^= 1
+        Path("lung.parquet").write_bytes(content)
+        outcome = cli("harmonize", "lung.parquet", code=code)
+        assert "checksum" in outcome.err if code else outcome.table.equals(expected)
+
+
+def test_kept_columns_keep_their_types(cli, studies):
+    more = {"code": pl.lit("007"), "count": pl.lit(3, pl.Int16), "flag": pl.lit(True), "day": pl.date(2020, 1, 2)}
+    frame = studies[0].with_columns(**more)
+    frame.write_parquet("lung.parquet")
+    cli("harmonize", "lung.parquet", "--keep", ",".join(more), "-o", "run.parquet")
+    kept = pl.read_parquet("run.parquet").select(pl.col(f"{name}_lung").alias(name) for name in more)
+    assert kept.schema == frame.select(*more).schema and kept.equals(frame.select(*more))

@@ -159,16 +159,22 @@ def test_a_third_set_or_a_second_analysis_is_not_taken_for_a_study(cli):
     assert "two analyses of one study" in cli("mediation", save(again, "it.tsv"), code=1).err
 
 
-def test_a_table_whose_studies_have_different_effect_alleles_is_aligned_as_two_files(cli):
+def test_a_table_whose_studies_have_different_effect_alleles_is_aligned(cli):
     frame = table(**dict(zip(["beta.x", "se.x", "p.x", "beta.y", "se.y", "p.y"], TWO, strict=True))).rename(
         {"cpg": "SNP"}
     )
     swapped = np.arange(ROWS) % 2 == 1
     alleles = {"EA.x": "A", "OA.x": "G", "EA.y": np.where(swapped, "G", "A"), "OA.y": np.where(swapped, "A", "G")}
     frame = frame.with_columns(SNP=pl.format("rs{}", pl.int_range(ROWS)), **{n: pl.lit(v) for n, v in alleles.items()})
-    options = pasted(cli("replicate", save(frame, "it.tsv"), code=1).err)
-    found = cli("harmonize", "it.tsv", "it.tsv", "--names", "x,y", *options).table
-    np.testing.assert_allclose(found["z_y"], np.where(swapped, -1, 1) * regression(2, shared=60)[1])
+    z = regression(2, shared=60)[1]
+    by_sets = cli("replicate", save(frame, "it.tsv"), "-o", "run.tsv")
+    np.testing.assert_allclose(read_table("run.tsv")["z_y"], np.where(swapped, -z, z))
+    assert "y was aligned" in by_sets.err
+    # Its own output has the same two effect alleles, and a z that is aligned already.
+    np.testing.assert_allclose(cli("replicate", "run.tsv").table["z_y"], np.where(swapped, -z, z))
+    by_z = frame.with_columns(first=pl.col("beta.x") / pl.col("se.x"), **{"z.y": z}).rename({"first": "z.x"})
+    save(by_z.select("SNP", "z.x", "z.y", *alleles), "z.tsv")
+    np.testing.assert_allclose(cli("replicate", "z.tsv", "--z", "z.x,z.y").table["z_z.y"], np.where(swapped, -z, z))
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,12 @@ from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
+NOT_YET_READ = ("COJO's .ma with a panel", "a .pgen.zst", "a mirrored indel in the panel", "a protein with three loci")
 TRAPS = [
     {"folder": path.parent, **case}
     for path in sorted(SHARED.glob("traps/**/cases.json"))
-    if path.parent.name != "more"
     for case in json.loads(path.read_text())
+    if case["name"] not in NOT_YET_READ
 ] or [{}]
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}
 COLUMNS = {"chrom": "chromosome", "pos": "base_pair_location"}
@@ -273,8 +274,6 @@ def test_regenie_row_with_a_failed_correction_is_dropped(cli):
 @pytest.mark.parametrize(
     ("lines", "option", "expected"),
     [
-        (("SNP Allele1 Allele2 Z", "rs1 A G 2"), "effect_allele=Allele1", ("A", "G", 2)),
-        (("SNP alleles Z", "rs1 A/G 2"), "effect_allele=alleles", ("A", "G", 2)),
         (("SNP A1 A2 beta effect se", "rs1 A G 0.2 0.9 0.1"), "beta=beta", ("A", "G", 2)),
         (("SNP A1 A2 Z Z", "rs1 A G 2 9"), "z=Z", ("A", "G", 2)),
         (
@@ -301,3 +300,14 @@ def test_disagreement_between_z_and_p_is_flagged_and_p_can_be_chosen(cli):
     text_file("it.txt", "SNP beta se p", "rs1 -0.9 0.1 0.0455")
     assert "[z_p_disagree]" in cli("harmonize", "it.txt").err
     assert cli("harmonize", "it.txt", "--z-from", "p").table["z_it"][0] == pytest.approx(-2, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "column"),
+    [(("SNP Allele1 Allele2 Z", "rs1 A G 2"), "Allele1"), (("SNP alleles Z", "rs1 A/G 2"), "alleles")],
+)
+def test_the_effect_allele_is_not_guessed_even_in_a_hint(cli, lines, column):
+    message = cli("harmonize", text_file("it.txt", *lines), code=1).err
+    assert "--col 1:effect_allele=COLUMN" in message and f"alleles in {column}" in message
+    table = cli("harmonize", "it.txt", "--col", f"1:effect_allele={column}").table
+    assert table.select("effect_allele", "other_allele", "z_it").row(0) == ("A", "G", 2)

@@ -23,6 +23,8 @@ def named_estimates(dataset: Dataset, is_mediation: bool) -> dict[str, Estimate]
     names = [f"effect in {name}" for name in short_names(dataset.names, 16)][:MOST_STUDIES]
     if is_mediation:
         names = ["α", names[1] if dataset.responses[1] else "β"]
+        if [name.lower() for name in dataset.names] in (["beta", "alpha"], ["b", "a"]):
+            names = ["β", "α"]
     estimates = {name: effect_of(dataset, study) for study, name in enumerate(names)}
     estimates[PRODUCT_NAME] = indirect_effect(dataset) if is_mediation else None
     return {name: estimate for name, estimate in estimates.items() if estimate}

@@ -1,6 +1,5 @@
 """Read one table that holds every study. Its rows and columns pass through as they are."""
 
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,30 +9,42 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.problems import UsageError
-from csmgmm_cli.base.wording import counted, unused_name
-from csmgmm_cli.sumstats.columns.allele_columns import choose_frequency
+from csmgmm_cli.base.wording import counted, listing, unused_name
+from csmgmm_cli.sumstats.columns.frequencies import Frequency, choose_frequency
 from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids, rows_are_variants
-from csmgmm_cli.sumstats.columns.names import MERGED_Z, UNSIGNED_MARK
-from csmgmm_cli.sumstats.columns.roles import Columns, differing_rows
-from csmgmm_cli.sumstats.options import KEPT_ROLES, ReadOptions
+from csmgmm_cli.sumstats.columns.names import ALIGNED_MARK, MERGED_Z, UNSIGNED_MARK
+from csmgmm_cli.sumstats.columns.roles import Columns
+from csmgmm_cli.sumstats.join.kept_columns import (
+    Carrier,
+    add_kept_columns,
+    note_on_minor_frequency,
+    withhold_minor_frequencies,
+)
+from csmgmm_cli.sumstats.join.repeats import Repeats
+from csmgmm_cli.sumstats.join.signs import notes_on_unknown_signs, settled_sign, unknown_strand
+from csmgmm_cli.sumstats.join.strands import Evidence, Verdicts
+from csmgmm_cli.sumstats.join.table_alleles import TableAlleles
+from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
-from csmgmm_cli.sumstats.sets.finder import Sets
+from csmgmm_cli.sumstats.sets.finder import find_sets
 from csmgmm_cli.sumstats.sets.table_studies import TableStudy, studies_of_table
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
+from csmgmm_cli.sumstats.study.dates import count_dates, notes_on_dates
 from csmgmm_cli.sumstats.study.filters import (
     check_filters_apply,
     filters_without_values,
     low_quality,
     quality_columns,
 )
-from csmgmm_cli.sumstats.study.gaps import missing_positions
-from csmgmm_cli.sumstats.study.kept import Kept, carried_names, kept_of, notes_on_kept, refuse_what_none_has
+from csmgmm_cli.sumstats.study.gaps import missing_positions, unused_p_columns
+from csmgmm_cli.sumstats.study.kept import Keeper, notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_study, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.sign_check import refuse_opposed_signs
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores, recipe_for
 from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
 from csmgmm_cli.sumstats.study.z_source import ZSource
+from csmgmm_cli.sumstats.table.carried import Kept
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
@@ -44,8 +55,8 @@ _OWN = "column:"  # keeps the table's own names clear of ours
 
 
 def _refuse_options_for_files(columns: Columns, options: ReadOptions) -> None:
-    if options.on or options.palindromic != "auto" or options.tests or options.chains:
-        raise UsageError("--on, --chain, --palindromic and --test apply to separate files, not to a single table")
+    if options.on or options.tests or options.chains:
+        raise UsageError("--on, --chain and --test apply to separate files, not to a single table")
     if options.z_from != "auto" and (options.z_columns or options.p_columns):
         raise UsageError("--z-from does not apply to --z or --p, whose columns are used as they are")
     named = {role for role, column in columns.named.items() if column}
@@ -62,7 +73,7 @@ class SingleTableReader:
         self.columns, self.options, self.table = columns, options, columns.table
         if not len(self.table.sample):
             raise no_rows(columns.input.label)
-        sets = Sets(columns)
+        self.sets = sets = find_sets(columns, options.statistic_columns)
         self.studies = studies_of_table(sets, options)
         self.names = options.study_names([study.name for study in self.studies])
         self.recipes = [self._recipe(study) for study in self.studies]
@@ -78,29 +89,62 @@ class SingleTableReader:
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if self.region:
             columns.refuse_several_traits(self.region, "--regions", besides=self.group)
-        if options.min_maf is not None or "frequency" in options.kept_names(1):
-            choose_frequency(columns, None)
+        needs_frequency = options.min_maf is not None or "frequency" in options.kept_names(1)
+        self.frequency = choose_frequency(columns, None) if needs_frequency else None
         self.quality = quality_columns(columns, options)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
         self.of_variants = rows_are_variants(columns)
-        self.sample_sizes: dict[int, str] = {}
-        self.kept: list[list[Kept]] = []
-        self.allele_columns: list[str] = []  # those of the studies that have their own
-        for at, (study, recipe) in enumerate(zip(self.studies, self.recipes, strict=True)):
+        own_columns = [self._own_columns(study) for study in self.studies]
+        self.sample_sizes = {at: own["n"] for at, own in enumerate(own_columns) if options.for_loci and "n" in own}
+        self.own_alleles = self._own_alleles(own_columns)
+        self.carriers = []
+        for at, (study, recipe, own) in enumerate(zip(self.studies, self.recipes, own_columns, strict=True)):
             self.warnings += doubts_about_p(sets, study.whole, recipe)
-            for role, column in filter(None, (recipe.effect, recipe.se, recipe.p)):
-                columns.chosen[f"{role} {self.names[at]}"] = column
-            own = self._own_columns(study)
-            if options.for_loci and "n" in own:
-                self.sample_sizes[at] = columns.chosen[f"n {self.names[at]}"] = own["n"]
-            if "effect_allele" in own and options.needs_signs and not options.z_columns:
-                self.allele_columns.append(own["effect_allele"])
-            self.kept.append(kept_of(carried_names(options, 1, self.of_variants), sets, study.whole, None, own))
-        refuse_what_none_has([columns], [[each for own in self.kept for each in own]], options)
+            used = [*filter(None, (recipe.effect, recipe.se, recipe.p)), ("n", self.sample_sizes.get(at))]
+            columns.chosen |= {f"{role} {self.names[at]}": column for role, column in used if column}
+            self.carriers.append(self._carrier(at, own))
+        refuse_what_none_has([columns], [self._every_kept], options)
+        self.repeats = Repeats(columns, self._key(own_columns[0]))
         self.record = InputRecord(
             columns.input.path, columns.input.label, "merged table", columns.chosen, self._z_from()
         )
         self.records = [self.record]
+
+    def _own_alleles(self, own_columns: list[dict[str, str]]) -> TableAlleles | None:
+        columns = {at: own for at, own in enumerate(own_columns) if "effect_allele" in own}
+        if len({own["effect_allele"] for own in columns.values()}) < 2:
+            if self.options.palindromic != "auto":
+                raise UsageError("--palindromic applies to a single table only if its studies have their own alleles")
+            return None
+        frequencies = {
+            at: Frequency.of(self.columns, own["frequency"]) for at, own in columns.items() if "frequency" in own
+        }
+        return TableAlleles(columns, frequencies, self.workspace.codes.alleles)
+
+    def _is_marked_as_aligned(self, study: int) -> bool:
+        """Whether an earlier run has written its z_NAME, for the first study's allele."""
+        return ALIGNED_MARK + self.statistics[study].removeprefix("z_") in self.table.columns
+
+    def _carrier(self, at: int, own: dict[str, str]) -> Carrier:
+        columns, study = self.columns, self.studies[at]
+        column = own.get("frequency") or columns.chosen.get("frequency")
+        frequency = Frequency.of(columns, column) if column else None
+        kept = Keeper(columns, self.sets, study.whole, frequency, own.get("n")).keep(self.options, self.of_variants)
+        if self.own_alleles:  # a column that is the table's, or was aligned before, must not be turned with this study
+            is_turned_twice = self._is_marked_as_aligned(at)
+            foreign = [each for each in kept if each.role == "frequency" and "frequency" not in own and at]
+            kept = [each for each in kept if each not in foreign and not (each.turns and is_turned_twice)]
+        return Carrier(columns, kept, frequency)
+
+    @property
+    def _every_kept(self) -> list[Kept]:
+        return [kept for carrier in self.carriers for kept in carrier.kept]
+
+    def _key(self, own: dict[str, str]) -> list[str]:
+        """What tells its rows apart. Empty if it has no ids and no positions."""
+        names = [*filter(None, [self.locator.id]), *self.locator.columns[::-1]]
+        alleles = [own.get(role) or self.columns.find(role, lenient=True) for role in ("effect_allele", "other_allele")]
+        return names and [*names, *filter(None, [*alleles, self.group, self.region])]
 
     def _recipe(self, study: TableStudy) -> Recipe:
         recipe = recipe_for(study.used, self.columns, self.options.z_from)
@@ -118,7 +162,7 @@ class SingleTableReader:
     def _own_columns(self, study: TableStudy) -> dict[str, str]:
         """By role. The sample size for z_NAME is n_NAME, that for z1 is n1, and that for beta.x is N.x."""
         first = study.used.names[0]
-        own = self.columns.with_label(study.whole.label, ("n", "frequency", "effect_allele"))
+        own = self.columns.with_label(study.whole.label, ("n", "frequency", "effect_allele", "other_allele"))
         if MERGED_Z.fullmatch(first) and not self.columns.is_off("n") and (n := self.columns.literal(f"n{first[1:]}")):
             own["n"] = n
         return own
@@ -143,8 +187,9 @@ class SingleTableReader:
             self.record.findings.append(f"{counted(invalid, 'row has', 'rows have')} no valid position{examples}.")
         if self.of_variants and not self.locator.columns:
             self.record.findings.append(missing_positions(self.columns))
-        kept = [each for own in self.kept for each in own]
-        self.record.findings += notes_on_kept(self.columns, kept, self.record, self.options)
+        self.record.findings += [*notes_on_dates(self.record.tally), *self._notes_on_unused_statistics()]
+        self.record.findings += self.frequency.notes() if self.frequency else []
+        self.warnings += self.repeats.report(self.record, self.options.tests_loci)
         for column, source in zip(self.statistics, self.z_sources, strict=True):
             self.warnings += source.decide(self.record, f"{self.record.label}, column {column}")
         self.record.z_from = self._z_from()
@@ -155,6 +200,10 @@ class SingleTableReader:
         )  # autosomes keep theirs
         if has_new_codes or any(source.keeps_p or source.has_floored_rows for source in self.z_sources):
             spool = spool.refilled(self._with_final_z(codes.applied(batch.load())) for batch in spool.drain())
+        options, alleles = self.options, self.own_alleles
+        evidence, decided = alleles.decide(spool, options, signed) if alleles else ({}, {})
+        if decided:
+            spool = spool.refilled(self._aligned(batch.load(), decided, codes.chromosomes) for batch in spool.drain())
         workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
 
@@ -162,7 +211,7 @@ class SingleTableReader:
             frames = (self._own(batch.load()) for batch in spool.batches())
             return lossless_caster(frames, self.table.sample.decimal_comma)
 
-        return Dataset(
+        dataset = Dataset(
             names=self.names,
             signed=signed,
             inputs=self.records,
@@ -181,31 +230,65 @@ class SingleTableReader:
             region_labels=codes.regions,
             of_variants=self.of_variants,
             allele_codes=workspace.codes.alleles,
-            kept=self._kept_by_heading(from_p=False),
-            derived=self._kept_by_heading(from_p=True),
-            responses=[sign_of_a_response(self.columns, study.whole, is_only_study=False) for study in self.studies],
+            signs={at: settled_sign(at, verdict) for at, verdict in decided.items()},
+            unknown_strand=unknown_strand(evidence, decided),
+            responses=[sign_of_a_response(self.sets, each.whole, bool(options.beta_columns)) for each in self.studies],
         )
+        self._add_kept_columns(dataset, evidence)
+        return dataset
+
+    def _notes_on_unused_statistics(self) -> list[str]:
+        """Where the user has not named the studies."""
+        if self.options.statistic_columns or MERGED_Z.fullmatch(self.statistics[0]):
+            return []
+        used = [name for study in self.studies for name in study.whole.names]
+        others = [column.name for column in unused_p_columns(self.sets, used)]
+        return [f"It has other p-values, which are not used: {listing(others)}."] if others else []
 
     def _with_final_z(self, frame: pl.DataFrame) -> pl.DataFrame:
         for at, source in enumerate(self.z_sources):
             frame = source.applied(frame, at)
         return frame
 
-    def _kept_by_heading(self, from_p: bool) -> dict[str, pl.Expr]:
-        """A role has a column for each study, and a named column keeps its name."""
-        found = {}
-        for name in self.options.kept_names(1):
-            for at, own in enumerate(self.kept):
-                for each in (each for each in own if each.name == name and each.is_from_p == from_p):
-                    heading = f"{name}_{self.names[at]}" if name in KEPT_ROLES else each.columns[0]
-                    found[heading] = pl.col(each.in_frames(at))
-        return found
+    def _aligned(self, frame: pl.DataFrame, decided: dict[int, Verdicts], chromosomes: list[str]) -> pl.DataFrame:
+        """A row that cannot be aligned stays in the table, and is not tested if its signs are needed."""
+        assert self.own_alleles
+        turned = [at for at in decided if self.recipes[at].signed and not self._is_marked_as_aligned(at)]
+        needs_signs = bool(self.options.needs_signs) and not self.options.keeps_unaligned
+        frame, reasons = self.own_alleles.settle(
+            frame, decided, turned, needs_signs or self.options.palindromic == "drop"
+        )
+        self.record.tally.add(Tally.of(reasons))
+        self.workspace.dropped.add(",".join(self.names), with_a_reason(frame, reasons), pl.Series(chromosomes))
+        is_tested = pl.Series(reasons == KEPT)
+        return frame.with_columns(
+            pl.when(is_tested).then(f"z{at}").otherwise(np.nan).alias(f"z{at}") for at in range(len(self.names))
+        )
+
+    def _add_kept_columns(self, dataset: Dataset, evidence: dict[int, Evidence]) -> None:
+        findings = self.record.findings
+        add_kept_columns(dataset, self.carriers, self.options)
+        for at in withhold_minor_frequencies(dataset, self.carriers, evidence):
+            if any(kept.role == "frequency" for kept in self.carriers[at].kept):
+                findings.append(note_on_minor_frequency(self.carriers[at], dataset.rows))
+        findings += notes_on_kept(self.columns, self._every_kept, False, self.options)
+        for at in dataset.signs:
+            assert self.own_alleles
+            reference, own = (
+                self.own_alleles.columns[each]["effect_allele"] for each in (min(self.own_alleles.columns), at)
+            )
+            findings.append(
+                f"{own} differs from {reference}, so {self.names[at]} was aligned to that. The table's own columns are "
+                "as written."
+            )
+            findings += [f"{self.names[at]}: {note}" for note in notes_on_unknown_signs(dataset, at, has_alleles=True)]
+            if len(self.recipes[at].columns) > 1:
+                dataset.derived[ALIGNED_MARK + self.names[at]] = pl.col(_OWN + reference)
 
     def _clean(self, rows: Rows) -> Cleaned:
-        self._refuse_other_alleles(rows)
         seen = Tally()
         scores = [recipe.scores(rows) for recipe in self.recipes]
-        filtered = low_quality(rows, self.quality, self.options, seen.counts)
+        filtered = low_quality(rows, self.quality, self.frequency, self.options, seen.counts)
         studies_present = np.sum([~study.missing for study in scores], axis=0)
         applies = {
             "short_row": rows.short,
@@ -215,6 +298,10 @@ class SingleTableReader:
         data: dict[str, Any] = {"line": rows.line.astype(np.uint32)}
         if self.locator.id:
             data["id"] = rows.text(self.locator.id)
+            if not self.of_variants:
+                count_dates(rows, self.locator.id, seen)
+        if self.own_alleles:
+            data |= self.own_alleles.read(rows)
         if self.locator.columns:
             chromosome, position, invalid = self.locator.locate(rows)
             data |= {"chromosome": chromosome, "position": position}
@@ -232,14 +319,17 @@ class SingleTableReader:
         excluded = first_reasons(len(rows), filtered)
         reasons = np.where(excluded == KEPT, first_reasons(len(rows), applies), excluded)
         self._note_lost_peaks(data, scores, reasons)
+        self.repeats.observe(rows, reasons == KEPT)
         for at, (study, source) in enumerate(zip(scores, self.z_sources, strict=True)):
             usable = (reasons == KEPT) & ~study.missing
             refuse_opposed_signs(self.columns, source.recipe, rows, study.z, usable)
             places = (data["chromosome"], data["position"]) if "position" in data else None
             data |= {f"{name}{at}": own for name, own in source.observe(rows, study, usable, places).items()}
-            data |= {kept.in_frames(at): kept.read(rows) for kept in self.kept[at]}
+            data |= {kept.in_frames(at): kept.read(rows) for kept in self.carriers[at].kept}
         with np.errstate(over="ignore"):
-            data |= {f"n{at}": rows.numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()}
+            data |= {
+                f"n{at}": rows.whole_numbers(column).astype(np.float32) for at, column in self.sample_sizes.items()
+            }
         z = [np.where((reasons == KEPT) & ~study.missing, study.z, np.nan) for study in scores]
         data |= {f"z{at}": own for at, own in enumerate(z)}
         frame = pl.DataFrame(data | {_OWN + column: rows.frame[column] for column in self.table.columns})
@@ -258,20 +348,6 @@ class SingleTableReader:
         for at, study in enumerate(scores):
             z = np.where(study.missing | study.invalid, 0, study.z)
             self.workspace.lost_peaks.add(at, with_a_reason(pl.DataFrame(data | {"z": z}), reasons))
-
-    def _refuse_other_alleles(self, rows: Rows) -> None:
-        for other in self.allele_columns[1:]:
-            both = rows.text(self.allele_columns[0]).is_not_null() & rows.text(other).is_not_null()
-            if both.gather(differing_rows(rows, self.allele_columns[0], other)).any():
-                options = " ".join(
-                    f"--col {at + 1}:{r.effect.role}={shlex.quote(r.effect.name)}"
-                    for at, r in enumerate(self.recipes)
-                    if r.effect
-                )
-                raise self.columns.error(
-                    f"{self.allele_columns[0]} and {other} differ, and a single table's alleles are not aligned. "
-                    f"Give the file once for each study, with {options}."
-                )
 
     def _own(self, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame({column: frame[_OWN + column] for column in self.table.columns})
