@@ -70,7 +70,9 @@ def _refuse_a_missing_effect_allele(columns: Columns, other: str | None) -> None
         )
     if other or columns.format.alleles_within:
         return
+    of_fractions = columns.table.sample.columns_with(r"^-?\d+\.\d+$")
     suspects = [column for column in columns.table.columns if column not in columns.chosen.values()]
+    suspects = [column for column in suspects if column not in of_fractions]
     suspects = [column for column in suspects if _holds_alleles(columns, column)]
     if suspects and columns.format.of_variants:
         # Tools differ on whether it is the first or the second, so only a telling name is offered.

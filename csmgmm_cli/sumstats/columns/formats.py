@@ -352,10 +352,12 @@ HARMONISED = Format(
 
 
 def detect_format(columns: list[str]) -> Format:
-    folded = [fold(column) for column in columns]
+    folded = {fold(column) for column in columns}
 
     def present(names: str) -> bool:
-        return any(pattern(name).fullmatch(column) for name in names.split("|") for column in folded)
+        return any(
+            any(map(pattern(name).fullmatch, folded)) if "*" in name else name in folded for name in names.split("|")
+        )
 
     own_z = any(MERGED_Z.fullmatch(column) and column.startswith("z_") for column in columns)
     if own_z and not any(present(name) for role in ("z", "beta", "odds_ratio", "p") for name in COMMON[role].split()):

@@ -45,11 +45,8 @@ def _molecular_column(columns: Columns, besides: list[str]) -> str | None:
         return usual
     if _has_alleles(columns) or (usual and _ids_are_of_variants(columns, usual)):
         return None  # there it would be a variant's gene
-    free = [
-        name for name in columns.table.columns if name not in (*map(columns.literal, besides), *columns.named.values())
-    ]
-    first_values = columns.table.sample.frame.head(20)
-    found = [name for name in free if first_values[name].str.contains("^(ENS|c[gh])").any()]
+    free = columns.table.sample.columns_with("^(ENS|c[gh])") - {*map(columns.literal, besides), *columns.named.values()}
+    found = [name for name in columns.table.columns if name in free]
     found = [name for name in found if molecular_kind(columns, name) and not _spans_places(columns, name)]
     return max(found, key=lambda name: (_distinct(columns, name), name == usual), default=None)
 

@@ -56,21 +56,22 @@ def by_name(role: str, sample: Rows, columns: list[str]) -> list[str]:
 def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
     """Those that its name suggests come first. An id may not be a row number."""
     found = by_name(role, sample, columns)
-    found += [column for column in columns if column not in found and _could_be(role, sample.head(_ROWS), column)]
+    first_rows, passed_over = sample.head(_ROWS), {*found, *sample.columns_with(_FRACTION, rows=3)}
+    found += [column for column in columns if column not in passed_over and _could_be(role, first_rows, column)]
     return [column for column in found if role != "id" or not counts_rows(sample, column)]
 
 
 def place(sample: Rows, unused: list[str], every: list[str]) -> dict[str, str]:
     """The position that varies most, with its own chromosome. A gene's varies far less than its variants' ids."""
     counts = {column: sample.frame[column].n_unique() for column in for_role("position", sample, unused)}
-    is_plain = {column: not _mostly(sample, column, _PLACE) for column in counts}
+    is_plain = {column: not sample.mostly(column, _PLACE) for column in counts}
     ids = [sample.frame[column].n_unique() for column in for_role("id", sample, every)]
     least = max(max(ids, default=len(sample)) / 2, min(len(sample), 2))
     varying = [column for column in counts if counts[column] >= least]
     for position in sorted(varying, key=lambda column: (not is_plain[column], -counts[column])):
         if not is_plain[position]:
             return {"position": position}
-        chromosomes = [name for name in for_role("chromosome", sample, unused) if _mostly(sample, name, _CHROMOSOME)]
+        chromosomes = [name for name in for_role("chromosome", sample, unused) if sample.mostly(name, _CHROMOSOME)]
         if chromosomes:
             chromosome = max(chromosomes, key=lambda name: len(set(words(name)) & set(words(position))))
             return {"chromosome": chromosome, "position": position}
@@ -79,7 +80,7 @@ def place(sample: Rows, unused: list[str], every: list[str]) -> dict[str, str]:
 
 def counts_rows(sample: Rows, column: str) -> bool:
     """Whether it has whole numbers that rise in small steps, or that run through the rows in some order."""
-    if not _mostly(sample, column, r"^\d+$"):
+    if not sample.mostly(column, r"^\d+$"):
         return False
     numbers = sample.numbers(column)
     steps = np.diff(numbers[np.isfinite(numbers)])
@@ -89,7 +90,7 @@ def counts_rows(sample: Rows, column: str) -> bool:
 
 def telling_apart(sample: Rows, key: list[str], columns: list[str]) -> tuple[str | None, bool]:
     """The column, such as a tissue, that tells apart the rows which share a key; and whether these rows prove it."""
-    labels = {column: sample.frame[column].n_unique() for column in columns if not _mostly(sample, column, _FRACTION)}
+    labels = {column: sample.frame[column].n_unique() for column in columns if not sample.mostly(column, _FRACTION)}
     fewest_first = sorted((column for column in labels if labels[column] <= len(sample) / 2), key=labels.__getitem__)
 
     def repeats(names: list[str]) -> int:
@@ -102,12 +103,7 @@ def telling_apart(sample: Rows, key: list[str], columns: list[str]) -> tuple[str
 
 
 def _is_text(sample: Rows, column: str) -> bool:
-    return _mostly(sample, column, "^[A-Za-z]") and _role_by_name(column) != "chromosome"
-
-
-def _mostly(sample: Rows, column: str, regex: str) -> bool:
-    values = sample.head(_ROWS).text(column).drop_nulls()
-    return values.str.contains(regex).sum() > 0.8 * len(values)
+    return sample.mostly(column, "^[A-Za-z]") and _role_by_name(column) != "chromosome"
 
 
 def _could_be(role: str, sample: Rows, column: str) -> bool:
@@ -117,12 +113,12 @@ def _could_be(role: str, sample: Rows, column: str) -> bool:
     enough, varies = len(sample) >= 10, sample.frame[column].n_unique() > 0.9 * len(sample)
     is_unnamed = _role_by_name(column) is None
     if role == "id":
-        is_a_name = enough and varies and _mostly(sample, column, _NAME)
-        return is_a_name or _mostly(sample, column, _PLACE + r"|^rs\d+$")
+        is_a_name = enough and varies and sample.mostly(column, _NAME)
+        return is_a_name or sample.mostly(column, _PLACE + r"|^rs\d+$")
     if role == "position":
-        is_a_number = enough and varies and is_unnamed and _mostly(sample, column, r"^\d{4,9}$")
-        return is_a_number or _mostly(sample, column, _PLACE)
-    return enough and is_unnamed and _mostly(sample, column, r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$")
+        is_a_number = enough and varies and is_unnamed and sample.mostly(column, r"^\d{4,9}$")
+        return is_a_number or sample.mostly(column, _PLACE)
+    return enough and is_unnamed and sample.mostly(column, r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$")
 
 
 def alleles(sample: Rows, columns: list[str]) -> dict[str, str]:

@@ -44,6 +44,13 @@ class Columns:
         self._without_label: dict[str, str] = {}
         self.allele_of_label: str | None = None  # the column that the name of the effect points to, as in beta_A2
         self.blocks = self._blocks()
+        self._by_name = self._indexed()
+
+    def _indexed(self) -> dict[str, list[str]]:
+        index: dict[str, list[str]] = {}
+        for column in self.table.columns:
+            index.setdefault(self.name_of(column), []).append(column)
+        return index
 
     def _blocks(self) -> dict[str, str]:
         """Where two or more names come again with other values: each such column's title, or its block's number."""
@@ -79,6 +86,7 @@ class Columns:
         known = {name for role in roles for name in (*self.names_for(role), *COMMON.get(role, "").split())}
         own = copy.copy(self)
         own._without_label, own.allele_of_label = self._labelled(label, known), allele
+        own._by_name = own._indexed()
         return own
 
     def with_label(self, label: tuple[str, ...], roles: Iterable[str]) -> dict[str, str]:
@@ -233,8 +241,7 @@ class Columns:
         return not len(differing_rows(self.table.sample, first, second))
 
     def mostly(self, column: str, regex: str) -> bool:
-        values = self.table.sample.head(1000).text(column).drop_nulls()
-        return values.str.contains(regex).sum() > 0.8 * len(values) > 0
+        return self.table.sample.mostly(column, regex)
 
     def candidates(self, role: str) -> list[str]:
         """The columns that could play a role and that --col has not given another."""
@@ -254,6 +261,8 @@ class Columns:
         return found
 
     def called(self, names: Iterable[str]) -> list[str]:
-        return [
-            column for name in names for column in self.table.columns if pattern(name).fullmatch(self.name_of(column))
-        ]
+        found = []
+        for name in names:
+            for known in filter(pattern(name).fullmatch, self._by_name) if "*" in name else [name]:
+                found += self._by_name.get(known, [])
+        return found

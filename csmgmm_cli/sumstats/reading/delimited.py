@@ -193,7 +193,7 @@ class DelimitedTable(Table):
 
     def _has_decimal_commas(self) -> bool:
         """Whether more values are like 0,25 than like 0.25. Those like 1,250 could be either."""
-        cells = pl.concat(self.sample.frame.head(1000).get_columns())
+        cells = pl.concat(self.sample.frame.head(min(1000, 100_000 // len(self.columns))).get_columns())
         unsure = cells.str.contains(r"^-?[1-9]\d{0,2}[.,]\d{3}$")
         commas, points = ((cells.str.contains(rf"^-?\d*[{mark}]\d+([eE][-+]?\d+)?$") & ~unsure).sum() for mark in ",.")
         return commas > points

@@ -16,6 +16,7 @@ MISSING = (
     *("", ".", "NA", "na", "#NA", "<NA>", "N/A", "n/a", "#N/A"),
     *("NaN", "nan", "-nan", "NAN", "NULL", "null", "None"),
 )
+_SEARCHED_CHARACTERS = 100_000  # past a line that would do; the lines of a very wide table are slow to try
 _TRIAL_ROWS, _ROWS_FOR_TYPES = 50, 10
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _WORD = re.compile(r'(?:"[^"]*")+|[^ \t]+')
@@ -35,8 +36,9 @@ def fold(name: str) -> str:
     return re.sub(r"[\s.-]", "_", name.strip().lstrip("#").lower())
 
 
-def words_as_written(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name))
+@lru_cache(maxsize=1 << 14)
+def words_as_written(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name)))
 
 
 def words(name: str) -> list[str]:
@@ -73,6 +75,8 @@ def find_header(is_known: Callable[[str], bool], lines: list[str], label: str) -
     content = [at for at, line in enumerate(lines) if line.strip(" \t,;") and not line.startswith("##")]
     ranked: list[tuple[tuple[bool, bool, int, float], _Trial]] = []
     for place, at in enumerate(content[:SEARCHED_LINES]):
+        if ranked and sum(len(lines[row]) for row in content[:place]) > _SEARCHED_CHARACTERS:
+            break
         candidates = {separator: named_fields(lines[at], separator) for separator in _separators(lines[at], label)}
         known = {separator: sum(map(is_known, names)) for separator, names in candidates.items()}
         most = max(known.values(), default=0)

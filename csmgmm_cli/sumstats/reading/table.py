@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,15 @@ class Rows:
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text, null where it is missing."""
         return text_of(self.frame[column])
+
+    def mostly(self, column: str, regex: str) -> bool:
+        values = text_of(self.frame[column].head(1000)).drop_nulls()
+        return values.str.contains(regex).sum() > 0.8 * len(values) > 0
+
+    def columns_with(self, regex: str, rows: int = 20) -> set[str]:
+        """The columns of a sample that have a match in their first rows. It is quick for thousands of them."""
+        found = pl.concat(self.frame.head(rows).get_columns()).str.contains(regex).fill_null(False).to_numpy()
+        return set(compress(self.frame.columns, np.atleast_1d(found.reshape(self.frame.width, -1).any(axis=1))))
 
     def number_text(self, column: str) -> pl.Series:
         """A column as text in the notation that a float parser takes."""

@@ -174,7 +174,8 @@ def test_a_table_whose_studies_have_different_effect_alleles_is_aligned(cli):
     np.testing.assert_allclose(cli("replicate", "run.tsv").table["z_y"], np.where(swapped, -z, z))
     by_z = frame.with_columns(first=pl.col("beta.x") / pl.col("se.x"), **{"z.y": z}).rename({"first": "z.x"})
     save(by_z.select("SNP", "z.x", "z.y", *alleles), "z.tsv")
-    np.testing.assert_allclose(cli("replicate", "z.tsv", "--z", "z.x,z.y").table["z_z.y"], np.where(swapped, -z, z))
+    lfdr = cli("replicate", "z.tsv", "--z", "z.x,z.y").table["lfdr"]
+    np.testing.assert_allclose(lfdr, read_table("run.tsv")["lfdr"], rtol=1e-4)
 
 
 @pytest.mark.parametrize(

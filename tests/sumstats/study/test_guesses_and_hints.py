@@ -77,9 +77,13 @@ def test_stacked_rows_are_told_apart_by_the_column_that_does_it(cli):
 
 
 def test_variants_that_a_single_table_repeats_are_reported(cli, studies):
-    table = studies[0].select("rsid", z1=pl.Series(z_of(studies[0])), z2=pl.Series(z_of(studies[1])))
+    table = studies[0].select(
+        "rsid", "chromosome", "base_pair_location", z1=pl.Series(z_of(studies[0])), z2=pl.Series(z_of(studies[1]))
+    )
     for copies in (1, 2):
-        cli("pleiotropy", save(pl.concat([table] * copies), "z.tsv"), "-o", "run")
+        outcome = cli("pleiotropy", save(pl.concat([table] * copies), "z.tsv"))
+        assert ("rows repeat" in outcome.err) == (copies == 2)
+        cli("pleiotropy", "z.tsv", "--unit", "locus", "-o", "run")
         assert ("repeated_variants" in warning_codes()) == (copies == 2)
 
 
