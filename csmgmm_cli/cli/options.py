@@ -42,9 +42,13 @@ class Reading:
     chain: list[str] | None = option("N:FILE", "Liftover: move file N to the build of the others. Repeatable.")
     ld: str | None = option(
         "PANEL",
-        "For --unit locus: split each region into signals, with the LD of this PLINK fileset (.bed or .pgen). Give its "
-        "prefix, or a quoted pattern of one for each chromosome.",
+        "For --unit locus: split each region into signals, with this LD. Give a PLINK fileset's prefix, a quoted "
+        "pattern of one for each chromosome, or one region's matrix of r.",
         topic="Model",
+    )
+    ld_keep: str | None = option("FILE", "Use only these people of the panel, as PLINK's --keep does.", topic="Model")
+    ld_variants: str | None = option(
+        "FILE", "The variants of a matrix without labels, such as its .bim.", topic="Model"
     )
     z_from: ZFrom = option("auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p.", "auto")
     palindromic: Palindromic = option("auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs.", "auto")
@@ -79,6 +83,8 @@ class Reading:
             by=self.by,
             chains=tuple(self.chain or ()),
             panel=self.ld,
+            panel_people=self.ld_keep,
+            panel_variants=self.ld_variants,
             sheets=tuple(self.sheet or ()),
             tests=tuple(self.test or ()),
             z_from=self.z_from,

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csmgmm_cli.base.arrays import Floats, Ints, standardised
+from csmgmm_cli.base.arrays import Bools, Floats, Ints, standardised
+from csmgmm_cli.base.ld import GenotypeLd
 from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.model.correlation import correlation_matrix, nearest_valid, pairwise_correlation
 from csmgmm_cli.model.inference import MIN_ROWS, Task, conclude, rank, run_adafilter
@@ -132,11 +133,15 @@ class _ArrayPanel:
             raise InputError(f"genotypes needs a row of people for each of the {rows} rows of z")
         self._lock = threading.Lock()
         self._counts_of = genotypes if callable(genotypes) else np.asarray(genotypes).__getitem__
+        self.people_used, self.unlikeness = np.shape(self._counts_of(np.zeros(1, np.int64)))[1], 0.0
 
-    def genotypes(self, rows: Ints) -> Floats:
+    def among(self, rows: Ints) -> GenotypeLd:
+        return GenotypeLd(rows, self._genotypes)
+
+    def _genotypes(self, rows: Ints) -> tuple[Floats, Bools]:
         with self._lock:  # the caller's function need not be safe for threads
             counts = np.asarray(self._counts_of(rows))
-        return standardised(counts, np.isnan(counts))
+        return standardised(counts, np.isnan(counts)), np.zeros(len(rows), bool)
 
 
 def _positions(position: ArrayLike) -> Ints:

@@ -95,6 +95,7 @@ def _locus_fit(record: dict[str, Any], common: dict[str, Any]) -> LocusFit:
         magnitude_weights=magnitudes,
         is_of_genes=bool(record.get("of_genes", size is None)),
         is_of_signals=bool(record.get("of_signals")),
+        learns_r_error=bool(record.get("learns_r_error")),
         reference_span=reference_span,
         typical_size=size,
         peaks_apart=peaks_apart,

@@ -98,6 +98,7 @@ class Answer:
     signals: int | None = None  # with an LD panel
     panel_people: int | None = None
     panel_coverage: float | None = None
+    panel_r_variance: list[float] | None = None  # by study
     # On variants:
     guarantee: str | None = None  # against incongruous variants
     loci_that_hold: int | None = None  # the merged loci that colocalise under the locus model
@@ -164,6 +165,7 @@ class Answer:
             "signals": self.signals,
             "panel_people": self.panel_people,
             "panel_coverage": self.panel_coverage,
+            "panel_r_variance": self.panel_r_variance,
             "adafilter": self.adafilter_records(),
         }
 

@@ -10,6 +10,7 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join.joiner import Joiner
 from csmgmm_cli.sumstats.join.single_table import SingleTableReader
 from csmgmm_cli.sumstats.options import ReadOptions
+from csmgmm_cli.sumstats.panel.places import PanelPlaces
 from csmgmm_cli.sumstats.reading.header import fold
 from csmgmm_cli.sumstats.reading.opening import Input
 
@@ -18,7 +19,9 @@ from csmgmm_cli.sumstats.reading.opening import Input
 def open_reader(options: ReadOptions, single_table: bool) -> Iterator[Joiner | SingleTableReader]:
     """Checks every header and first block. The reader's `names` are then known, and `run` reads the rest."""
     with open_tables(options) as tables:
-        yield SingleTableReader(tables[0], options) if single_table else Joiner(tables, options)
+        places = PanelPlaces(options) if options.panel and options.places_from_panel else None
+        look_up = places if places and places.has_positions else None
+        yield SingleTableReader(tables[0], options, look_up) if single_table else Joiner(tables, options, look_up)
 
 
 @contextmanager

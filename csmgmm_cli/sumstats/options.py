@@ -3,13 +3,13 @@
 import hashlib
 import re
 import shlex
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 from csmgmm_cli.base.problems import UsageError
-from csmgmm_cli.sumstats.filesets import filesets_of
+from csmgmm_cli.sumstats.filesets import files_of_panel
 from csmgmm_cli.sumstats.parts import files_of
 
 ROLES = (
@@ -68,6 +68,9 @@ class ReadOptions:
     sheets: tuple[str, ...] = ()  # each as [N:]NAME
     chains: tuple[str, ...] = ()  # each as N:FILE
     panel: str | None = None  # for --ld
+    panel_people: str | None = None  # for --ld-keep
+    panel_variants: str | None = None  # for --ld-variants
+    places_from_panel: bool = True  # for files that have only ids
     region_column: str | None = None
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
@@ -100,6 +103,7 @@ class ReadOptions:
             and self.region_column in (self.by, *self.on),
             "--chain needs the number of the file to lift, as in --chain 2:FILE": not single
             and not all(re.match(r"\d+:", chain) for chain in self.chains),
+            "--ld-keep and --ld-variants need --ld": (self.panel_people or self.panel_variants) and not self.panel,
             "--min-maf must be from 0 to 0.5": self.min_maf is not None and not 0 <= self.min_maf <= 0.5,
             "--min-info must be from 0 to 1": self.min_info is not None and not 0 <= self.min_info <= 1,
         }
@@ -119,8 +123,8 @@ class ReadOptions:
 
     @property
     def other_files(self) -> tuple[str, ...]:
-        of_panel = [path for fileset in (filesets_of(self.panel) if self.panel else ()) for path in astuple(fileset)]
-        return (*filter(is_region_file, self.exclude), *self.chain_files.values(), *of_panel)
+        of_panel = [*files_of_panel(self.panel, self.panel_variants), self.panel_people] if self.panel else []
+        return (*filter(is_region_file, self.exclude), *self.chain_files.values(), *filter(None, of_panel))
 
     @property
     def keys(self) -> list[str]:

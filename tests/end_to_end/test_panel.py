@@ -1,5 +1,6 @@
 """--ld, from the files of a panel to the tables of signals."""
 
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,8 +10,9 @@ import pgenlib
 import polars as pl
 import pytest
 
+from csmgmm_cli.base.arrays import standardised
 from csmgmm_cli.simulation.files import Simulation
-from csmgmm_cli.sumstats.filesets import filesets_of
+from csmgmm_cli.sumstats.filesets import Fileset, filesets_of
 from csmgmm_cli.sumstats.panel import genotypes
 from csmgmm_cli.sumstats.panel.genotypes import GenotypeFile
 from tests.helpers import COMPLEMENT, design, read_table, record, save, warning_codes
@@ -69,7 +71,7 @@ def test_hidden_signals_are_found_and_each_is_listed_with_what_it_was_conditione
     assert best.height == hits.height and best["lfdr"].equals(best["lfdr_right"].alias("lfdr"))
     behind = best.filter(pl.col("signal") == 2)
     assert behind.height > 5 and behind["conditioned_on_study1"].is_not_null().all()
-    assert (signals["conditional_z_study1"].abs() <= signals["z_study1"].abs() + 1e-9).all()
+    assert (behind["conditional_z_study1"] / behind["z_study1_right"]).median() < 0.9
     assert (
         sets.group_by("chromosome", "start", "signal").agg(pl.col("probability").sum())["probability"] >= 0.95
     ).all()
@@ -85,7 +87,8 @@ def test_the_ld_is_plinks():
     write_panel("part", variants[:100], counts[:100])
     command = "plink1.9 --bfile part --keep-allele-order --r square --memory 256"
     subprocess.run(command.split(), check=True, capture_output=True)
-    ours = GenotypeFile(filesets_of("part")[0], PEOPLE, np.full(100, 2)).read(np.arange(100), 1)
+    read = GenotypeFile(filesets_of("part")[0], PEOPLE, np.arange(PEOPLE), np.full(100, 2)).read(np.arange(100), 1)
+    ours = standardised(read, read < 0)
     error = np.abs(ours @ ours.T - np.loadtxt("plink.ld"))
     assert error[50:, 50:].max() < 1e-5
     assert error.max() < 0.05  # PLINK leaves out each pair's missing calls, where we give them the mean
@@ -241,3 +244,65 @@ def test_one_region_by_ids_genes_groups_and_a_chain_find_the_same_hidden_signal(
             "mediation", save(a, "a.tsv"), save(b, "b.tsv"), "--unit=locus", "--ld=panel", *options.split()
         ).table
         assert table["lead_id"].unique().to_list() == [hidden["lead_id"]] and (table["lfdr"] < 0.2).all()
+
+
+def test_files_with_only_ids_take_their_positions_from_the_panel(cli):
+    files = [
+        save(read_table(f"study{n}.tsv.gz").drop("chromosome", "base_pair_location"), f"study{n}.ma") for n in "12"
+    ]
+    outcome = cli("pleiotropy", *files, "--unit", "locus", "--ld", "panel", "--strict")
+    assert outcome.table.equals(cli(*RUN, "--ld", "panel").table) and "positions are those of its rsid" in outcome.err
+
+
+def test_any_bim_that_plink_reads_is_read(cli):
+    expected, lines = cli(*RUN, "--ld", "panel").table, Path("panel.bim").read_text().splitlines()
+    forms = [
+        ["# a comment", *lines],
+        [line.replace("\t", " \t ", at % 3) for at, line in enumerate(lines)],
+        [f"  {line}\textra\r" for line in lines],
+        [*lines, "", ""],
+    ]
+    for form in forms:
+        Path("panel.bim").write_text("\n".join(form))
+        assert cli(*RUN, "--ld", "panel").table.equals(expected)
+
+
+def test_dosages_are_read_beside_a_variant_with_three_alleles():
+    dosages = np.linspace(0, 2, PEOPLE, dtype=np.float32)
+    with pgenlib.PgenWriter(b"two.pgen", PEOPLE, 2, False, allele_ct_limit=3, dosage_present=True) as writer:
+        writer.append_dosages(dosages)
+        writer.append_alleles(np.tile([1, 2], PEOPLE).astype(np.int32), False, 3)
+    counts = GenotypeFile(Fileset("two.pgen", "", ""), PEOPLE, np.arange(PEOPLE), np.array([2, 3])).read(
+        np.arange(2), 1
+    )
+    np.testing.assert_allclose(counts, [dosages, np.ones(PEOPLE)], atol=1e-4)
+
+
+def test_a_vcf_or_a_compressed_fileset_is_refused_with_a_command_that_works(cli):
+    assert "plink2 --vcf all.vcf.gz --make-pgen" in cli(*RUN, "--ld", "all.vcf.gz", code=1).err
+    expected = cli(*RUN, "--ld", "panel").table
+    subprocess.run(["gzip", "panel.bed", "panel.bim", "panel.fam"], check=True)
+    subprocess.run(shlex.split(cli(*RUN, "--ld", "panel", code=1).err.partition("with: ")[2]), check=True)
+    assert cli(*RUN, "--ld", "panel").table.equals(expected)
+
+
+def test_a_small_fileset_among_large_ones_is_named(cli):
+    variants, counts = read_panel()
+    is_first = (variants["chromosome"] == 1).to_numpy()
+    write_panel("part1", variants.filter(is_first), counts[is_first, :60])
+    write_panel("part2", variants.filter(~is_first), counts[~is_first])
+    assert "[small_panel]: part1.bed" in cli(*RUN, "--ld", "part*").err
+
+
+def test_a_pooled_panel_warns_and_its_remedy_gives_the_results_of_the_right_people(cli):
+    (variants, counts), rng = read_panel(), np.random.default_rng(0)
+    others = rng.binomial(2, rng.beta(0.7, 0.7, (len(counts), 1)), (len(counts), 400))
+    write_panel("all", variants, np.c_[others, counts])
+    message = cli(*RUN, "--ld", "all").err
+    assert "[foreign_panel]" in message and "heterozygotes" in message and "--ld-keep FILE" in message
+    for line in ("F{0} P{0}\n", "P{0}\tGBR\tEUR\n"):
+        Path("keep.txt").write_text("".join(line.format(400 + at) for at in range(PEOPLE)))
+        outcome = cli(*RUN, "--ld", "all", "--ld-keep", "keep.txt", "--strict")
+        assert outcome.table.equals(cli(*RUN, "--ld", "panel").table) and "fits well" in outcome.err
+    Path("keep.txt").write_text("EUR\n")
+    assert "such as: F0 P0" in cli(*RUN, "--ld", "all", "--ld-keep", "keep.txt", code=1).err

@@ -1,12 +1,13 @@
 """What the locus model is given."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.ld import Panel
 
 # Peaks and blocks divide a genome. Genes, or the values of any column, may overlap. `one` takes all rows together.
 RegionKind = Literal["peaks", "blocks", "genes", "one"]
@@ -20,13 +21,6 @@ def divides_a_genome(kind: RegionKind) -> bool:
 def root_of_sample_size(n: Floats) -> Floats:
     """√n in two bytes, which is exact enough for a ratio; NaN for what is not a sample size."""
     return np.sqrt(np.where((n >= 1) & (n < 1e9), n, np.nan)).astype(np.float16)
-
-
-class Panel(Protocol):
-    """Reference genotypes for the rows of the data."""
-
-    def genotypes(self, rows: Ints) -> Floats:
-        """(rows, people): counts of the effect allele, centred and of unit length; 0 for a variant that it lacks."""
 
 
 @dataclass(frozen=True)

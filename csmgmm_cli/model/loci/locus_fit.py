@@ -20,6 +20,7 @@ class LocusFit(BaseFit):
     magnitude_weights: Floats  # (K, M)
     is_of_genes: bool
     is_of_signals: bool = False  # which an LD panel has split the regions into
+    learns_r_error: bool = False  # each run learns its panel's; the fits of version 0.3.0 took a fixed one
     reference_span: int | None  # the length of a region that has these priors; up to version 0.2.0, any length
     typical_size: float | None = None  # version 0.1.0 scaled a signal's odds by a region's variants over this
     peaks_apart: int  # in base pairs
@@ -47,4 +48,5 @@ class LocusFit(BaseFit):
             "learned_from": self.learned_from,
             "reference_span": self.reference_span,
             "of_signals": self.is_of_signals,
+            "learns_r_error": self.learns_r_error,
         }

@@ -1,6 +1,7 @@
 """From z and positions to each region's lfdr, lead and credible set."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from csmgmm_cli.model.loci import remarks
 from csmgmm_cli.model.loci.background import Background
 from csmgmm_cli.model.loci.candidates import find_candidates
 from csmgmm_cli.model.loci.cautions import find_cautions
+from csmgmm_cli.model.loci.conditioning.region_table import Statistics
+from csmgmm_cli.model.loci.conditioning.split import conditioned_z
 from csmgmm_cli.model.loci.credible_sets import CredibleSets, credible_sets
 from csmgmm_cli.model.loci.evidence import signal_evidence
 from csmgmm_cli.model.loci.locus_data import LocusData
@@ -46,7 +49,8 @@ def infer_loci(
     lengths = spans.end - spans.start if of_earlier_version else spans.lengths(data, region)
     units = Units.of_regions(candidates, Extents(candidates.sizes, lengths), cautions.tested)
     if data.panel:
-        units, cautions = split_into_signals(data, units, region, cautions, noise.scales)
+        learns_error = not saved or saved.learns_r_error
+        units, cautions = split_into_signals(data, units, region, cautions, noise.scales, learns_error)
 
     default = default_fit(data, settings, noise)
     scored = score(saved, units) if saved else fit_and_score(default, units, settings)
@@ -59,7 +63,7 @@ def infer_loci(
 
     sets = credible_sets(units.candidates, scored.evidence, scored.shares(fit.configurations.shared))
     scored = replace(scored, evidence={})  # frees its memory
-    signals = _signal_results(data, units, scored, sets, best, has_set)
+    signals = _signal_results(data, units, scored, sets, best, has_set, candidates.sample_sizes_vary)
     sets = sets.of(best) if signals else _without_vague_sets(sets, has_set, data, region, scored)
     if (data.chromosome[sets.leads] != spans.chromosome).any():
         spans = Spans.of(data, region, data.chromosome[sets.leads])
@@ -110,9 +114,15 @@ def _without_vague_sets(
 
 
 def _signal_results(
-    data: LocusData, units: Units, scored: Scored, sets: CredibleSets, best: Ints, has_set: Bools
+    data: LocusData,
+    units: Units,
+    scored: Scored,
+    sets: CredibleSets,
+    best: Ints,
+    has_set: Bools,
+    sample_sizes_vary: tuple[int, ...],
 ) -> SignalResults | None:
-    if not units.signals:
+    if not (units.signals and units.split):
         return None
     candidates, is_best = units.candidates, np.isin(np.arange(len(units.region)), best)
     conditional = candidates.z[candidates.rows == sets.leads[candidates.region]] * scored.fit.null_scales
@@ -129,4 +139,6 @@ def _signal_results(
         sets=sets,
         z=np.clip(conditional, -own, own),
         given=units.signals.given,
+        panel_error=units.split.error,
+        conditioned=partial(conditioned_z, units.split, Statistics(data, scored.fit.null_scales, sample_sizes_vary)),
     )

@@ -1,5 +1,6 @@
 """What the locus model says of each region."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.cautions import Cautions
+from csmgmm_cli.model.loci.conditioning.panel_error import PanelError
 from csmgmm_cli.model.loci.credible_sets import CredibleSets
 from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.noise import Noise
@@ -28,6 +30,9 @@ class SignalResults:
     sets: CredibleSets
     z: Floats  # (S, K): the conditional z of its lead
     given: list[list[Ints]]  # for each signal and study, the rows that it was conditioned on
+    panel_error: PanelError
+    # From a region, a study, some rows and the rows that are given: their conditional z; NaN if not in the panel.
+    conditioned: Callable[[int, int, Ints, Ints], Floats]
 
     @property
     def numbers(self) -> Ints:

@@ -75,6 +75,7 @@ def default_fit(data: LocusData, settings: Settings, noise: Noise) -> LocusFit:
         magnitude_weights=np.array([DEFAULT_WEIGHTS for _ in data.names]),
         is_of_genes=data.kind == "genes",
         is_of_signals=data.panel is not None,
+        learns_r_error=data.panel is not None,
         reference_span=REFERENCE_SPAN,
         peaks_apart=PEAKS_APART,
         z_error=Z_ERROR,

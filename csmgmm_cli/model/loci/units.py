@@ -8,6 +8,7 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.cautions import FEWEST_VARIANTS, Cautions
 from csmgmm_cli.model.loci.conditioning.leads import LEAD
+from csmgmm_cli.model.loci.conditioning.region_table import Statistics
 from csmgmm_cli.model.loci.conditioning.signals import Signals, lay_out
 from csmgmm_cli.model.loci.conditioning.split import Split, Splitter
 from csmgmm_cli.model.loci.configurations import Configurations
@@ -22,6 +23,7 @@ class Units:
     tested: Bools
     region: Ints  # of each unit, in order
     signals: Signals | None = None
+    split: Split | None = None
 
     @classmethod
     def of_regions(cls, candidates: Candidates, extents: Extents, tested: Bools) -> "Units":
@@ -48,13 +50,14 @@ class Units:
 
 
 def split_into_signals(
-    data: LocusData, regions: Units, region: Ints, cautions: Cautions, scales: Floats
+    data: LocusData, regions: Units, region: Ints, cautions: Cautions, scales: Floats, learns_error: bool
 ) -> tuple[Units, Cautions]:
     """A region that the panel does not fit is scored whole, as it would be without one, and gets a caution."""
     assert data.panel
     candidates, by_code = regions.candidates, cautions.by_code
     eligible = ~(by_code["few_variants"] | by_code["floored_p"])
-    split = Splitter(data, data.panel, candidates, region, scales).run(eligible)
+    statistics = Statistics(data, scales, candidates.sample_sizes_vary)
+    split = Splitter(statistics, data.panel, candidates, region).run(eligible, learns_error)
     has_a_peak = candidates.largest(np.abs(candidates.z)).max(axis=1) >= LEAD
     signals = lay_out(split.pieces, candidates, regions.extents, has_a_peak)
     cautions = _with_panel(cautions, split)
@@ -62,7 +65,7 @@ def split_into_signals(
     # A region may be left with no signal that has enough variants.
     too_small = np.bincount(signals.region, tested) == 0
     cautions.by_code["few_variants"] = by_code["few_variants"] | (too_small & cautions.tested)
-    return Units(signals.candidates, signals.extents, tested, signals.region, signals), cautions
+    return Units(signals.candidates, signals.extents, tested, signals.region, signals, split), cautions
 
 
 def _with_panel(cautions: Cautions, split: Split) -> Cautions:

@@ -190,7 +190,7 @@ def _locus_model(record: RunRecord, answer: Answer) -> str:
     return (
         f"The unit was the region ({answer.regions:,}, {regions}), and the alternative one causal variant behind the "
         "studies. The model was csmgmm's colocalisation model, which allows each study at most one causal variant in a "
-        f"{'signal' if answer.panel_people else 'region'}. It follows coloc (Giambartolomei et al., 2014) "
+        f"{'signal' if answer.panel_coverage else 'region'}. It follows coloc (Giambartolomei et al., 2014) "
         "and gwas-pw (Pickrell et al., 2016), and is not in "
         f"the paper of Sun, McCaw and Lin. Its priors were {priors}"
         + (", with the odds of each signal in proportion to a region's length." if fit.reference_span else ".")
@@ -229,15 +229,16 @@ def _adjustments_of_z(record: RunRecord, answer: Answer) -> Iterator[str]:
 
 
 def _conditioning(record: RunRecord, answer: Answer) -> str:
-    if not answer.panel_people:
+    if not answer.panel_coverage:
         return ""
+    people = f"of {answer.panel_people:,} people " if answer.panel_people else ""
     whole = [code for code in ("ld_mismatch", "peak_not_in_panel") if code in answer.cautions]
     return (
-        f"Regions were split into signals with the LD of {answer.panel_people:,} people in "
+        f"Regions were split into signals with the LD {people}in "
         f"{Path(str(record.options.reading.panel)).name}. Each study's leads were chosen stepwise, up to {MOST_LEADS} "
         f"with a conditional |z| of {LEAD:g} or more. Each signal was tested on z conditional on the other leads, "
-        "which were shrunk to allow for the panel's error, and a region took the result of its best signal."
-        + (" Regions that the panel did not fit were tested without it." if whole else "")
+        "which were shrunk to allow for the error of its r as the z showed it, and a region took the result of its "
+        "best signal." + (" Regions that the panel did not fit were tested without it." if whole else "")
     )
 
 

@@ -17,6 +17,7 @@ from csmgmm_cli.output.signal_tables import signals_table
 from csmgmm_cli.output.tables import as_text, write_frame
 from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
 from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
+from csmgmm_cli.pipeline.analysis.panel_fit import error_of, on_the_fit
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.annotations.genes import Genes
@@ -56,7 +57,12 @@ def analyse_loci(
         answer.hypotheses = next(iter(results.values())).as_in_coloc(0)
     if panel:
         answer.signals = sum(int(result.signals.counts.sum()) for result in results.values() if result.signals)
-        answer.panel_people, answer.panel_coverage = panel.people_used, panel.coverage
+        answer.panel_people, answer.panel_coverage = None if panel.is_a_matrix else panel.people_used, panel.coverage
+        error = error_of(results.values())
+        answer.panel_r_variance = [own.near for own in error.used]
+        note, warnings = on_the_fit(panel, error, dataset.names)
+        run.record.notes.append(note)
+        run.warn(warnings)
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
     run.warn([*_warnings(run, dataset, results), *groups_not_tested(too_small)])

@@ -58,6 +58,9 @@ class Question:
         required = "replicate" if self.settings.test == "replicate" else required
         required = "--ld" if options.panel else required
         wanted = "--unit locus" if self.settings.unit == "locus" else None  # it does without them if it must
+        # A fit of version 0.3.0 scores such rows as it did, which was without positions.
+        was_saved_earlier = self.saved and not all(fit.learns_r_error for fit in self.saved.locus_fits.values())
+        does_without_positions = self.options.one_region or self.options.region_column
         return replace(
             options,
             needs_signs=required or wanted,
@@ -65,6 +68,7 @@ class Question:
             region_column=self.options.region_column,
             for_loci=True,
             tests_loci=bool(wanted),
+            places_from_panel=not (was_saved_earlier and does_without_positions),
             keeps_unaligned=bool(wanted) and self.settings.test != "replicate" and not options.panel,
             fewest_studies=self.settings.at_least if is_adafilter else None,
         )

@@ -11,6 +11,7 @@ from csmgmm_cli.sumstats.join.matching import match
 from csmgmm_cli.sumstats.join.signs import orient
 from csmgmm_cli.sumstats.join.strands import DROP, Evidence, Kind, kinds_of
 from csmgmm_cli.sumstats.reading.table import without
+from csmgmm_cli.sumstats.table.dataset import LISTED_FREQUENCY
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, reason_code, with_a_reason, without_a_reason
 
 _ALLELE_COLUMNS = ("effect_allele", "other_allele", "frequency")
@@ -44,6 +45,8 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own |= {f"{name}{at}": frame[name].to_numpy()[rows] for name in _OF_EACH_STUDY if name in frame.columns}
         own |= {kept.in_frames(at): frame[kept.in_frames(at)].gather(rows) for kept in plan.kept[at]}
+        if at == plan.frequency_of:
+            own[LISTED_FREQUENCY] = frame["frequency"].cast(pl.Float32).gather(rows)
         if "effect_allele" in frame.columns:
             listed[at] = frame[[name for name in _ALLELE_COLUMNS if name in frame.columns]][rows]
     oriented = orient(listed, matches.mirrored)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from csmgmm_cli.base.arrays import genome_place
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.columns.formats import ALLELES_IN_ID
@@ -16,18 +17,36 @@ from csmgmm_cli.sumstats.join.keys import GROUP, REGION, JoinPlan, advice_on_bui
 from csmgmm_cli.sumstats.join.strands import Evidence
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 from csmgmm_cli.sumstats.study.study_file import Needs, Study
+from csmgmm_cli.sumstats.table.ledger import reason_code
 from csmgmm_cli.sumstats.table.spool import Spool
 
 _MASS_DUPLICATES = 0.1
 _LOW_OVERLAP = 0.2
 _CHANCE_OVERLAP = 0.02
 _ENOUGH = 20
+_PLACE = ("chromosome", "position")
 
 
 def _overlap(study: Study) -> float:
     """The share of a study's distinct, usable rows that every other study has."""
     tally = study.record.tally
     return tally.used / max(tally.used + tally.dropped["not_shared"] + tally.dropped["allele_mismatch"], 1)
+
+
+def beyond(matched: pl.DataFrame, dropped: pl.DataFrame) -> int:
+    """How many of a batch's unshared rows lie outside the stretch that it has matches in."""
+    if "position" not in dropped.columns or "position" not in matched.columns or not dropped.height:
+        return 0
+    unshared = dropped.filter(reason=reason_code("not_shared"))
+    own, theirs = (genome_place(*(rows[name].to_numpy() for name in _PLACE)) for rows in (unshared, matched))
+    return int(np.count_nonzero((own < theirs.min()) | (own > theirs.max()))) if len(theirs) else len(own)
+
+
+def _overlap_where_all_have_rows(study: Study) -> float:
+    """At one locus, a sparse GWAS has few of the eQTLs' variants, and the eQTLs few of its genome's."""
+    tally = study.record.tally
+    lost = tally.dropped["not_shared"] + tally.dropped["allele_mismatch"] - tally.counts["beyond_the_others"]
+    return tally.used / (tally.used + lost) if tally.used >= _ENOUGH else _overlap(study)
 
 
 def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> None:
@@ -123,7 +142,7 @@ def caveats(studies: list[Study], plan: JoinPlan, options: ReadOptions) -> Itera
     if len(studies) == 1:
         return
     best = max(studies, key=_overlap)
-    if _overlap(best) < _LOW_OVERLAP:
+    if max(map(_overlap_where_all_have_rows if options.tests_loci else _overlap, studies)) < _LOW_OVERLAP:
         option = None if plan.named else option_for_a_key(studies)
         better = f" Or try {option}." if option else ""
         yield Caveat(

@@ -34,6 +34,7 @@ from csmgmm_cli.sumstats.study.kept import notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.study_file import Study
+from csmgmm_cli.sumstats.study.variants import PlacesOfIds
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, FinalCodes, decode
 from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
 from csmgmm_cli.sumstats.table.ledger import reason_code
@@ -52,12 +53,16 @@ def _by_place(frame: pl.DataFrame) -> Ints:
 
 
 class Joiner:
-    def __init__(self, tables: list[Columns], options: ReadOptions) -> None:
+    def __init__(self, tables: list[Columns], options: ReadOptions, look_up: PlacesOfIds | None = None) -> None:
+        """`look_up` gives positions if no file has any."""
         self.options, self.workspace = options, Workspace(options)
         if not options.on or "id" in options.on:
             prefer_molecular_ids(tables, besides=[*options.keys, options.region_column or ""])
         self.studies = [Study(columns, self.workspace) for columns in tables]
         tables = [study.columns for study in self.studies]
+        if look_up and not any(study.locator.columns for study in self.studies):
+            for study in self.studies:
+                study.record.findings += study.locator.take_places_from(look_up)
         self._frequency_is_doubted = False
         self._conflicts: list[list[pl.DataFrame]] = [[] for _ in tables]  # of each study in several parts
         self.names = options.study_names([default_name(path) for path in options.paths])
@@ -112,6 +117,7 @@ class Joiner:
             region_labels=codes.regions,
             of_variants=plan.of_variants,
             signs=self._signs(decided),
+            frequency_of=plan.frequency_of,
             unknown_strand=unknown_strand(evidence, decided),
             responses=[self._response(study) for study in studies],
             allele_codes=workspace.codes.alleles,
@@ -202,6 +208,7 @@ class Joiner:
                 self.workspace.lost_peaks.add(at, part.dropped[at])
                 if is_pattern(study.record.path):
                     self._conflicts[at].append(part.dropped[at].filter(reason=reason_code("conflicting_duplicate")))
+                study.record.tally.counts["beyond_the_others"] += join_checks.beyond(part.frame, part.dropped[at])
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:

@@ -32,6 +32,7 @@ class JoinPlan:
     kept: list[list[Kept]]
     spellings: dict[str, Spelling]  # by column of the frames
     of_variants: bool
+    frequency_of: int | None  # the study whose frequencies are kept, for an LD panel
 
     def to_match(self, key: pl.Series) -> pl.Series:
         return self.spellings[key.name].to_match(key) if key.name in self.spellings else key
@@ -103,7 +104,7 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             Needs(
                 keys=own,
                 located=by_position,
-                positions=by_position or study is first_located or study.chain is not None,
+                positions=by_position or study is first_located or bool(study.chain or study.locator.look_up),
                 ids=study is first_with_ids or options.lists_dropped,
                 extras={role: chosen[role] for role in roles if role in chosen},
                 region=regions[at],
@@ -117,7 +118,10 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
     needs = [replace(own, of_variants=of_variants) for own in needs]
     kept, spellings = [study.keep(of_variants) for study in studies], _spellings(studies, needs, of_variants)
-    return JoinPlan(by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, spellings, of_variants)
+    frequency_of = next((at for at, own in enumerate(needs) if options.panel and "frequency" in own.extras), None)
+    return JoinPlan(
+        by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, spellings, of_variants, frequency_of
+    )
 
 
 def _spellings(studies: list[Study], needs: list[Needs], of_variants: bool) -> dict[str, Spelling]:
@@ -179,7 +183,7 @@ def _named_key(studies: list[Study], options: ReadOptions) -> tuple[bool, dict[s
 
 
 def _default_key(studies: list[Study], by_alleles: bool) -> tuple[bool, dict[str, list[str]]]:
-    located = all(study.locator.columns for study in studies)
+    located = all(study.locator.columns and not study.locator.look_up for study in studies)
     ids = [study.locator.id for study in studies if study.locator.id and not _only_counts_rows(study)]
     named = len(ids) == len(studies)
     styles = {_id_style(study) for study in studies if study.locator.id}

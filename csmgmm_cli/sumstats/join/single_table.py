@@ -42,12 +42,12 @@ from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnam
 from csmgmm_cli.sumstats.study.response import sign_of_a_response
 from csmgmm_cli.sumstats.study.sign_check import refuse_opposed_signs
 from csmgmm_cli.sumstats.study.statistic import Recipe, Scores, recipe_for
-from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator
+from csmgmm_cli.sumstats.study.variants import AlleleReader, Locator, PlacesOfIds
 from csmgmm_cli.sumstats.study.z_source import ZSource
 from csmgmm_cli.sumstats.table.carried import Kept
 from csmgmm_cli.sumstats.table.codes import LAST_AUTOSOME, NO_CODE
 from csmgmm_cli.sumstats.table.column_types import lossless_caster
-from csmgmm_cli.sumstats.table.dataset import Dataset, Progress
+from csmgmm_cli.sumstats.table.dataset import LISTED_FREQUENCY, Dataset, Progress
 from csmgmm_cli.sumstats.table.input_record import InputRecord, no_rows
 from csmgmm_cli.sumstats.table.ledger import KEPT, Tally, first_reasons, reason_code, with_a_reason, without_a_reason
 
@@ -68,7 +68,7 @@ def _refuse_options_for_files(columns: Columns, options: ReadOptions) -> None:
 
 
 class SingleTableReader:
-    def __init__(self, columns: Columns, options: ReadOptions) -> None:
+    def __init__(self, columns: Columns, options: ReadOptions, look_up: PlacesOfIds | None = None) -> None:
         _refuse_options_for_files(columns, options)
         self.columns, self.options, self.table = columns, options, columns.table
         if not len(self.table.sample):
@@ -83,13 +83,14 @@ class SingleTableReader:
         prefer_molecular_ids([columns], besides=[*options.keys, options.region_column or ""])
         self.workspace = Workspace(options)
         self.locator = Locator(columns, self.workspace.codes.chromosomes, lenient=not options.exclude)
+        placed = self.locator.take_places_from(look_up) if look_up and not self.locator.columns else []
         self.alleles = AlleleReader(columns, self.workspace.codes.alleles) if options.panel else None
         self.group = columns.require(options.by, "--by") if options.by else None
         name = options.region_column
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if self.region:
             columns.refuse_several_traits(self.region, "--regions", besides=self.group)
-        needs_frequency = options.min_maf is not None or "frequency" in options.kept_names(1)
+        needs_frequency = options.min_maf is not None or options.panel or "frequency" in options.kept_names(1)
         self.frequency = choose_frequency(columns, None) if needs_frequency else None
         self.quality = quality_columns(columns, options)
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
@@ -103,12 +104,14 @@ class SingleTableReader:
             used = [*filter(None, (recipe.effect, recipe.se, recipe.p)), ("n", self.sample_sizes.get(at))]
             columns.chosen |= {f"{role} {self.names[at]}": column for role, column in used if column}
             self.carriers.append(self._carrier(at, own))
+        self._panels_frequency = self.carriers[0].frequency if options.panel else None
         refuse_what_none_has([columns], [self._every_kept], options)
         self.repeats = Repeats(columns, self._key(own_columns[0]))
         self.record = InputRecord(
             columns.input.path, columns.input.label, "merged table", columns.chosen, self._z_from()
         )
         self.records = [self.record]
+        self.record.findings += placed
 
     def _own_alleles(self, own_columns: list[dict[str, str]]) -> TableAlleles | None:
         columns = {at: own for at, own in enumerate(own_columns) if "effect_allele" in own}
@@ -231,6 +234,7 @@ class SingleTableReader:
             of_variants=self.of_variants,
             allele_codes=workspace.codes.alleles,
             signs={at: settled_sign(at, verdict) for at, verdict in decided.items()},
+            frequency_of=0 if self._panels_frequency else None,
             unknown_strand=unknown_strand(evidence, decided),
             responses=[sign_of_a_response(self.sets, each.whole, bool(options.beta_columns)) for each in self.studies],
         )
@@ -309,6 +313,8 @@ class SingleTableReader:
             filtered["excluded_region"] = self.workspace.exclusions.contain(chromosome, position)
         if self.alleles:
             data |= dict(zip(("effect_allele", "other_allele"), self.alleles.read(rows), strict=False))
+        if self._panels_frequency:
+            data[LISTED_FREQUENCY] = self._panels_frequency.read(rows).astype(np.float32)
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Bools, Ints
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.study.alleles import Orientation, spelled_indels
 
@@ -51,13 +51,13 @@ def doubts(reference: pl.DataFrame, relation: Orientation, mirrored: Bools, stud
     kind[mirrored] = Kind.MIRRORED
     said: Ints | np.uint8 = np.uint8(Said.NOTHING)
     if study is not None and "frequency" in reference.columns and "frequency" in study.columns:
-        said = _compare_frequencies(reference, study, relation.sign)
+        said = compare_frequencies(reference["frequency"].to_numpy(), study["frequency"].to_numpy(), relation.sign)
     return kind * np.uint8(len(Said)) + said
 
 
-def _compare_frequencies(reference: pl.DataFrame, study: pl.DataFrame, sign: Ints) -> Ints:
+def compare_frequencies(reference: Floats, study: Floats, sign: Ints) -> Ints:
     with np.errstate(invalid="ignore"):
-        mine, theirs = reference["frequency"].to_numpy() - 0.5, (study["frequency"].to_numpy() - 0.5) * sign
+        mine, theirs = reference - 0.5, (study - 0.5) * sign
         telling = np.minimum(abs(mine), abs(theirs)) > 0.5 - MAX_TELLING_MAF
         telling &= abs(abs(mine) - abs(theirs)) < MAX_FREQUENCY_GAP
         if_telling = np.where(mine * theirs < 0, np.uint8(Said.OPPOSED), np.uint8(Said.CONFIRMED))

@@ -11,7 +11,7 @@ from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.delimited import DelimitedTable
-from csmgmm_cli.sumstats.reading.header import Header, split_fields
+from csmgmm_cli.sumstats.reading.header import Header
 from csmgmm_cli.sumstats.reading.lines import Lines, text_blocks
 from csmgmm_cli.sumstats.reading.source import Source
 
@@ -26,11 +26,28 @@ class Listed:
     position: Ints
 
 
-def listed_people(path: str) -> list[str]:
-    """Each one's line."""
+def fields_of_lines(path: str) -> list[list[str]]:
+    """Of a small file, without its blank lines."""
     with closing(Source(path)) as source:
-        lines = (line for _, text in text_blocks(source) for line in text.splitlines())
-        return [line for line in lines if line.strip() and not line.startswith("#")]
+        return [line.split() for _, text in text_blocks(source) for line in text.splitlines() if line.strip()]
+
+
+def listed_people(path: str) -> list[tuple[str, str]]:
+    """Each one's family and own id."""
+    lines = [fields for fields in fields_of_lines(path) if not fields[0].startswith("##")]
+    has_families = not lines or lines[0][0] != "#IID"
+    people = [fields for fields in lines if not fields[0].startswith("#")]
+    return [(fields[0], fields[1]) if has_families and len(fields) > 1 else ("0", fields[0]) for fields in people]
+
+
+def people_to_keep(path: str, people: list[tuple[str, str]]) -> Ints:
+    """A line has a family and an id, or only an id. Families count only if ids repeat, as files disagree on them."""
+    lines, ids = fields_of_lines(path), {own for _, own in people}
+    if len(ids) < len(people):
+        pairs = {tuple(fields[:2]) for fields in lines}
+        return np.flatnonzero([person in pairs for person in people])
+    wanted = {fields[1] if len(fields) > 1 and fields[1] in ids else fields[0] for fields in lines}
+    return np.flatnonzero([own in wanted for _, own in people])
 
 
 def listed_variants(path: str, with_ids: bool) -> Iterator[Listed]:
@@ -51,11 +68,16 @@ def listed_variants(path: str, with_ids: bool) -> Iterator[Listed]:
 
 
 def _header(lines: list[str], label: str) -> Header:
-    first = lines[0] if lines else ""
-    separator = " " if " " in first or "\t" not in first else "\t"
-    fields = split_fields(first.removeprefix("#"), separator)
-    if first.startswith("#CHROM") and {"POS", "ID", "REF", "ALT"} <= set(fields):
-        return Header(0, separator, fields, len(fields))
-    if first.startswith("#") or len(fields) not in _WITHOUT_A_HEADER:
+    """PLINK parts fields by any blanks, passes over lines with # before the variants, and ignores further columns."""
+    comments = next((at for at, line in enumerate(lines) if line.strip() and not line.startswith("#")), len(lines))
+    has_header = comments > 0 and lines[comments - 1].startswith("#CHROM")
+    fields = lines[comments - 1][1:].split() if has_header else (lines[comments:] or [""])[0].split()
+    is_tabbed = all(line.count("\t") == len(fields) - 1 and " " not in line for line in lines[comments:-1] if line)
+    separator = "\t" if is_tabbed or (has_header and "INFO" in fields and "\t" in lines[comments - 1]) else " "
+    if has_header and {"POS", "ID", "REF", "ALT"} <= set(fields):
+        return Header(comments - 1, separator, fields, len(fields))
+    if has_header or len(fields) < 5:
         raise InputError(f"{label}: this is not PLINK's list of variants. Write the fileset again with PLINK.")
-    return Header(-1, separator, _WITHOUT_A_HEADER[len(fields)], len(fields))
+    names = _WITHOUT_A_HEADER[min(len(fields), 6)]
+    names = names + [f"column_{at}" for at in range(len(names), len(fields))]
+    return Header(comments - 1, separator, names, len(names))

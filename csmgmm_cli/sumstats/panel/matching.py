@@ -1,15 +1,15 @@
 """Find each row's variant in the panel, by the rules that match and align studies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.arrays import Ints, genome_place
+from csmgmm_cli.base.arrays import Bools, Ints, genome_place
 from csmgmm_cli.base.parallel import ordered_map
-from csmgmm_cli.sumstats.join.strands import Evidence, doubts, verdicts
-from csmgmm_cli.sumstats.options import ReadOptions
-from csmgmm_cli.sumstats.panel.lists import Listed, listed_variants
+from csmgmm_cli.sumstats.join.strands import Evidence, doubts
+from csmgmm_cli.sumstats.panel.lists import Listed
 from csmgmm_cli.sumstats.study.alleles import allele_classes, orientation
 from csmgmm_cli.sumstats.table.codes import NO_CODE, comparable_label
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -26,15 +26,17 @@ class Matched:
 
     variant: Ints  # its number in the panel, counted through all filesets
     allele: Ints  # which of that variant's alternative alleles, from 1
-    sign: Ints  # −1 if that is the row's other allele, and 0 if the panel lacks the row
+    sign: Ints  # as the alleles suggest: −1 if that is the row's other allele, and 0 if the panel lacks the row
+    doubt: Ints  # as in the join, before any frequency is compared
+    evidence: Evidence
     at_a_listed_site: int  # rows, whatever their alleles
 
 
 class PanelVariants:
     """Those of the panel's variants whose sites the dataset has. A site is a place, or without positions an id."""
 
-    def __init__(self, dataset: Dataset) -> None:
-        self.dataset, self.by_id = dataset, not dataset.has("position")
+    def __init__(self, dataset: Dataset, by_id: bool = False) -> None:
+        self.dataset, self.by_id = dataset, by_id or not dataset.has("position")
         self._columns = ["id"] if self.by_id else ["chromosome", "position"]
         self._wanted = np.concatenate(
             list(ordered_map(lambda job: self._sites(job[1].load(self._columns)), dataset.batches()))
@@ -47,10 +49,10 @@ class PanelVariants:
         self.chromosomes_of: dict[str, set[str]] = {}  # by list, of the variants that are wanted
         self._digits_are_bases = False
 
-    def add(self, path: str) -> Ints:
-        """Read one fileset's list. Returns each of its variants' number of alleles."""
+    def add(self, path: str, blocks: Iterable[Listed]) -> Ints:
+        """One list. Returns each of its variants' number of alleles."""
         counts = []
-        for listed in listed_variants(path, self.by_id):
+        for listed in blocks:
             alternatives = listed.frame["ALT"].fill_null(".")
             is_multiallelic = alternatives.str.contains(",", literal=True).any()
             counts.append(np.full(len(alternatives), 2, np.uint8))
@@ -90,7 +92,14 @@ class PanelVariants:
         codes = np.repeat(runs["value"].replace_strict(known, return_dtype=pl.Int64).to_numpy(), runs["len"].to_numpy())
         return np.where((codes >= 0) & (listed.position > 0), genome_place(codes, listed.position), _NO_SITE)
 
-    def match(self, options: ReadOptions) -> Matched:
+    def without_alleles(self, listed: Listed) -> Ints:
+        """Each row's variant in this list, or −1. A site with several variants in the list has none."""
+        sites, first, counts = np.unique(self._sites_listed(listed), return_index=True, return_counts=True)
+        own = np.concatenate([self._sites(batch.load(self._columns)) for _, batch in self.dataset.batches()])
+        at = np.minimum(np.searchsorted(sites, own), len(sites) - 1)
+        return np.where((sites[at] == own) & (counts[at] == 1) & (own != _NO_SITE), first[at], -1)
+
+    def match(self) -> Matched:
         """Once every fileset is added."""
         panel, dataset = pl.concat(self._parts, rechunk=True), self.dataset
         self._parts, self._wanted = [], np.empty(0, np.int64)
@@ -103,8 +112,9 @@ class PanelVariants:
             frame = job[1].load([*self._columns, *alleles])
             rows, theirs = _pairs_at_one_site(self._sites(frame), panel)
             at_a_site, own = np.count_nonzero(np.bincount(rows)), frame[alleles][rows]
-            relation = orientation(own, theirs)
-            found = doubts(own, relation, _mirrored(own, theirs))
+            relation, (is_same, mirrored) = orientation(own, theirs), _same_variant(own, theirs)
+            relation.sign[~is_same] = 0
+            found = doubts(own, relation, mirrored)
             usable = (relation.sign != 0) & (own["effect_allele"].to_numpy() != NO_CODE)
             chosen = np.flatnonzero(usable)[::-1]  # of several for one row, the first is written last
             places = job[0].start + rows[chosen]
@@ -113,8 +123,7 @@ class PanelVariants:
             return Evidence.of(relation, found), int(at_a_site)
 
         evidence, at_sites = zip(*ordered_map(match_batch, dataset.batches()), strict=True)
-        verdict = verdicts(sum(evidence, Evidence()), both_lone=False, options=options, signed=True)
-        return Matched(variant, allele, sign * verdict.factor.ravel()[doubt], sum(at_sites))
+        return Matched(variant, allele, sign, doubt, sum(evidence, Evidence()), sum(at_sites))
 
 
 def _sites_of_ids(ids: pl.Series) -> Ints:
@@ -129,10 +138,11 @@ def _pairs_at_one_site(sites: Ints, panel: pl.DataFrame) -> tuple[Ints, pl.DataF
     return rows, panel[first[rows] + np.arange(len(rows)) - (np.cumsum(stop - first) - (stop - first))[rows]]
 
 
-def _mirrored(own: pl.DataFrame, theirs: pl.DataFrame) -> np.ndarray:
-    """Whether the rows or the panel have this pair's alleles in both orders at its site."""
+def _same_variant(own: pl.DataFrame, theirs: pl.DataFrame) -> tuple[Bools, Bools]:
+    """By the join's key: whether each pair is one variant, and whether its site has those alleles in both orders."""
     if "other_allele" not in own.columns:
-        return np.zeros(own.height, bool)
+        return np.ones(own.height, bool), np.zeros(own.height, bool)
     effect, other = (np.append(own[name].to_numpy(), theirs[name].to_numpy()) for name in _ALLELES)
     sites, is_panel = np.tile(theirs["site"].to_numpy(), 2), np.repeat([0, 1], own.height)
-    return allele_classes(effect, other, sites, is_panel)[1][: own.height]
+    classes, mirrored = allele_classes(effect, other, sites, is_panel)
+    return classes[: own.height] == classes[own.height :], mirrored[: own.height]

@@ -19,12 +19,15 @@ _UNPLACED = (0, -9)  # as PLINK, and as GEMMA and GWAMA, mark it
 # No two alternatives begin alike, so the engine never backtracks. That is three times quicker.
 _LOCATED_ID = r"(?i)^(?:chr)?(?<chromosome>[0-9]{1,2}|XY?|Y|MT?)[:_](?<position>[0-9]+)(?:[:_]|$)"
 
+PlacesOfIds = Callable[[pl.Series], pl.DataFrame]  # gives the columns chromosome and position, null where unknown
+
 
 class Locator:
     """Where a table's rows are. Ids such as 1:12345 stand in for missing columns."""
 
     def __init__(self, columns: Columns, chromosomes: Chromosomes, lenient: bool = False) -> None:
         self.chromosomes = chromosomes
+        self.look_up: PlacesOfIds | None = None
         self.id, self.mt_is_25 = columns.choose_id(), columns.format.mt_is_25
         found = [columns.find(role, lenient=lenient) for role in ("chromosome", "position")]
         if found[0] and not found[1] and not lenient:  # its positions are taken by their looks only if ids will not do
@@ -41,6 +44,11 @@ class Locator:
         self.ids_repeat_apart = bool(self.pair) and not lenient and _ids_repeat_apart(columns, self.id, self.pair[1])
         if self.columns:
             columns.chosen |= {"chromosome": self.columns[0], "position": self.columns[-1]}
+
+    def take_places_from(self, look_up: PlacesOfIds) -> list[str]:
+        """Returns a note, if the table has ids to look up."""
+        self.within, self.look_up = self.id, look_up if self.id else None
+        return [f"Its positions are those of its {self.id} in the LD panel."] if self.id else []
 
     @property
     def columns(self) -> list[str]:
@@ -64,7 +72,8 @@ class Locator:
     def _locate(self, rows: Rows) -> tuple[Ints, Ints, Bools]:
         chromosome, position = self.pair or ("chromosome", "position")
         if self.within:
-            parts = rows.text(self.within).str.extract_groups(_LOCATED_ID).struct.unnest()
+            ids = rows.text(self.within)
+            parts = self.look_up(ids) if self.look_up else ids.str.extract_groups(_LOCATED_ID).struct.unnest()
             rows = Rows(parts, rows.line, rows.short)
         codes = self.chromosomes.encode(rows.frame[chromosome], self.mt_is_25)
         numbers = rows.whole_numbers(position, self.grouped_by_points)

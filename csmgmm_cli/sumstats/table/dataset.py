@@ -28,6 +28,7 @@ class Floor(IntEnum):
 
 
 FLOOR_WORDS = {"floor": int(Floor.AT_THE_FLOOR), "p_zero": int(Floor.P_ZERO)}  # as `harmonize` writes them
+LISTED_FREQUENCY = "listed_frequency"  # a column of the frames: one study's, as it has it
 _LEAST_Z_OF_AN_UNDERFLOW = 38.5
 
 
@@ -67,6 +68,7 @@ class Dataset:
     # For each study that was aligned to another: 1 where it has the table's effect allele, −1 where it has the other
     # one, and 0 where that is unknown. Everything that is written and depends on the allele follows these.
     signs: dict[int, pl.Expr] = field(default_factory=dict)
+    frequency_of: int | None = None  # the study of the LISTED_FREQUENCY, which is kept for an LD panel
     unknown_strand: pl.Expr | None = None  # the palindromic SNPs that were kept, although a sign is unknown
     # For each study whose regressions took the rows for their responses: the column that shows it.
     responses: list[str | None] = field(default_factory=list)
@@ -146,9 +148,19 @@ class Dataset:
         known = [sign != 0 for sign in self.signs.values()]
         return frame.select(pl.all_horizontal(pl.repeat(True, pl.len()), *known)).to_series()
 
+    def frequencies(self) -> Floats | None:
+        """Of the effect alleles; NaN where unknown."""
+        if self.frequency_of is None:
+            return None
+        sign = self.signs.get(self.frequency_of, pl.lit(1)).replace(0, None)
+        return self._evaluated((0.5 + (pl.col(LISTED_FREQUENCY) - 0.5) * sign).cast(pl.Float32))
+
     def rows_where(self, condition: pl.Expr) -> Bools:
-        columns = list(dict.fromkeys(["z0", *condition.meta.root_names()]))
-        parts = ordered_map(lambda job: job[1].load(columns).select(condition).to_series().to_numpy(), self.batches())
+        return self._evaluated(condition)
+
+    def _evaluated(self, value: pl.Expr) -> np.ndarray:
+        columns = list(dict.fromkeys(["z0", *value.meta.root_names()]))
+        parts = ordered_map(lambda job: job[1].load(columns).select(value).to_series().to_numpy(), self.batches())
         return np.concatenate(list(parts))
 
     def names_of(self, rows: Ints) -> list[str]:

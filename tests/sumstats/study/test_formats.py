@@ -13,7 +13,7 @@ from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
-NOT_YET_READ = ("COJO's .ma with a panel", "a .pgen.zst", "a mirrored indel in the panel", "a protein with three loci")
+NOT_YET_READ = ("a protein with three loci",)
 TRAPS = [
     {"folder": path.parent, **case}
     for path in sorted(SHARED.glob("traps/**/cases.json"))

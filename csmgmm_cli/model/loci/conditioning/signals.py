@@ -13,7 +13,7 @@ from csmgmm_cli.model.loci.priors import Extents
 class Piece:
     """One signal, or what is left of a region that has none."""
 
-    candidates: Ints  # its places in the region's list
+    members: Ints  # its places among its region's candidates
     z: Floats  # (n, K), conditional
     variants: int  # listed or not
     span: int
@@ -36,15 +36,18 @@ def lay_out(pieces: dict[int, list[Piece]], candidates: Candidates, extents: Ext
     stops, nothing = np.append(candidates.starts[1:], len(candidates.rows)), [np.empty(0, int)] * candidates.z.shape[1]
 
     def whole(region: int) -> list[Piece]:
-        own = np.arange(candidates.starts[region], stops[region])
+        z = candidates.z[candidates.starts[region] : stops[region]]
         return [
-            Piece(own, candidates.z[own], extents.variants[region], extents.spans[region], nothing, has_a_peak[region])
+            Piece(np.arange(len(z)), z, extents.variants[region], extents.spans[region], nothing, has_a_peak[region])
         ]
 
     by_region = [pieces.get(region) or whole(region) for region in range(len(stops))]
     every = [piece for own in by_region for piece in own]
-    listed, sizes = np.concatenate([piece.candidates for piece in every]), np.array([piece.variants for piece in every])
-    signal = np.repeat(np.arange(len(every)), [len(piece.candidates) for piece in every])
+    listed = np.concatenate(
+        [start + piece.members for start, own in zip(candidates.starts, by_region, strict=True) for piece in own]
+    )
+    sizes = np.array([piece.variants for piece in every])
+    signal = np.repeat(np.arange(len(every)), [len(piece.members) for piece in every])
     z = np.concatenate([piece.z for piece in every])
     return Signals(
         region=np.repeat(np.arange(len(by_region)), list(map(len, by_region))),

@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
-from csmgmm_cli.base.arrays import Floats, Ints
+from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.wording import short_names
-from csmgmm_cli.model.loci.conditioning.conditional import Regression
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.report.figures.canvas import BLACK, new_figure
-from csmgmm_cli.output.report.figures.regional import correlations, plot_of, points, r2_keys
+from csmgmm_cli.output.report.figures.regional import plot_of, points, r2_keys
 from csmgmm_cli.output.report.figures.regions import labelled
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 
@@ -48,6 +47,8 @@ def _is_behind_another(tables: LocusTables, region: dict[str, Any]) -> bool:
 
 def _draw(cell: SubFigure, tables: LocusTables, region: dict[str, Any], reference: ReferencePanel) -> None:
     group, dataset = tables.groups[region["#group"]], tables.dataset
+    signals = tables.results[group].signals
+    assert signals
     plot, rows = plot_of(tables, region, reference)
     grid = cell.subplots(len(dataset.names), 2, sharex=True, squeeze=False)
     for study, (name, given) in enumerate(zip(short_names(dataset.names, 30), _given(tables, region), strict=True)):
@@ -55,10 +56,7 @@ def _draw(cell: SubFigure, tables: LocusTables, region: dict[str, Any], referenc
         points(before, plot, plot.x, plot.sizes[:, study])
         is_given = np.isin(rows, given)
         before.plot(plot.x[is_given], plot.sizes[is_given, study], "x", color=BLACK, markersize=5, markeredgewidth=0.8)
-        every = np.append(rows, given)
-        scale = tables.results[group].fit.null_scales[study]
-        z = dataset.statistics_in(dataset.take(group.in_dataset(every)))[:, study] / scale
-        points(after, plot, plot.x, scale * _conditional_sizes(z, every, given, reference.of(group)))
+        points(after, plot, plot.x, np.abs(signals.conditioned(region["#region"], study, rows, given)))
         before.set_title(f"|z| of {name}", loc="left", fontsize=6.5, pad=2)
         after.set_title(f"given {len(given)} other lead{'s' * (len(given) != 1)}", loc="left", fontsize=6.5, pad=2)
     for axes in grid[-1]:
@@ -66,13 +64,3 @@ def _draw(cell: SubFigure, tables: LocusTables, region: dict[str, Any], referenc
         axes.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
         axes.ticklabel_format(axis="x", useOffset=False)
     cell.suptitle(plot.title, fontsize=7.5)
-
-
-def _conditional_sizes(z: Floats, rows: Ints, given: Ints, reference: ReferencePanel) -> Floats:
-    """The rows end in the leads that are given, which get no result."""
-    own = len(rows) - len(given)
-    if not len(given):
-        return np.abs(z)
-    r = correlations(reference, rows, given)
-    fit = Regression(z, np.nan_to_num(r), list(range(own, len(rows))), reference.people_used)
-    return np.where(np.isnan(r[:own, 0]), np.nan, np.abs(fit.given_all[:own]))

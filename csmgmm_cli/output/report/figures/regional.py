@@ -120,10 +120,10 @@ def plot_of(tables: LocusTables, region: dict[str, Any], reference: ReferencePan
 
 def correlations(reference: ReferencePanel, rows: Ints, leads: Ints) -> Floats:
     """(rows, leads); NaN where the panel lacks either."""
-    of_leads, parts = reference.genotypes(leads), []
+    has_lead, parts = reference.among(leads).has, []
     for part in slices(len(rows), 2_000):
-        genotypes = reference.genotypes(rows[part])
-        parts.append(np.where(np.outer(genotypes.any(axis=1), of_leads.any(axis=1)), genotypes @ of_leads.T, np.nan))
+        ld = reference.among(rows[part])
+        parts.append(np.where(np.outer(ld.has, has_lead), np.column_stack(list(map(ld.with_row, leads))), np.nan))
     return np.concatenate(parts)
 
 
