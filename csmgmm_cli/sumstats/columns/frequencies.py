@@ -14,6 +14,22 @@ from csmgmm_cli.sumstats.reading.table import Rows
 
 _ENOUGH_VALUES = 20
 _WORDS = {"af", "aaf", "eaf", "freq", "frq", "frequency"}
+_NO_FREQUENCY = {
+    "se",
+    "sd",
+    "std",
+    "var",
+    "diff",
+    "difference",
+    "delta",
+    "ratio",
+    "p",
+    "ci",
+    "lower",
+    "upper",
+    "min",
+    "max",
+}
 _OF_NO_STATED_ALLELE = ("freq", "frq", "af")
 # Among cases or controls, as PLINK, the PGC and SAIGE name it for their effect allele.
 _IN_A_SUBSAMPLE = re.compile(r"(f|frq)_[au](_\d+)?|fcas|fcon|(af|freq|frq)_(case|ctrl|control)s?")
@@ -81,7 +97,7 @@ def is_of_a_listed_allele(columns: Columns, column: str) -> bool:
     own = words(re.sub(r"(?i)(a\d|allele\d)(?=fre?q)", r"\1_", column))  # as in A1FREQ
     if column == chosen.get("frequency") or ("frequency" in chosen and _IN_A_SUBSAMPLE.fullmatch(name)):
         return True
-    if _WORDS.isdisjoint(own):
+    if _WORDS.isdisjoint(own) or not _NO_FREQUENCY.isdisjoint(own):
         return False
     if allele := allele_in_label(columns, tuple(own)):
         return allele in (chosen.get("effect_allele"), chosen.get("other_allele"))

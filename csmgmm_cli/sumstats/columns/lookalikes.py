@@ -24,7 +24,7 @@ _NAME, _FRACTION = r"^[A-Za-z]|^\d+[-_.]?[A-Za-z]|^\d+[-_]\d", r"^[-+]?\d*[.,]\d
 _ROWS = 500
 _LARGEST_STEP = 10  # between row numbers, after filtering
 # Why a column with a fitting name failed its trial.
-LACKS = {"id": "it only counts the rows", "position": "it hardly varies, or has no chromosome beside it"}
+LACKS = {"id": "it may only number the rows", "position": "it hardly varies, or has no chromosome beside it"}
 
 
 def _role_by_name(column: str) -> str | None:
@@ -58,7 +58,13 @@ def for_role(role: str, sample: Rows, columns: list[str]) -> list[str]:
     found = by_name(role, sample, columns)
     first_rows, passed_over = sample.head(_ROWS), {*found, *sample.columns_with(_FRACTION, rows=3)}
     found += [column for column in columns if column not in passed_over and _could_be(role, first_rows, column)]
-    return [column for column in found if role != "id" or not counts_rows(sample, column)]
+    return [column for column in found if role != "id" or not may_number_the_rows(sample, column)]
+
+
+def may_number_the_rows(sample: Rows, column: str) -> bool:
+    """Filtering and sorting can hide that, so bare numbers pass as ids only under a name such as Entrez's."""
+    is_of_genes = bool({"gene", "geneid", "entrez", "entrezid", "probe", "probeset"} & set(words(column)))
+    return counts_rows(sample, column) or (sample.mostly(column, r"^\d+$") and not is_of_genes)
 
 
 def place(sample: Rows, unused: list[str], every: list[str]) -> dict[str, str]:
@@ -117,7 +123,8 @@ def _could_be(role: str, sample: Rows, column: str) -> bool:
         return is_a_name or sample.mostly(column, _PLACE + r"|^rs\d+$")
     if role == "position":
         is_a_number = enough and varies and is_unnamed and sample.mostly(column, r"^\d{4,9}$")
-        return is_a_number or sample.mostly(column, _PLACE)
+        rises = is_a_number and np.mean(np.diff(sample.numbers(column)) >= 0) > 0.8  # unlike a sample size
+        return bool(rises) or sample.mostly(column, _PLACE)
     return enough and is_unnamed and sample.mostly(column, r"(?i)^(chr)?([1-9]|1\d|2[0-6]|X|Y|MT?)$")
 
 

@@ -6,6 +6,7 @@ from functools import cache
 MERGED_Z = re.compile(r"z_(?!score$|stat$|value$|statistic$).+|z\d+", re.IGNORECASE)
 # These stand before the name of a study that `harmonize` has written.
 UNSIGNED_MARK, FLOORED_MARK, RESPONSE_MARK = "sign_known_", "floored_", "row_is_response_"
+SIGNS_KNOWN = "signs_known"  # false in the rows whose z may not all be for one allele
 ALIGNED_MARK = "aligned_"  # likewise, in the results of a single table whose z_NAME was turned
 
 # `maf` is a frequency of no stated allele, and `trait` the gene of an eQTL row. Besides the roles of --col there

@@ -42,7 +42,7 @@ def advice_on_keys(studies: list[Study]) -> str:
 
 def _possible_ids(columns: Columns) -> list[str]:
     sample, own = columns.table.sample, [columns.chosen.get("id"), columns.find("trait", lenient=True)]
-    usable = [name for name in own if name and not lookalikes.counts_rows(sample, name)]
+    usable = [name for name in own if name and not lookalikes.may_number_the_rows(sample, name)]
     return list(dict.fromkeys([*usable, *lookalikes.for_role("id", sample, columns.unused)]))[:_MOST_TRIED]
 
 

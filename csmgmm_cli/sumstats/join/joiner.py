@@ -23,7 +23,13 @@ from csmgmm_cli.sumstats.join.kept_columns import (
     withhold_minor_frequencies,
 )
 from csmgmm_cli.sumstats.join.keys import GROUP, plan_join
-from csmgmm_cli.sumstats.join.signs import UNKNOWN, notes_on_unknown_signs, settled_sign, unknown_strand
+from csmgmm_cli.sumstats.join.signs import (
+    UNKNOWN,
+    mark_unknown_signs,
+    notes_on_unknown_signs,
+    settled_sign,
+    unknown_strand,
+)
 from csmgmm_cli.sumstats.join.strands import KEEP, Evidence, Verdicts, alignment_counts, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.parts import is_pattern
@@ -123,6 +129,8 @@ class Joiner:
             allele_codes=workspace.codes.alleles,
         )
         self._add_kept_columns(dataset, evidence)
+        if dataset.has("effect_allele") and not self.options.tests_loci:
+            mark_unknown_signs(dataset)
         return dataset
 
     def _verdicts(self, evidence: dict[int, Evidence]) -> dict[int, Verdicts]:
@@ -208,7 +216,8 @@ class Joiner:
                 self.workspace.lost_peaks.add(at, part.dropped[at])
                 if is_pattern(study.record.path):
                     self._conflicts[at].append(part.dropped[at].filter(reason=reason_code("conflicting_duplicate")))
-                study.record.tally.counts["beyond_the_others"] += join_checks.beyond(part.frame, part.dropped[at])
+                if self.options.tests_loci and (beyond := join_checks.beyond(part.frame, part.dropped[at])):
+                    study.record.tally.counts["beyond_the_others"] += beyond
             yield part
 
     def _in_final_order(self, aligned: Spool) -> Spool:

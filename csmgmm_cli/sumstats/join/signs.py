@@ -8,6 +8,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Ints
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.sumstats.columns.frequencies import Frequency
+from csmgmm_cli.sumstats.columns.names import SIGNS_KNOWN
 from csmgmm_cli.sumstats.join.strands import DROP, Evidence, Kind, Said, Verdicts, doubts
 from csmgmm_cli.sumstats.study.alleles import orientation
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -63,12 +64,19 @@ def unknown_strand(evidence: dict[int, Evidence], verdicts: dict[int, Verdicts])
     return pl.any_horizontal(conditions) if conditions else None
 
 
+def mark_unknown_signs(dataset: Dataset) -> None:
+    """Without this column, a run that reads the table would take every z for aligned."""
+    known = [sign != 0 for at, sign in dataset.signs.items() if dataset.signed[at]]
+    if known and not dataset.rows_where(pl.all_horizontal(known)).all():
+        dataset.derived[SIGNS_KNOWN] = pl.all_horizontal(known)
+
+
 def notes_on_unknown_signs(dataset: Dataset, study: int, has_alleles: bool) -> list[str]:
     if study not in dataset.signs or not (count := int(dataset.rows_where(dataset.signs[study] == 0).sum())):
         return []
     lost = "so its kept effects and frequencies, and any direction, are NA"
     if not has_alleles:
-        return [f"It has no alleles to align, {lost} in {counted(count, 'row')}."]
+        return [f"Its alleles could not be aligned, {lost} in {counted(count, 'row')}."]
     return [
         f"Its sign is unknown in {counted(count, 'row')}, as in A/T and C/G SNPs of unknown strand, {lost} there. If "
         "the studies are on one strand, add --palindromic keep."

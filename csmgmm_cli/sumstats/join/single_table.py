@@ -12,7 +12,7 @@ from csmgmm_cli.base.problems import UsageError
 from csmgmm_cli.base.wording import counted, listing, unused_name
 from csmgmm_cli.sumstats.columns.frequencies import Frequency, choose_frequency
 from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids, rows_are_variants
-from csmgmm_cli.sumstats.columns.names import ALIGNED_MARK, MERGED_Z, UNSIGNED_MARK
+from csmgmm_cli.sumstats.columns.names import ALIGNED_MARK, MERGED_Z, SIGNS_KNOWN, UNSIGNED_MARK
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join.kept_columns import (
     Carrier,
@@ -21,9 +21,13 @@ from csmgmm_cli.sumstats.join.kept_columns import (
     withhold_minor_frequencies,
 )
 from csmgmm_cli.sumstats.join.repeats import Repeats
-from csmgmm_cli.sumstats.join.signs import notes_on_unknown_signs, settled_sign, unknown_strand
+from csmgmm_cli.sumstats.join.signs import (
+    mark_unknown_signs,
+    notes_on_unknown_signs,
+    unknown_strand,
+)
 from csmgmm_cli.sumstats.join.strands import Evidence, Verdicts
-from csmgmm_cli.sumstats.join.table_alleles import TableAlleles
+from csmgmm_cli.sumstats.join.table_signs import TableSigns
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.sets.finder import find_sets
@@ -96,8 +100,8 @@ class SingleTableReader:
         self.warnings = check_filters_apply([columns], bool(self.locator.columns), options)
         self.of_variants = rows_are_variants(columns)
         own_columns = [self._own_columns(study) for study in self.studies]
+        self.signs = TableSigns(columns, self.studies, own_columns, self.workspace)
         self.sample_sizes = {at: own["n"] for at, own in enumerate(own_columns) if options.for_loci and "n" in own}
-        self.own_alleles = self._own_alleles(own_columns)
         self.carriers = []
         for at, (study, recipe, own) in enumerate(zip(self.studies, self.recipes, own_columns, strict=True)):
             self.warnings += doubts_about_p(sets, study.whole, recipe)
@@ -113,28 +117,15 @@ class SingleTableReader:
         self.records = [self.record]
         self.record.findings += placed
 
-    def _own_alleles(self, own_columns: list[dict[str, str]]) -> TableAlleles | None:
-        columns = {at: own for at, own in enumerate(own_columns) if "effect_allele" in own}
-        if len({own["effect_allele"] for own in columns.values()}) < 2:
-            if self.options.palindromic != "auto":
-                raise UsageError("--palindromic applies to a single table only if its studies have their own alleles")
-            return None
-        frequencies = {
-            at: Frequency.of(self.columns, own["frequency"]) for at, own in columns.items() if "frequency" in own
-        }
-        return TableAlleles(columns, frequencies, self.workspace.codes.alleles)
-
-    def _is_marked_as_aligned(self, study: int) -> bool:
-        """Whether an earlier run has written its z_NAME, for the first study's allele."""
-        return ALIGNED_MARK + self.statistics[study].removeprefix("z_") in self.table.columns
-
     def _carrier(self, at: int, own: dict[str, str]) -> Carrier:
         columns, study = self.columns, self.studies[at]
         column = own.get("frequency") or columns.chosen.get("frequency")
         frequency = Frequency.of(columns, column) if column else None
         kept = Keeper(columns, self.sets, study.whole, frequency, own.get("n")).keep(self.options, self.of_variants)
-        if self.own_alleles:  # a column that is the table's, or was aligned before, must not be turned with this study
-            is_turned_twice = self._is_marked_as_aligned(at)
+        if (
+            self.signs.alleles
+        ):  # a column that is the table's, or was aligned before, must not be turned with this study
+            is_turned_twice = self.signs.was_aligned(at)
             foreign = [each for each in kept if each.role == "frequency" and "frequency" not in own and at]
             kept = [each for each in kept if each not in foreign and not (each.turns and is_turned_twice)]
         return Carrier(columns, kept, frequency)
@@ -165,7 +156,7 @@ class SingleTableReader:
     def _own_columns(self, study: TableStudy) -> dict[str, str]:
         """By role. The sample size for z_NAME is n_NAME, that for z1 is n1, and that for beta.x is N.x."""
         first = study.used.names[0]
-        own = self.columns.with_label(study.whole.label, ("n", "frequency", "effect_allele", "other_allele"))
+        own = self.columns.with_label(study.whole.label, ("n", "frequency"))
         if MERGED_Z.fullmatch(first) and not self.columns.is_off("n") and (n := self.columns.literal(f"n{first[1:]}")):
             own["n"] = n
         return own
@@ -203,10 +194,11 @@ class SingleTableReader:
         )  # autosomes keep theirs
         if has_new_codes or any(source.keeps_p or source.has_floored_rows for source in self.z_sources):
             spool = spool.refilled(self._with_final_z(codes.applied(batch.load())) for batch in spool.drain())
-        options, alleles = self.options, self.own_alleles
+        options, alleles = self.options, self.signs.alleles
         evidence, decided = alleles.decide(spool, options, signed) if alleles else ({}, {})
         if decided:
             spool = spool.refilled(self._aligned(batch.load(), decided, codes.chromosomes) for batch in spool.drain())
+        self.warnings += self.signs.warnings(were_turned=bool(decided))
         workspace.lost_peaks.renumber(codes)
         trait = self.columns.find("trait", lenient=True)
 
@@ -233,12 +225,14 @@ class SingleTableReader:
             region_labels=codes.regions,
             of_variants=self.of_variants,
             allele_codes=workspace.codes.alleles,
-            signs={at: settled_sign(at, verdict) for at, verdict in decided.items()},
+            signs=self.signs.of_studies(decided),
             frequency_of=0 if self._panels_frequency else None,
-            unknown_strand=unknown_strand(evidence, decided),
+            unknown_strand=~pl.col(SIGNS_KNOWN) if self.signs.marks_single_rows else unknown_strand(evidence, decided),
             responses=[sign_of_a_response(self.sets, each.whole, bool(options.beta_columns)) for each in self.studies],
         )
         self._add_kept_columns(dataset, evidence)
+        if evidence and not options.tests_loci:
+            mark_unknown_signs(dataset)
         return dataset
 
     def _notes_on_unused_statistics(self) -> list[str]:
@@ -256,11 +250,10 @@ class SingleTableReader:
 
     def _aligned(self, frame: pl.DataFrame, decided: dict[int, Verdicts], chromosomes: list[str]) -> pl.DataFrame:
         """A row that cannot be aligned stays in the table, and is not tested if its signs are needed."""
-        assert self.own_alleles
-        turned = [at for at in decided if self.recipes[at].signed and not self._is_marked_as_aligned(at)]
-        needs_signs = bool(self.options.needs_signs) and not self.options.keeps_unaligned
-        frame, reasons = self.own_alleles.settle(
-            frame, decided, turned, needs_signs or self.options.palindromic == "drop"
+        assert self.signs.alleles
+        turned = [at for at in decided if self.recipes[at].signed and not self.signs.was_aligned(at)]
+        frame, reasons = self.signs.alleles.settle(
+            frame, decided, turned, self.signs.are_all_needed or self.options.palindromic == "drop"
         )
         self.record.tally.add(Tally.of(reasons))
         self.workspace.dropped.add(",".join(self.names), with_a_reason(frame, reasons), pl.Series(chromosomes))
@@ -277,15 +270,15 @@ class SingleTableReader:
                 findings.append(note_on_minor_frequency(self.carriers[at], dataset.rows))
         findings += notes_on_kept(self.columns, self._every_kept, False, self.options)
         for at in dataset.signs:
-            assert self.own_alleles
+            findings += [f"{self.names[at]}: {note}" for note in notes_on_unknown_signs(dataset, at, bool(evidence))]
+        for at in evidence:
+            assert self.signs.alleles
             reference, own = (
-                self.own_alleles.columns[each]["effect_allele"] for each in (min(self.own_alleles.columns), at)
+                self.signs.alleles.columns[each]["effect_allele"] for each in (min(self.signs.alleles.columns), at)
             )
             findings.append(
-                f"{own} differs from {reference}, so {self.names[at]} was aligned to that. The table's own columns are "
-                "as written."
+                f"{self.names[at]} was aligned from {own} to {reference}. The table's own columns are as written."
             )
-            findings += [f"{self.names[at]}: {note}" for note in notes_on_unknown_signs(dataset, at, has_alleles=True)]
             if len(self.recipes[at].columns) > 1:
                 dataset.derived[ALIGNED_MARK + self.names[at]] = pl.col(_OWN + reference)
 
@@ -304,8 +297,8 @@ class SingleTableReader:
             data["id"] = rows.text(self.locator.id)
             if not self.of_variants:
                 count_dates(rows, self.locator.id, seen)
-        if self.own_alleles:
-            data |= self.own_alleles.read(rows)
+        of_signs, unaligned = self.signs.read(rows)
+        data, applies = data | of_signs, applies | unaligned
         if self.locator.columns:
             chromosome, position, invalid = self.locator.locate(rows)
             data |= {"chromosome": chromosome, "position": position}

@@ -12,7 +12,8 @@ from csmgmm_cli.sumstats.columns.roles import Columns
 
 _SEPARATORS = r"[-._ :/]+"
 _LETTER_OR_DIGIT = r"[\p{L}\d]"
-_TWO_NUMBERS = r"^\d+[-._]\d+$"  # as SomaScan's ids are, under whatever prefix
+_APTAMER = r"^\d{4,5}[-._]\d{1,3}$"  # SomaScan's, under whatever prefix
+_LEAST_GAIN, _LEAST_SHARE_GAINED = 3, 0.01  # one more match may be chance: MT-TP is not MTTP
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,10 @@ def shared_ids(ids: list[pl.Series], spelling: Spelling | None) -> int:
 def _without_punctuation(ids: list[pl.Series]) -> Spelling | None:
     """The simplest spelling that matches the most ids, if it matches more and keeps each file's own ids apart."""
     best, most = None, shared_ids(ids, None)
-    if most == min(map(len, ids)):
+    fewest = min(map(len, ids))
+    if most == fewest:
         return None
+    most += int(max(min(_LEAST_GAIN, fewest // 2), _LEAST_SHARE_GAINED * fewest, 1)) - 1
     prefixes = list(dict.fromkeys(prefix for own in ids for prefix in _fixed_prefixes(own)))
     of_aptamers = [(one, other) for one, other in product(prefixes, repeat=2) if one < other]
     for chosen in ((), *((prefix,) for prefix in prefixes), *of_aptamers):
@@ -91,7 +94,7 @@ def _may_lose(ids: list[pl.Series], prefixes: tuple[str, ...]) -> bool:
     """HGNC:5 is not another database's 5, and hsa-miR-21 is not mmu-miR-21."""
     for prefix, own in product(prefixes, ids):
         rest = own.filter(own.str.starts_with(prefix)).str.strip_prefix(prefix)
-        if len(prefixes) > 1 and not rest.str.contains(_TWO_NUMBERS).all():
+        if len(prefixes) > 1 and not rest.str.contains(_APTAMER).all():
             return False
         if prefix != "X" and rest.str.contains(r"^\d+$").any():
             return False

@@ -103,6 +103,9 @@ class Evidence:
         return "opposed" if agreeing <= MAX_FREQUENCY_DISSENT * (agreeing + opposed) else "unrelated"
 
 
+# As if enough plain SNPs had matched as they are listed.
+ON_ONE_STRAND = Evidence(np.pad([[MIN_WITNESSES]], [(0, len(Kind) - 1), (0, len(Said) - 1)]))
+
 # What a match's frequencies must say to be out of line, by what those of the plain SNPs show.
 _OUT_OF_LINE = {
     "agree": (Said.OPPOSED, Said.UNLIKE),

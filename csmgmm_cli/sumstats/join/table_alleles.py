@@ -10,7 +10,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.sumstats.columns.frequencies import Frequency
 from csmgmm_cli.sumstats.join.signs import Oriented, orient
-from csmgmm_cli.sumstats.join.strands import DROP, Evidence, Kind, Verdicts, kinds_of, verdicts
+from csmgmm_cli.sumstats.join.strands import DROP, ON_ONE_STRAND, Evidence, Kind, Verdicts, kinds_of, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.table.codes import NO_CODE, Alleles
@@ -42,25 +42,39 @@ class TableAlleles:
         }
         oriented = orient(listed, np.zeros(frame.height, bool))
         missing = [own["effect_allele"].to_numpy() == NO_CODE for own in listed.values()]
-        for sign, is_missing in zip(oriented.signs.values(), missing[1:], strict=True):
+        first, *others = listed.values()
+        for sign, own, is_missing in zip(oriented.signs.values(), others, missing[1:], strict=True):
+            has_no_other = [
+                each["other_allele"].to_numpy() == NO_CODE for each in (first, own) if "other_allele" in each
+            ]
+            sign[np.logical_or.reduce(has_no_other) & (first["effect_allele"] == own["effect_allele"]).to_numpy()] = 1
             sign[missing[0] | is_missing] = 0
         return oriented
 
     def decide(
         self, spool: Spool, options: ReadOptions, signed: list[bool]
     ) -> tuple[dict[int, Evidence], dict[int, Verdicts]]:
-        """Both are empty if the effect alleles never differ: the table is then aligned already."""
+        """Both are empty if the table is aligned already, and nothing in it says otherwise."""
         first, *others = (pl.col(f"effect_allele{at}").replace(int(NO_CODE), None) for at in self.columns)
-        differ = pl.any_horizontal(first != other for other in others).any()
-        if not any(batch.load().select(differ).item() for batch in spool.batches()):
-            return {}, {}
+        differ, compared = (
+            pl.any_horizontal(first != other for other in others),
+            pl.sum_horizontal((first == other).sum() for other in others),
+        )
+        looks_aligned = not any(batch.load().select(differ.any()).item() for batch in spool.batches())
         parts = [self._oriented(batch.load()).evidence for batch in spool.batches()]
         evidence = {at: reduce(Evidence.__add__, (part[at] for part in parts)) for at in parts[0]}
         decided = {}
         for at, seen in evidence.items():
-            both_lone = not any("other_allele" in own for study, own in self.columns.items() if study <= at)
-            decided[at] = verdicts(seen, both_lone, options, signed[at])
+            witnessed = seen + ON_ONE_STRAND if looks_aligned else seen
+            decided[at] = verdicts(witnessed, self.are_lone and not looks_aligned, options, signed[at])
+        known = sum(int(seen.matches[decided[at].is_known].sum()) for at, seen in evidence.items())
+        if looks_aligned and known == sum(batch.load().select(compared).item() for batch in spool.batches()):
+            return {}, {}
         return evidence, decided
+
+    @property
+    def are_lone(self) -> bool:
+        return not any("other_allele" in own for own in self.columns.values())
 
     def settle(
         self, frame: pl.DataFrame, decided: dict[int, Verdicts], turned: list[int], needs_signs: bool

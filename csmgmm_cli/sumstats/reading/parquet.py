@@ -16,7 +16,7 @@ from csmgmm_cli.sumstats.reading.table import Rows, Table, lacks_text, text_of
 
 _BLOCK_CELLS = 1 << 20  # for up to eight columns, that is one row group of the tables that we write
 _MOST_BLOCKS = 1_000  # each reads the file's index again
-_ERRORS = (OSError, UnicodeError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_ERRORS = (OSError, OverflowError, UnicodeError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
 
 class _Decoder(Protocol):
@@ -123,4 +123,4 @@ def _as_text(column: pl.Series) -> pl.Series:
         return text_of(column).alias(column.name)
     if lacks_text(column.dtype):
         return pl.Series(column.name, [None] * len(column), pl.String)
-    return column.cast(pl.String)
+    return (column.to_physical() if column.dtype.is_temporal() else column).cast(pl.String)  # far dates have no text

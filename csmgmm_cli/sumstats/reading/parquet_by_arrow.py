@@ -1,6 +1,7 @@
 """Decode Parquet with PyArrow. It is slower than Polars, but checks the pages' checksums and knows every type."""
 
 import threading
+import zoneinfo
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,6 @@ def _polars_has(kind: Any) -> bool:
     types, kind = pyarrow.types, getattr(kind, "storage_type", kind)
     if types.is_list_view(kind) or types.is_large_list_view(kind) or types.is_decimal256(kind):
         return False
-    if types.is_timestamp(kind):  # an offset such as +05:30
-        return not (kind.tz or "").startswith(("+", "-"))
+    if types.is_timestamp(kind):  # an offset such as +05:30 is no zone
+        return kind.tz in (None, "UTC") or kind.tz in zoneinfo.available_timezones()
     return all(_polars_has(kind.field(at).type) for at in range(kind.num_fields))

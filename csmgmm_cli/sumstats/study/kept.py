@@ -15,6 +15,7 @@ from csmgmm_cli.sumstats.columns.pvalues import log_p, p_is_bound, size_of_z
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.options import KEPT_ROLES, ReadOptions
 from csmgmm_cli.sumstats.reading.table import Rows
+from csmgmm_cli.sumstats.sets.claims import is_of_another_test
 from csmgmm_cli.sumstats.sets.sets import Sets
 from csmgmm_cli.sumstats.sets.statistic_set import Column, StatisticSet
 from csmgmm_cli.sumstats.study.statistic import Recipe, hm_code_for, is_left_raw, swapped_by_the_catalog
@@ -55,7 +56,8 @@ class Keeper:
         low, middle, high = np.percentile(ratios, [25, 50, 75])
         is_a_z = _NEAR_ITS_Z[0] < middle < _NEAR_ITS_Z[1] and high < _SPREAD_OF_A_Z * low
         claim = self.sets.claims.get(found.effect.name)
-        is_called_an_effect = claim is not None and claim.part == "effect"
+        is_exactly_z = 0.99 < low <= high < 1.01
+        is_called_an_effect = claim is not None and claim.part == "effect" and not is_exactly_z
         return None if (is_a_z and not is_called_an_effect) or (claim and claim.part == "statistic") else found.effect
 
     def _effect(self) -> Kept | None:
@@ -130,6 +132,8 @@ class Keeper:
         columns, claim = self.columns, self.sets.claims.get(column)
         if is_left_raw(columns, column) and not columns.literal("hm_code"):
             return None
+        if is_of_another_test(column) and column not in self.found.names:
+            return None
         if is_of_a_listed_allele(columns, column):
             return "frequency"
         if claim and claim.label != self.found.label and columns.with_label(claim.label, ["effect_allele"]):
@@ -154,7 +158,10 @@ def notes_on_kept(columns: Columns, kept: list[Kept], is_aligned: bool, options:
     if lacking := _lacking(columns, kept, options):
         notes.append(f"It has no {listing(lacking)} for --keep.")
     if is_aligned and (as_written := [each.name for each in kept if each.role is None]):
-        notes.append(f"Its {listing(as_written)} is kept as written in the file, even where alleles were swapped.")
+        notes.append(
+            f"Its {listing(as_written, len(as_written))} is kept as written in the file, even where alleles were "
+            "swapped."
+        )
     return notes
 
 

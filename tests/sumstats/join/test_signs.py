@@ -102,3 +102,68 @@ def test_a_locus_run_keeps_palindromes_of_unknown_strand_and_ignores_their_signs
     turned = second.with_columns(beta=pl.when(PALINDROMIC).then(-pl.col("beta")).otherwise("beta"))
     assert run(second)["variants"].sum() == second.height
     np.testing.assert_allclose(run(second)["lfdr"].to_numpy(), run(turned)["lfdr"].to_numpy(), rtol=1e-9)
+
+
+def side_by_side(first, second, endings, alleles=("EA", "OA"), endings_of_alleles=None):
+    columns = {"SNP": first["rsid"], "CHR": first["chromosome"], "BP": first["base_pair_location"]}
+    for study, ending, other in zip((first, second), endings, endings_of_alleles or endings, strict=True):
+        columns |= {alleles[0] + other: study["effect_allele"], alleles[1] + other: study["other_allele"]}
+        columns |= {
+            f"EAF{ending}": study[FREQUENCY],
+            f"BETA{ending}": study["beta"],
+            f"SE{ending}": study["standard_error"],
+        }
+    return save(pl.DataFrame(columns), "both.tsv")
+
+
+@pytest.mark.parametrize(
+    ("endings", "alleles"),
+    [
+        (("", "_right"), ("EA", "OA")),
+        (("", ".1"), ("A1", "A2")),
+        (("1", "2"), ("EA", "OA")),
+        ((".x", ".y"), ("ALT", "REF")),
+        (("_ldl", "_cad"), ("Allele1", "Allele2")),
+        ((".x", ".y"), ("ALLELE1", "ALLELE0")),
+    ],
+)
+def test_a_table_is_aligned_however_its_merge_named_the_alleles(cli, studies, endings, alleles):
+    second = swap_alleles(studies[1], np.arange(studies[1].height) % 2 == 0)
+    table = cli("replicate", side_by_side(studies[0], second, endings, alleles), "--names", "a,b").table
+    np.testing.assert_allclose(table["z_b"], z_of(studies[1]), atol=1e-5)
+
+
+def test_alleles_that_differ_and_belong_to_no_study_stop_a_test_of_signs(cli, studies):
+    second = swap_alleles(studies[1], np.arange(studies[1].height) % 2 == 0)
+    table = side_by_side(studies[0], second, (".x", ".y"), endings_of_alleles=("_ukb", "_fg"))
+    assert "EA_ukb, EA_fg differ" in cli("replicate", table, code=1).err.replace(" and EA", ", EA")
+    cli("replicate", table, "--col", "effect_allele=")
+    assert cli("pleiotropy", table, "--keep", "beta").table["beta_y"].is_null().all()
+
+
+def test_a_table_with_equal_effect_alleles_is_still_checked_by_its_frequencies(cli, studies):
+    is_wrong = studies[1].select(PALINDROMIC & ((pl.col(FREQUENCY) - 0.5).abs() > 0.1)).to_series()
+    second = flip_strands(swap_alleles(studies[1], is_wrong), is_wrong)
+    assert cli("replicate", side_by_side(studies[0], second, (".x", ".y"))).table["lfdr"].is_null().equals(is_wrong)
+    outcome = cli("replicate", side_by_side(studies[0][:9], studies[1][:9], (".x", ".y")), "--model", "adafilter")
+    assert outcome.table["qvalue"].null_count() == 0 and "aligned" not in outcome.err
+
+
+def test_unknown_signs_stay_unknown_when_a_result_is_read_again(cli, studies):
+    second = flip_strands(studies[1], np.ones(studies[1].height, bool)).drop(FREQUENCY)
+    files = save(studies[0], "a.tsv"), save(second, "b.tsv")
+    cli("pleiotropy", *files, "--keep", "2:effect_allele,1:effect_allele", "-o", "first")
+    cli("pleiotropy", "first.tsv", "-o", "again")
+    directions = read_table("first.loci.tsv")["direction"]
+    assert directions.null_count() and read_table("again.loci.tsv")["direction"].equals(directions)
+    np.testing.assert_allclose(
+        cli("replicate", "first.tsv").table["lfdr"].drop_nulls(), cli("replicate", *files).table["lfdr"], rtol=1e-6
+    )
+
+
+def test_errors_and_limits_of_a_frequency_or_a_ratio_stay_as_written(cli, studies):
+    more = {"EAF_SE": 0.01, "eaf_diff": 0.02, "OR_95L": pl.col("beta").exp() * 0.9}
+    second = swap_alleles(studies[1], np.ones(studies[1].height, bool)).with_columns(**more)
+    outcome = cli("harmonize", save(studies[0], "a.tsv"), save(second, "b.tsv"), "--keep", "2:" + ",".join(more))
+    np.testing.assert_allclose(outcome.table[[f"{name}_b" for name in more]], second[list(more)])
+    assert "kept as written" in outcome.err

@@ -76,6 +76,11 @@ def test_no_type_of_a_column_stops_a_run(cli, studies, expected):
         pyarrow.parquet.write_table(table.append_column("odd", pyarrow.nulls(len(table), kind)), "lung.parquet")
         outcome = cli("harmonize", "lung.parquet")
         assert outcome.table.equals(expected) and "panic" not in outcome.err
+    for kind in (pyarrow.date32(), pyarrow.timestamp("ms"), pyarrow.timestamp("ms", "Mars/Olympus")):
+        far = pyarrow.array([2**31 - 1 if kind == pyarrow.date32() else 2**62] * len(table), kind)
+        pyarrow.parquet.write_table(table.append_column("odd", far), "lung.parquet")
+        outcome = cli("harmonize", "lung.parquet")
+        assert outcome.table.equals(expected) and "panic" not in outcome.err
 
 
 def test_bytes_and_lists_can_be_kept_and_joined_on(cli, studies):

@@ -169,7 +169,7 @@ def test_a_table_whose_studies_have_different_effect_alleles_is_aligned(cli):
     z = regression(2, shared=60)[1]
     by_sets = cli("replicate", save(frame, "it.tsv"), "-o", "run.tsv")
     np.testing.assert_allclose(read_table("run.tsv")["z_y"], np.where(swapped, -z, z))
-    assert "y was aligned" in by_sets.err
+    assert "y was aligned from EA.y" in by_sets.err
     # Its own output has the same two effect alleles, and a z that is aligned already.
     np.testing.assert_allclose(cli("replicate", "run.tsv").table["z_y"], np.where(swapped, -z, z))
     by_z = frame.with_columns(first=pl.col("beta.x") / pl.col("se.x"), **{"z.y": z}).rename({"first": "z.x"})

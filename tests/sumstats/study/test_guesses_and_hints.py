@@ -11,6 +11,7 @@ from scipy import stats
 from tests.helpers import save, text_file, warning_codes, z_of
 
 ROWS = 60
+ROW_IDS = np.random.default_rng(0).permutation(5000)[:ROWS]  # of a table that was filtered and sorted
 
 
 def genes(seed=0, ids=None):
@@ -39,6 +40,7 @@ def test_a_sample_size_may_have_commas(cli, studies):
         ("X{}_7", "SeqId_{}_7", True),
         ("IL-{}", "IL{}", True),
         ("hsa-miR-{}", "mmu-miR-{}", False),
+        ("PC_{}_10000", "PE_{}_10000", False),
         ("HGNC:{}", "{}", False),
         ("{}-17", "{}1-7", False),
     ],
@@ -60,8 +62,8 @@ def test_overlap_matches_ids_as_the_join_does(cli):
 
 
 def test_a_hint_for_ids_names_a_column_that_matches_and_not_the_rank(cli):
-    first = genes(0).rename({"id": "what"}).with_row_index("rank", 1)
-    second = genes(1).rename({"id": "which"}).reverse().with_row_index("rank", 1)
+    first = genes(0).rename({"id": "what"}).with_row_index("rank", 1).with_columns(row_id=ROW_IDS)
+    second = genes(1).rename({"id": "which"}).reverse().with_row_index("rank", 1).with_columns(row_id=ROW_IDS)
     files = save(first, "a.tsv"), save(second, "b.tsv")
     hints = re.findall(r"--col \S+=\w+", cli("harmonize", *files, code=1).err)
     table = cli("harmonize", *files, *shlex.split(" ".join(hints))).table
@@ -97,3 +99,8 @@ def test_parts_that_conflict_are_reported(cli, studies):
     save(studies[0], "part1.tsv")
     save(studies[1][:50], "part2.tsv")
     assert "[conflicting_parts]" in cli("harmonize", "part*.tsv").err
+
+
+def test_one_chance_match_does_not_change_the_spelling(cli):
+    files = [save(genes(0, [f"G{at}" for at in range(1, ROWS)] + [last]), f"{last}.tsv") for last in ("MT-TP", "MTTP")]
+    assert cli("harmonize", *files).table.height == ROWS - 1
