@@ -27,6 +27,7 @@ _CHANGE_NO_RESULT = (
     "for_loci",
     "tests_loci",
     "keeps_unaligned",
+    "places_from_panel",
     "wants_rsids",
     "wants_effects",
     "fewest_studies",

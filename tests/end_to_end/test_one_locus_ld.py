@@ -147,3 +147,36 @@ def test_dense_qtls_beside_a_sparse_genome_are_no_low_overlap(cli):
     assert "low_overlap" not in cli(*RUN).err
     save(pl.concat([gwas[::6], *(gwas.with_columns(pl.col("position") + step) for step in (1, 2))]), "b.tsv")
     assert "low_overlap" in cli(*RUN).err
+
+
+@pytest.mark.parametrize("column", ["EAF", "MAF"])
+def test_any_studys_frequencies_show_a_foreign_panel(cli, locus, column):
+    study = read_table("b.tsv")
+    drifted = np.random.default_rng(0).beta(study["EAF"] * 9, (1 - study["EAF"]) * 9)
+    save(
+        study.drop("EAF").with_columns(
+            pl.Series(column, drifted if column == "EAF" else np.minimum(drifted, 1 - drifted))
+        ),
+        "b.tsv",
+    )
+    assert "[foreign_panel]" in cli(*RUN, "--ld", "panel").err
+
+
+def test_a_peak_that_gets_no_position_from_the_panel_is_warned_of(cli, locus):
+    for name in ("a.tsv", "b.tsv"):
+        save(read_table(name).drop("chromosome", "position"), name)
+    for lacking, is_warned_of in ((0, False), (30, True)):
+        kept = np.arange(VARIANTS) != lacking
+        outcome = cli(*RUN[:-1], "--ld", write_panel("part", locus[0].filter(kept), locus[1][kept]))
+        assert ("[unplaced_peaks]" in outcome.err) == is_warned_of
+
+
+def test_a_list_gives_the_alleles_of_a_matrix_with_bare_labels(cli, locus, expected):
+    drop_frequencies()
+    r = np.corrcoef(locus[1])
+    r[0], r[:, 0] = np.nan, np.nan
+    for labels in (IDS, [f"V{at + 1}" for at in range(VARIANTS)], list(map(str, range(VARIANTS)))):
+        frame = pl.DataFrame(r, labels, nan_to_null=True)
+        frame.insert_column(0, pl.Series("", labels)).write_csv("bare.tsv", separator="\t", quote_style="never")
+        table = cli(*RUN, "--ld", "bare.tsv", "--ld-variants", "panel.bim").table
+        np.testing.assert_allclose(table["lfdr"], expected["lfdr"], atol=1e-3)

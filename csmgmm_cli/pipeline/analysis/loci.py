@@ -17,7 +17,7 @@ from csmgmm_cli.output.signal_tables import signals_table
 from csmgmm_cli.output.tables import as_text, write_frame
 from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
 from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
-from csmgmm_cli.pipeline.analysis.panel_fit import error_of, on_the_fit
+from csmgmm_cli.pipeline.analysis.panel_fit import error_of, on_the_fit, unplaced_peaks
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.run import Run
 from csmgmm_cli.sumstats.annotations.genes import Genes
@@ -69,6 +69,7 @@ def analyse_loci(
     if outside := sum(len(result.region) - result.rows for result in results.values()):
         cause = "they lie in no block or have no position" if blocks else "they have no position"
         run.record.notes.append(f"{counted(outside, 'row was', 'rows were')} not tested, as {cause}.")
+        run.warn(unplaced_peaks(dataset) if panel and not blocks else [])
 
     tables = LocusTables(dataset, results, genes, output.posteriors)
     answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()

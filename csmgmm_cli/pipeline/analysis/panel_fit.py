@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+import polars as pl
+
 from csmgmm_cli.base.problems import Caveat
-from csmgmm_cli.base.wording import counted
+from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.loci.conditioning.panel_error import PanelError
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
+from csmgmm_cli.sumstats.table.dataset import Dataset
 
 # The variance of r beyond that of sampling. It is about 0.012 for a pooled panel, and 0.03 for another continent's.
 _GOOD, _FOREIGN = 0.005, 0.022
 _ENOUGH_PEAKS = 10
+_GENOME_WIDE = 5.45
 
 
 def error_of(results: Iterable[LocusResult]) -> PanelError:
@@ -51,3 +56,17 @@ def on_the_fit(panel: ReferencePanel, error: PanelError, names: list[str]) -> tu
         f"missed, and some may be false. {remedy}."
     )
     return note, [Caveat("foreign_panel", message)]
+
+
+def unplaced_peaks(dataset: Dataset) -> list[Caveat]:
+    """No region can be marked for such a row, since nothing says where it lies."""
+    is_strong = pl.any_horizontal(pl.col(name).fill_nan(0).abs() > _GENOME_WIDE for name in dataset.z_columns)
+    rows = np.flatnonzero(dataset.rows_where(is_strong & (pl.col("position") == 0)))
+    if not len(rows):
+        return []
+    message = (
+        f"{counted(len(rows), 'genome-wide significant variant has', 'genome-wide significant variants have')} no "
+        f"position, such as {listing(dataset.names_of(rows[:3]))}. A locus that lacks its peak may look shared when it "
+        "is not. Give files with positions, or a panel that has these variants."
+    )
+    return [Caveat("unplaced_peaks", message)]

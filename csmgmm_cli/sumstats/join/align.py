@@ -45,8 +45,8 @@ def align(frames: list[pl.DataFrame], plan: JoinPlan, signed: list[bool]) -> Ali
     for at, (frame, rows) in enumerate(zip(frames, matches.rows, strict=True)):
         own |= {f"{name}{at}": frame[name].to_numpy()[rows] for name in _OF_EACH_STUDY if name in frame.columns}
         own |= {kept.in_frames(at): frame[kept.in_frames(at)].gather(rows) for kept in plan.kept[at]}
-        if at == plan.frequency_of:
-            own[LISTED_FREQUENCY] = frame["frequency"].cast(pl.Float32).gather(rows)
+        if at in plan.frequencies:
+            own[f"{LISTED_FREQUENCY}{at}"] = frame[plan.frequencies[at]].gather(rows)
         if "effect_allele" in frame.columns:
             listed[at] = frame[[name for name in _ALLELE_COLUMNS if name in frame.columns]][rows]
     oriented = orient(listed, matches.mirrored)

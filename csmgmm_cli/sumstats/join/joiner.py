@@ -123,7 +123,7 @@ class Joiner:
             region_labels=codes.regions,
             of_variants=plan.of_variants,
             signs=self._signs(decided),
-            frequency_of=plan.frequency_of,
+            frequency_roles=plan.frequencies,
             unknown_strand=unknown_strand(evidence, decided),
             responses=[self._response(study) for study in studies],
             allele_codes=workspace.codes.alleles,

@@ -32,7 +32,7 @@ class JoinPlan:
     kept: list[list[Kept]]
     spellings: dict[str, Spelling]  # by column of the frames
     of_variants: bool
-    frequency_of: int | None  # the study whose frequencies are kept, for an LD panel
+    frequencies: dict[int, str]  # for an LD panel: by study, whether it has a `frequency` or a `maf`
 
     def to_match(self, key: pl.Series) -> pl.Series:
         return self.spellings[key.name].to_match(key) if key.name in self.spellings else key
@@ -98,6 +98,7 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
             roles = ["frequency", "maf", "info"]  # a harmonised study keeps them for later filters
         else:
             roles = ["frequency"] if study.alleles.count else []
+            roles += ["maf"] if options.panel else []
         if options.for_loci and study.columns.choose("n", lenient=True):
             roles.append("n")
         needs.append(
@@ -118,9 +119,14 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
     needs = [replace(own, of_variants=of_variants) for own in needs]
     kept, spellings = [study.keep(of_variants) for study in studies], _spellings(studies, needs, of_variants)
-    frequency_of = next((at for at, own in enumerate(needs) if options.panel and "frequency" in own.extras), None)
+    frequencies = {
+        at: role
+        for at, own in enumerate(needs)
+        for role in ("maf", "frequency")
+        if options.panel and role in own.extras
+    }
     return JoinPlan(
-        by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, spellings, of_variants, frequency_of
+        by_position, bool(options.on), by_alleles, keys, options.by, needs, kept, spellings, of_variants, frequencies
     )
 
 

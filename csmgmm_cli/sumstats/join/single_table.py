@@ -108,7 +108,7 @@ class SingleTableReader:
             used = [*filter(None, (recipe.effect, recipe.se, recipe.p)), ("n", self.sample_sizes.get(at))]
             columns.chosen |= {f"{role} {self.names[at]}": column for role, column in used if column}
             self.carriers.append(self._carrier(at, own))
-        self._panels_frequency = self.carriers[0].frequency if options.panel else None
+        self._panels_frequency = (self.carriers[0].frequency or self.frequency) if options.panel else None
         refuse_what_none_has([columns], [self._every_kept], options)
         self.repeats = Repeats(columns, self._key(own_columns[0]))
         self.record = InputRecord(
@@ -226,7 +226,7 @@ class SingleTableReader:
             of_variants=self.of_variants,
             allele_codes=workspace.codes.alleles,
             signs=self.signs.of_studies(decided),
-            frequency_of=0 if self._panels_frequency else None,
+            frequency_roles={0: "frequency" if self.carriers[0].frequency else "maf"} if self._panels_frequency else {},
             unknown_strand=~pl.col(SIGNS_KNOWN) if self.signs.marks_single_rows else unknown_strand(evidence, decided),
             responses=[sign_of_a_response(self.sets, each.whole, bool(options.beta_columns)) for each in self.studies],
         )
@@ -307,7 +307,7 @@ class SingleTableReader:
         if self.alleles:
             data |= dict(zip(("effect_allele", "other_allele"), self.alleles.read(rows), strict=False))
         if self._panels_frequency:
-            data[LISTED_FREQUENCY] = self._panels_frequency.read(rows).astype(np.float32)
+            data[f"{LISTED_FREQUENCY}0"] = self._panels_frequency.read(rows).astype(np.float32)
         if self.group:
             data["group"] = rows.text(self.group)
             applies["missing_key"] = data["group"].is_null().to_numpy()

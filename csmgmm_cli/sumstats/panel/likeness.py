@@ -28,8 +28,8 @@ class Likeness:
         return max(self.fst if self.fst and self.is_foreign else 0, of_the_pool)
 
     @classmethod
-    def of(cls, counts: Floats, theirs: Floats | None) -> "Likeness":
-        """`counts` (variants, people) are of autosomes, and NaN if missing. `theirs` are the studies' frequencies."""
+    def of(cls, counts: Floats, studies: list[Floats]) -> "Likeness":
+        """`counts` (variants, people) are of autosomes, and NaN if missing. `studies` have their frequencies."""
         is_called = np.isfinite(counts).sum(axis=1) > counts.shape[1] / 2
         counts = counts[is_called]
         if len(counts) < _FEWEST_VARIANTS:
@@ -38,8 +38,10 @@ class Likeness:
         expected = 2 * own * (1 - own)
         by_person = np.nansum(expected[:, None] - counts * (2 - counts), axis=0) / max(expected.sum(), 1e-9)
         lacking, error = float(by_person.mean()), by_person.std() / np.sqrt(len(by_person))
-        is_pooled = lacking > max(_POOLED, _WITHIN_A_CONTINENT + 2 * error)
-        return cls(None if theirs is None else _fst(own, theirs[is_called], counts.shape[1]), lacking, bool(is_pooled))
+        found = [_fst(own, theirs[is_called], counts.shape[1]) for theirs in studies]
+        fst = max((value for value in found if value is not None), default=None)
+        is_alike = fst is not None and fst < _FOREIGN / 2  # one locus may lack heterozygotes by chance
+        return cls(fst, lacking, bool(lacking > max(_POOLED, _WITHIN_A_CONTINENT + 2 * error)) and not is_alike)
 
 
 def _fst(own: Floats, theirs: Floats, people: int) -> float | None:

@@ -6,7 +6,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.filesets import MatrixFiles
-from csmgmm_cli.sumstats.join.strands import MAX_TELLING_MAF, Kind, kinds_of
+from csmgmm_cli.sumstats.join.strands import DROP, MAX_TELLING_MAF, Kind, kinds_of, verdicts
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.panel.likeness import Likeness
 from csmgmm_cli.sumstats.panel.lists import Listed
@@ -29,7 +29,7 @@ class MatrixLd:
         if options.panel_people:
             raise InputError(f"{files.matrix}: a matrix has no people to choose from. Leave out --ld-keep.")
         listed = matrix_variants(files)
-        variant, by_alleles, is_unsure, self.at_a_listed_site = _matched(files, listed, dataset)
+        variant, by_alleles, is_unsure, self.at_a_listed_site = _matched(files, listed, dataset, options)
         rows = np.flatnonzero(variant >= 0)
         wanted, place = np.unique(variant[rows], return_inverse=True)
         r = read_matrix(files, len(listed.position), wanted)
@@ -64,7 +64,9 @@ class MatrixLd:
         return self._r[self._place[row], self._place[rows]].astype(float) * self._sign[rows] * self._sign[row]
 
 
-def _matched(files: MatrixFiles, listed: Listed, dataset: Dataset) -> tuple[Ints, Ints, Bools, int]:
+def _matched(
+    files: MatrixFiles, listed: Listed, dataset: Dataset, options: ReadOptions
+) -> tuple[Ints, Ints, Bools, int]:
     """Each row's variant or −1, its sign by the alleles and whether that is unsure; and the rows at a listed site."""
     by_id = not listed.position.any() or not dataset.has("position")
     if by_id and not dataset.has("id"):
@@ -76,7 +78,14 @@ def _matched(files: MatrixFiles, listed: Listed, dataset: Dataset) -> tuple[Ints
         variants.add(files.matrix, [listed])
         found = variants.match()
         is_unsure = ~np.isin(kinds_of(found.doubt), [Kind.PLAIN, Kind.INDEL])
-        return np.where(found.sign != 0, found.variant.astype(int), -1), found.sign, is_unsure, found.at_a_listed_site
+        is_kept = verdicts(found.evidence, False, options, signed=True).factor.ravel()[found.doubt] != DROP
+        is_kept |= kinds_of(found.doubt) == Kind.PALINDROME  # whose sign the z can show
+        return (
+            np.where((found.sign != 0) & is_kept, found.variant.astype(int), -1),
+            found.sign,
+            is_unsure,
+            found.at_a_listed_site,
+        )
     variant = PanelVariants(dataset, by_id).without_alleles(listed)
     return variant, np.zeros(dataset.rows, int), np.zeros(dataset.rows, bool), int((variant >= 0).sum())
 
@@ -111,11 +120,14 @@ def _settled(label: str, readings: dict[str, tuple[Ints, Bools]], pairs: pl.Data
         "--ld-variants."
     )
     if len(row) < _FEWEST_TELLING or unsettled.mean() > _MOST_UNSETTLED:
-        raise InputError(f"{label}: too few variants are in LD for the z to show which allele its r is for. {remedy}")
+        raise InputError(
+            f"{label}: too few variants are in LD for the z to show which allele its r is for. Give all the region's "
+            "variants, or the PLINK fileset."
+        )
     if dissent[best] > _MOST_DISSENT * len(row):
         raise InputError(
             f"{label}: the signs of its r go against the z in {dissent[best]:,} of {len(row):,} variants or more, "
             f"whether it is taken for {' or for '.join(readings)}. {remedy}"
         )
-    doubtful[row[against[best]]] = True
+    doubtful[row] = against[best] | (doubtful[row] & doubtful[partner])
     return best, sign, doubtful | unsettled

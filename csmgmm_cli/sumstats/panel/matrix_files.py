@@ -1,6 +1,7 @@
 """Read a matrix of r and its variants: labelled text, PLINK's square output, or PolyFun's .npz."""
 
 import math
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -27,25 +28,38 @@ _ROUNDING = 0.02
 
 def matrix_variants(files: MatrixFiles) -> Listed:
     """What is not known of a variant is null, or the position 0. ALT is the allele that is listed first."""
-    if labels := _labels(files.matrix):
+    labels = _labels(files.matrix)
+    if labels and not files.variants:
         return _of_ids(pl.Series(labels))
     if not files.variants:
         raise InputError(
             f"{files.matrix}: the matrix does not name its variants, and no list lies beside it. Give their .bim, or "
             "their ids in its order, with --ld-variants FILE."
         )
-    lines = fields_of_lines(files.variants)
+    listed = _of_a_list(files.variants)
+    if labels and not all(re.fullmatch(r"[VX]\d+", label) for label in labels):  # those are R's for none
+        return _with_alleles(_of_ids(pl.Series(labels)), listed)
+    return _with_alleles(listed, _of_plinks_list(files.alleles)) if files.alleles else listed
+
+
+def _of_a_list(path: str) -> Listed:
+    lines = fields_of_lines(path)
     if lines and _POLYFUNS.keys() <= set(lines[0]):
         return _listed(pl.DataFrame(lines[1:], lines[0], orient="row").rename(_POLYFUNS))
-    if any(len(fields) > 1 for fields in lines):
-        return _of_plinks_list(files.variants)
-    by_id = _of_ids(pl.Series([fields[0] for fields in lines], dtype=pl.String))
-    if not files.alleles:
-        return by_id
-    listed = _of_plinks_list(files.alleles)
+    if all(len(fields) == 1 for fields in lines):
+        return _of_ids(pl.Series([fields[0] for fields in lines], dtype=pl.String))
+    if not lines[0][0].startswith("#") and not any(field.isdecimal() for field in lines[0]):
+        raise InputError(
+            f"{path}: it is no list of variants. Give a .bim or .pvar, or one id a line in the matrix's order."
+        )
+    return _of_plinks_list(path)
+
+
+def _with_alleles(by_id: Listed, listed: Listed) -> Listed:
+    """Variants that have only ids take the rest from a list that has them all."""
     known = listed.frame.with_columns(POS=listed.position).filter(pl.col("ID").is_unique())
     found = by_id.frame.select("ID").join(known, on="ID", how="left", maintain_order="left")
-    return _listed(found) if found["ALT"].is_not_null().mean() == 1 else by_id
+    return _listed(found) if by_id.frame["ALT"].is_null().all() and found["ALT"].is_not_null().all() else by_id
 
 
 def _of_plinks_list(path: str) -> Listed:
@@ -70,10 +84,15 @@ def _is_text(path: str) -> bool:
 def _rows(path: str) -> Iterator[list[str]]:
     with closing(Source(path)) as source:
         for _, text in text_blocks(source):
-            for line in filter(str.strip, text.splitlines()):
-                separator = next((mark for mark in ",;" if mark in line and "\t" not in line), None)
-                has_quotes = '"' in line
-                yield split_fields(line, separator or " ") if has_quotes else line.strip().split(separator)
+            for line in filter(lambda line: line.strip(" "), text.splitlines()):
+                separator = next((mark for mark in "\t,;" if mark in line.strip(" ")), " ")
+                yield split_fields(line, separator) if '"' in line else line.split(separator.strip(" ") or None)
+
+
+def _is_a_header(fields: list[str]) -> bool:
+    """pandas numbers its columns from 0."""
+    counts = [field for field in fields if field] == list(map(str, range(sum(map(bool, fields)))))
+    return (counts and len(fields) > 2) or not all(map(_is_number, fields[1:]))
 
 
 def _is_number(text: str) -> bool:
@@ -127,8 +146,13 @@ def _wrong_size(files: MatrixFiles, count: int, found: str) -> InputError:
 def _of_text(files: MatrixFiles, count: int, wanted: Ints) -> Floats:
     rows, number = {}, 0
     for at, fields in enumerate(_rows(files.matrix)):
-        if at == 0 and not all(map(_is_number, fields[1:])):
+        if at == 0 and _is_a_header(fields):
             continue
+        fields = (
+            fields[:-1]
+            if len(fields) == count + 1 and not fields[-1] and not _may_label_a_row(fields[0], number)
+            else fields
+        )  # a last separator
         if len(fields) - count not in (0, 1) or (len(fields) > count and not _may_label_a_row(fields[0], number)):
             raise _wrong_size(files, count, f"a row of {len(fields):,} values")
         if number in wanted:

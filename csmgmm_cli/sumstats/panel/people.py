@@ -103,7 +103,7 @@ class PeopleLd:
             matches[Kind.PLAIN, Said.NOTHING] -= len(rows)
             said = compare_frequencies(theirs, _frequency(counts), matched.sign[rows])
             matches[Kind.PLAIN] += np.bincount(said, minlength=len(Said))
-        return Likeness.of(aligned, theirs), replace(matched.evidence, matches=matches)
+        return Likeness.of(aligned, dataset.frequencies_by_study(rows)), replace(matched.evidence, matches=matches)
 
 
 def _frequency(counts: NDArray[Any]) -> Floats:

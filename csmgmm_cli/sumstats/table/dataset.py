@@ -28,7 +28,7 @@ class Floor(IntEnum):
 
 
 FLOOR_WORDS = {"floor": int(Floor.AT_THE_FLOOR), "p_zero": int(Floor.P_ZERO)}  # as `harmonize` writes them
-LISTED_FREQUENCY = "listed_frequency"  # a column of the frames: one study's, as it has it
+LISTED_FREQUENCY = "listed_frequency"  # with a study's number, a column of the frames: as that study has it
 _LEAST_Z_OF_AN_UNDERFLOW = 38.5
 
 
@@ -68,7 +68,7 @@ class Dataset:
     # For each study that was aligned to another: 1 where it has the table's effect allele, −1 where it has the other
     # one, and 0 where that is unknown. Everything that is written and depends on the allele follows these.
     signs: dict[int, pl.Expr] = field(default_factory=dict)
-    frequency_of: int | None = None  # the study of the LISTED_FREQUENCY, which is kept for an LD panel
+    frequency_roles: dict[int, str] = field(default_factory=dict)  # for an LD panel: each LISTED_FREQUENCY's role
     unknown_strand: pl.Expr | None = None  # the palindromic SNPs that were kept, although a sign is unknown
     # For each study whose regressions took the rows for their responses: the column that shows it.
     responses: list[str | None] = field(default_factory=list)
@@ -149,11 +149,20 @@ class Dataset:
         return frame.select(pl.all_horizontal(pl.repeat(True, pl.len()), *known)).to_series()
 
     def frequencies(self) -> Floats | None:
-        """Of the effect alleles; NaN where unknown."""
-        if self.frequency_of is None:
-            return None
-        sign = self.signs.get(self.frequency_of, pl.lit(1)).replace(0, None)
-        return self._evaluated((0.5 + (pl.col(LISTED_FREQUENCY) - 0.5) * sign).cast(pl.Float32))
+        """Of the effect alleles, from the first study that has them; NaN where unknown."""
+        study = next((at for at, role in self.frequency_roles.items() if role == "frequency"), None)
+        return None if study is None else self._evaluated(self._frequency(study))
+
+    def frequencies_by_study(self, rows: Ints) -> list[Floats]:
+        """Of the effect alleles, or of the minor ones."""
+        frame = self.take(rows) if self.frequency_roles else pl.DataFrame()
+        return [frame.select(self._frequency(study)).to_series().to_numpy() for study in self.frequency_roles]
+
+    def _frequency(self, study: int) -> pl.Expr:
+        from_half = pl.col(f"{LISTED_FREQUENCY}{study}") - 0.5
+        if self.frequency_roles[study] == "maf":
+            return 0.5 - from_half.abs()
+        return (0.5 + from_half * self.signs.get(study, pl.lit(1)).replace(0, None)).cast(pl.Float32)
 
     def rows_where(self, condition: pl.Expr) -> Bools:
         return self._evaluated(condition)
