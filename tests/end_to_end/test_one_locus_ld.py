@@ -165,7 +165,8 @@ def test_any_studys_frequencies_show_a_foreign_panel(cli, locus, column):
 def test_a_peak_that_gets_no_position_from_the_panel_is_warned_of(cli, locus):
     for name in ("a.tsv", "b.tsv"):
         save(read_table(name).drop("chromosome", "position"), name)
-    for lacking, is_warned_of in ((0, False), (30, True)):
+    quietest = np.argmin(np.maximum(*(read_table(name)["Z"].abs() for name in ("a.tsv", "b.tsv"))))
+    for lacking, is_warned_of in ((quietest, False), (30, True)):
         kept = np.arange(VARIANTS) != lacking
         outcome = cli(*RUN[:-1], "--ld", write_panel("part", locus[0].filter(kept), locus[1][kept]))
         assert ("[unplaced_peaks]" in outcome.err) == is_warned_of

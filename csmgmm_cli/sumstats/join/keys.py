@@ -119,7 +119,7 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     of_variants = all(verdicts) if options.on and "id" not in keys else any(verdicts)
     needs = [replace(own, of_variants=of_variants) for own in needs]
     kept, spellings = [study.keep(of_variants) for study in studies], _spellings(studies, needs, of_variants)
-    frequencies = {
+    frequencies: dict[int, str] = {
         at: role
         for at, own in enumerate(needs)
         for role in ("maf", "frequency")
