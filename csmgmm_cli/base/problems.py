@@ -7,6 +7,14 @@ class InputError(ValueError):
     """Bad input, or a failed read or write. The message gives the file, the cause and the remedy."""
 
 
+class NothingToTest(InputError):
+    """The files are sound, but have no rows to test. A scan goes on to its next comparison."""
+
+
+class NothingIncluded(NothingToTest):
+    """A file has no row in the regions of --include."""
+
+
 class UsageError(ValueError):
     """Options that are out of range or do not go together."""
 

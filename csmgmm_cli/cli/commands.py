@@ -163,7 +163,7 @@ def harmonize_command(source: Reading, output: Output, process: Process) -> None
 @_command(
     "overlap",
     "pleiotropy.tsv.gz replicated.tsv.gz --out overlap",
-    without="z p beta ld keep col by test sheet chain z_from palindromic min_maf min_info exclude dropped "
+    without="z p beta ld keep col by test sheet chain z_from palindromic min_maf min_info exclude include dropped "
     "hits_only posteriors genes report",
 )
 def overlap_command(source: Results, output: Output, process: Process) -> None:

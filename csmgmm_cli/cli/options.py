@@ -57,6 +57,9 @@ class Reading:
     exclude: list[str] | None = option(
         "REGION", "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable."
     )
+    include: list[str] | None = option(
+        "REGION", "Read only these, given as for --exclude. A tabix index beside a file is used. Repeatable."
+    )
     keep: list[str] | None = option(
         "[N:]NAME,..",
         f"Carry these into the results, from file N or from all: {', '.join(KEPT_ROLES)}, or any column. Effects and "
@@ -92,6 +95,7 @@ class Reading:
             min_maf=self.min_maf,
             min_info=self.min_info,
             exclude=tuple(self.exclude or ()),
+            include=tuple(self.include or ()),
             lists_dropped=self.dropped is not None,
             tmp_dir=self.tmp_dir,
         )

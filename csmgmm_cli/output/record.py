@@ -35,6 +35,8 @@ _CHANGE_NO_RESULT = (
     "needs_signs",
     "accepts_unsigned",
     "region_column",
+    "regions_within",
+    "part",
 )
 
 

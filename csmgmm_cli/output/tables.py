@@ -47,11 +47,14 @@ def write_frame(file: BinaryIO, suffix: str | None, frame: pl.DataFrame) -> list
 
 
 def write_table(
-    file: BinaryIO, suffix: str | None, parts: Iterable[T], build: Callable[[T], pl.DataFrame]
+    file: BinaryIO, suffix: str | None, parts: Iterable[T], build: Callable[[T], pl.DataFrame], statistics: bool = False
 ) -> list[str]:
-    """`build` makes each part's rows, on any thread. There must be at least one part. Returns notes for the log."""
+    """`build` makes each part's rows, on any thread. There must be at least one part. Returns notes for the log.
+
+    With `statistics`, Parquet notes the range of each row group, so that --include can pass over some.
+    """
     if suffix == ".parquet":
-        _write_parquet(file, ordered_map(build, parts))
+        _write_parquet(file, ordered_map(build, parts), statistics)
         return []
     guarded: list[int] = []
 
@@ -91,7 +94,7 @@ def _without_formulas(frame: pl.DataFrame, header: bool) -> tuple[pl.DataFrame, 
     return frame, sum(count for _, count in texts) + (in_header if header else 0)
 
 
-def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
+def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame], statistics: bool) -> None:
     """Polars pulls the frames and encodes them on all its threads."""
     first = next(frames)
     failures: list[Exception] = []
@@ -104,7 +107,7 @@ def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
             failures.append(error)
 
     table = register_io_source(source, schema=first.schema)
-    sink = partial(table.sink_parquet, file, compression="snappy", row_group_size=_ROW_GROUP, statistics=False)
+    sink = partial(table.sink_parquet, file, compression="snappy", row_group_size=_ROW_GROUP, statistics=statistics)
     in_background(sink).result()  # which leaves this thread free to handle a signal
     if failures:
         raise failures[0]

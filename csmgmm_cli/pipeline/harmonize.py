@@ -45,7 +45,7 @@ def harmonize(run: Run) -> None:
         return with_kept(table, dataset.kept_in(frame), sample_sizes).with_columns(**responses)
 
     with run.table() as (file, suffix):
-        run.record.notes += write_table(file, suffix, dataset.batches(), build)
+        run.record.notes += write_table(file, suffix, dataset.batches(), build, statistics=True)
     run.record.rows = dataset.rows
 
 

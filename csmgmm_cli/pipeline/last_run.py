@@ -11,7 +11,7 @@ from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, OutputOptions
 from csmgmm_cli.output.record import RunRecord
 from csmgmm_cli.sumstats.options import checksum_of_parts
-from csmgmm_cli.sumstats.parts import files_of, layout_of
+from csmgmm_cli.sumstats.parts import files_of, layout_of, stamp_of
 
 _MOST_CHECKSUMMED = 100 << 20  # bytes
 
@@ -32,8 +32,12 @@ def mark_of_other_input(path: str) -> str | None:
     return checksum_or_none(path)
 
 
-def _checksum_of_study(path: str) -> str | None:
-    parts = [checksum_or_none(part) for part in files_of(path)]
+def stamp_or_none(path: str) -> str | None:
+    return stamp_of(path) if path != "-" and Path(path).is_file() else None
+
+
+def _checksum_of_study(path: str, stamped: Collection[str]) -> str | None:
+    parts = [stamp_or_none(part) if part in stamped else checksum_or_none(part) for part in files_of(path)]
     return checksum_of_parts([*filter(None, parts), *layout_of(path)]) if all(parts) else None
 
 
@@ -51,6 +55,7 @@ class LastRun:
     options: dict[str, Any] | None = None
     input_checksums: list[str] = field(default_factory=list)
     output_checksums: dict[Path, str] = field(default_factory=dict)
+    stamped: Collection[str] = ()  # the files that were read only in part
 
     @classmethod
     def at(cls, output: OutputOptions) -> "LastRun":
@@ -59,7 +64,9 @@ class LastRun:
                 saved = json.loads(output.beside(".json").read_bytes())
                 read = [source["checksum"] for source in (*saved["inputs"], *saved["other_inputs"])]
                 written = {output.table.parent / file["path"]: file["checksum"] for file in saved["outputs"]}
-                return cls(saved["version"], saved["options"], read, written)
+                parts = (part for source in saved["inputs"] for part in source.get("parts", ()))
+                stamped = {part["path"] for part in parts if part["checksum"].startswith("size:")}
+                return cls(saved["version"], saved["options"], read, written, stamped)
         return cls()
 
     def is_same_as(self, record: RunRecord) -> bool:
@@ -67,7 +74,9 @@ class LastRun:
             return False
         if _has_failed_since(record.options.output.beside(".log")):
             return False  # or its log would stand beside good results for ever
-        read = [_checksum_of_study(path) for path in record.options.reading.paths]
+        reading = record.options.reading
+        # A scan's files stand among the other inputs.
+        read = [] if reading.scan_names else [_checksum_of_study(path, self.stamped) for path in reading.paths]
         read += [other.checksum for other in record.other_inputs]
         return None not in read and read == self.input_checksums and all(map(self._is_intact, self.output_checksums))
 

@@ -4,11 +4,13 @@ import hashlib
 import re
 import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
 from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.sumstats.braces import names_in
 from csmgmm_cli.sumstats.filesets import files_of_panel
 from csmgmm_cli.sumstats.parts import files_of
 
@@ -64,6 +66,7 @@ class ReadOptions:
     min_maf: float | None = None
     min_info: float | None = None
     exclude: tuple[str, ...] = ()
+    include: tuple[str, ...] = ()
     tests: tuple[str, ...] = ()  # each as [N:]NAME
     sheets: tuple[str, ...] = ()  # each as [N:]NAME
     chains: tuple[str, ...] = ()  # each as N:FILE
@@ -72,6 +75,7 @@ class ReadOptions:
     panel_variants: str | None = None  # for --ld-variants
     places_from_panel: bool = True  # for files that have only ids
     region_column: str | None = None
+    regions_within: tuple[str, ...] = ()  # the columns that --regions names before that one; they are read as `by`
     needs_signs: str | None = None  # what needs them, for messages
     accepts_unsigned: bool = True
     tests_loci: bool = False
@@ -118,13 +122,26 @@ class ReadOptions:
         self._for_file(1, "--chain", self.chains)
 
     @property
+    def by_flag(self) -> str:
+        return "--regions" if self.regions_within else "--by"
+
+    @cached_property
+    def scan_names(self) -> list[str]:
+        """Those in braces."""
+        return list(dict.fromkeys(name for path in self.paths for name in names_in(path)))
+
+    @property
     def statistic_columns(self) -> tuple[str, ...]:
         return self.z_columns or self.p_columns or self.beta_columns
 
     @property
     def other_files(self) -> tuple[str, ...]:
         of_panel = [*files_of_panel(self.panel, self.panel_variants), self.panel_people] if self.panel else []
-        return (*filter(is_region_file, self.exclude), *self.chain_files.values(), *filter(None, of_panel))
+        return (
+            *filter(is_region_file, self.exclude + self.include),
+            *self.chain_files.values(),
+            *filter(None, of_panel),
+        )
 
     @property
     def keys(self) -> list[str]:

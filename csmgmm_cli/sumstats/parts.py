@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from csmgmm_cli.base.wording import in_numerical_order
+from csmgmm_cli.sumstats.braces import names_in, values_of, with_value
 
 _SPARKS_NULL = "__HIVE_DEFAULT_PARTITION__"
 _TEXT_TABLE = re.compile(
@@ -24,10 +25,18 @@ def is_folder(path: str) -> bool:
 
 
 def files_of(path: str) -> list[str]:
-    """With chr2 before chr10."""
+    """With chr2 before chr10. A scan's path has the files of all its comparisons."""
+    if names_in(path):
+        return [file for value in values_of(path) for file in files_of(with_value(path, value))]
     if is_pattern(path):
         return in_numerical_order(glob.glob(os.path.expanduser(path)))  # noqa: PTH111, PTH207
     return (_parquet_parts(path) if is_folder(path) else []) or [path]
+
+
+def stamp_of(path: str) -> str:
+    """It stands in for the checksum of a file that is not read whole. `cp -p` can keep one date, but not the other."""
+    status = Path(path).stat()
+    return f"size:{status.st_size},modified:{status.st_mtime_ns},changed:{status.st_ctime_ns}"
 
 
 def _files_in(folder: str) -> list[str]:

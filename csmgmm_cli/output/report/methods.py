@@ -112,6 +112,7 @@ def _filters(options: ReadOptions) -> str:
         f"a minor allele frequency below {options.min_maf}": options.min_maf,
         f"an imputation score below {options.min_info}": options.min_info,
         f"a position in {', '.join(options.exclude)}": options.exclude,
+        f"a position outside {', '.join(options.include)}": options.include,
         "A/T or C/G alleles": options.palindromic == "drop",
     }
     applied = [rule for rule, given in rules.items() if given]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from csmgmm_cli.base.arrays import genome_place
-from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.problems import Caveat, InputError, NothingToTest
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.sumstats.columns.formats import ALLELES_IN_ID
 from csmgmm_cli.sumstats.join.directions import advice_to_swap, likelier_mislabelled
@@ -78,7 +78,7 @@ def refuse_failed_join(studies: list[Study], plan: JoinPlan, matched: int) -> No
     if not matched:
         counts = "; ".join(f"{study.label}: {study.record.tally.summary()}" for study in studies)
         builds = f" They may be on different genome builds. {advice_on_builds(studies)}" if may_be_other_builds else ""
-        raise InputError(
+        raise NothingToTest(
             f"the files have no row in common on {plan} ({counts}). {sample_keys(studies, plan)} "
             f"{advice_on_keys(studies)}{builds}{advice_to_quote(studies[0].options.paths)}"
         )
@@ -199,6 +199,8 @@ def missing_autosomes(
     studies: list[Study], plan: JoinPlan, joined: Spool, chromosomes: list[str], excluded: set[int]
 ) -> Iterator[Caveat]:
     """Autosomes that another file covers so well that chance cannot explain their absence from this one."""
+    if studies[0].options.include and not plan.by_position:
+        return  # it has narrowed only some of the files
     tallies = [study.record.tally for study in studies]
     counted_ones = [tally.chromosomes for tally in tallies if tally.chromosomes]
     for study, tally, needs in zip(studies, tallies, plan.needs, strict=True):

@@ -36,6 +36,7 @@ from csmgmm_cli.sumstats.parts import is_pattern
 from csmgmm_cli.sumstats.reading.table import Rows
 from csmgmm_cli.sumstats.study.cleaning import Cleaned, Job, Workspace, read_inputs
 from csmgmm_cli.sumstats.study.filters import check_filters_apply
+from csmgmm_cli.sumstats.study.inclusion import Inclusion
 from csmgmm_cli.sumstats.study.kept import notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.naming import default_name
 from csmgmm_cli.sumstats.study.response import sign_of_a_response
@@ -101,7 +102,7 @@ class Joiner:
             *join_checks.opposed_frequencies(studies, evidence),
             *join_checks.missing_autosomes(studies, plan, final, codes.chromosomes, exclusions.whole_autosomes()),
             *join_checks.conflicting_parts(studies, plan, self._conflicts),
-            *exclusions.warnings(codes.chromosomes),
+            *workspace.warnings_on_regions(codes.chromosomes),
         ]
         chains = [study.chain.note(study.record) for study in studies if study.chain]
         dataset = Dataset(
@@ -109,7 +110,7 @@ class Joiner:
             signed=self.signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=[*plan.notes, *chains, *exclusions.notes(sum(needs.positions for needs in plan.needs))],
+            notes=[*plan.notes, *chains, *workspace.notes_on_regions(sum(needs.positions for needs in plan.needs))],
             joined_on=str(plan),
             group_column=plan.group,
             chromosomes=codes.chromosomes,
@@ -182,7 +183,9 @@ class Joiner:
             )
             return replace(cleaned, partitions=(hashes % _KEY_PARTITIONS).astype(np.uint16))
 
-        return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean)
+        is_narrowed = self.options.include and needs.positions
+        inclusion = Inclusion(self.workspace.inclusions, study.locator, study.chain) if is_narrowed else None
+        return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean, inclusion)
 
     def _align(self, spools: list[Spool], codes: FinalCodes) -> tuple[Spool, dict[int, Evidence]]:
         def align_batch(batches: list[Batch]) -> Aligned:

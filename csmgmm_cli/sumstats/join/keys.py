@@ -73,7 +73,7 @@ def plan_join(studies: list[Study], options: ReadOptions) -> JoinPlan:
     by_position, sources = _named_key(studies, options) if options.on else _default_key(studies, by_alleles)
     groups = [study.columns.literal(options.by) if options.by else None for study in studies]
     if options.by and not any(groups):
-        studies[0].columns.require(options.by, "--by")
+        studies[0].columns.require(options.by, options.by_flag)
     traits = [study.columns.find("trait") for study in studies]
     regions = _region_columns(studies, groups, options)
     if all(traits) and not options.on and traits != groups and not options.region_column:
@@ -150,7 +150,9 @@ def _region_columns(studies: list[Study], groups: list[str | None], options: Rea
             f"--regions names {name!r}, which is neither a file nor a column. {studies[0].columns.header}"
         )
     if options.by and not any(region and group for region, group in zip(regions, groups, strict=True)):
-        raise studies[0].columns.error(f"no file has both {name} and {options.by}. Leave out --by.")
+        raise studies[0].columns.error(
+            f"no file has both {name} and {options.by}. Leave {options.by} out of {options.by_flag}."
+        )
     for study, region, group in zip(studies, regions, groups, strict=True):
         if region and not options.on:
             study.columns.refuse_several_traits(region, "--regions", besides=group)

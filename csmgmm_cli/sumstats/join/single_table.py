@@ -41,6 +41,7 @@ from csmgmm_cli.sumstats.study.filters import (
     quality_columns,
 )
 from csmgmm_cli.sumstats.study.gaps import missing_positions, unused_p_columns
+from csmgmm_cli.sumstats.study.inclusion import Inclusion
 from csmgmm_cli.sumstats.study.kept import Keeper, notes_on_kept, refuse_what_none_has
 from csmgmm_cli.sumstats.study.plausibility import doubts_about_p, refuse_misnamed_study, refuse_mixed_decimal_marks
 from csmgmm_cli.sumstats.study.response import sign_of_a_response
@@ -86,10 +87,12 @@ class SingleTableReader:
         self.z_sources = [ZSource(columns, recipe, options.z_from) for recipe in self.recipes]
         prefer_molecular_ids([columns], besides=[*options.keys, options.region_column or ""])
         self.workspace = Workspace(options)
-        self.locator = Locator(columns, self.workspace.codes.chromosomes, lenient=not options.exclude)
+        self.locator = Locator(
+            columns, self.workspace.codes.chromosomes, lenient=not (options.exclude or options.include)
+        )
         placed = self.locator.take_places_from(look_up) if look_up and not self.locator.columns else []
         self.alleles = AlleleReader(columns, self.workspace.codes.alleles) if options.panel else None
-        self.group = columns.require(options.by, "--by") if options.by else None
+        self.group = columns.require(options.by, options.by_flag) if options.by else None
         name = options.region_column
         self.region = name and (columns.choose_region(name) or columns.require(name, "--regions"))
         if self.region:
@@ -170,7 +173,8 @@ class SingleTableReader:
 
     def run(self, progress: Progress) -> Dataset:
         workspace, name, columns = self.workspace, ",".join(self.names), self.table.columns
-        job = Job(name, self.columns.input, self.record, columns, set(), self._clean, in_sequence=True)
+        inclusion = Inclusion(workspace.inclusions, self.locator) if self.options.include else None
+        job = Job(name, self.columns.input, self.record, columns, set(), self._clean, inclusion, in_sequence=True)
         (spool,) = read_inputs([job], workspace, progress)
         self.record.refuse_if_mostly_lost()
         signed = [recipe.signed for recipe in self.recipes]
@@ -188,7 +192,7 @@ class SingleTableReader:
             self.warnings += source.decide(self.record, f"{self.record.label}, column {column}")
         self.record.z_from = self._z_from()
         codes = workspace.codes.final()
-        self.warnings += workspace.exclusions.warnings(codes.chromosomes)
+        self.warnings += workspace.warnings_on_regions(codes.chromosomes)
         has_new_codes = (
             self.region or len(workspace.codes.chromosomes.codes) > LAST_AUTOSOME + 1
         )  # autosomes keep theirs
@@ -211,7 +215,7 @@ class SingleTableReader:
             signed=signed,
             inputs=self.records,
             warnings=self.warnings,
-            notes=list(workspace.exclusions.notes(files=1)),
+            notes=workspace.notes_on_regions(files=1),
             joined_on=None,
             group_column=self.group,
             chromosomes=codes.chromosomes,

@@ -20,7 +20,8 @@ from csmgmm_cli.sumstats.reading.header import (
 )
 from csmgmm_cli.sumstats.reading.lines import MAX_LINE_BYTES, Lines, decoded, line_blocks, line_too_long
 from csmgmm_cli.sumstats.reading.source import Source
-from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table
+from csmgmm_cli.sumstats.reading.tabix import index_of, indexed_lines, why_unfit
+from csmgmm_cli.sumstats.reading.table import GUESSED_ENCODING, Rows, Table, Wanted
 
 _MOST_PREAMBLE_BLOCKS = 16
 
@@ -57,6 +58,18 @@ class DelimitedTable(Table):
 
     def blocks(self, columns: list[str]) -> Iterator[Lines]:
         return chain([self._first], self._rest)
+
+    def pass_over_all_but(self, wanted: Wanted) -> str | None:
+        path = self.source.path
+        if not (index := index_of(path)):
+            return None
+        numbers = (self.columns.index(column) + 1 for column in (wanted.chromosome, wanted.position))
+        if cause := why_unfit(index, path, *numbers):
+            return f"The whole file was read, and not its tabix index: {cause}."
+        self._rest = indexed_lines(path, index, wanted)
+        self._first = next(self._rest, Lines(b"", 1, 0))
+        self.source.is_read_in_part = True
+        return "Only the regions of --include were read, through its tabix index. Line numbers count those rows."
 
     def parse(self, block: Lines, columns: list[str], numeric: Collection[str] = ()) -> Rows:
         return self._parse_regular(block, columns, numeric) or self._parse_any(block, columns, numeric)

@@ -9,10 +9,10 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.sumstats.parts import columns_in_path, files_of, is_folder, why_not_whole
 from csmgmm_cli.sumstats.reading.delimited import DelimitedTable
+from csmgmm_cli.sumstats.reading.derived import with_columns_joined, with_split_p_joined
 from csmgmm_cli.sumstats.reading.header import HeaderFinder, find_header
 from csmgmm_cli.sumstats.reading.parquet import ParquetTable
 from csmgmm_cli.sumstats.reading.source import Source
-from csmgmm_cli.sumstats.reading.split_p import with_split_p_joined
 from csmgmm_cli.sumstats.reading.table import Table
 from csmgmm_cli.sumstats.reading.vcf import FIXED_COLUMNS, VcfTable
 
@@ -23,11 +23,16 @@ class Input:
     """`first` is an early part with rows. Columns are chosen on it, and every other part must have its header."""
 
     def __init__(
-        self, path: str, is_known: Callable[[str], bool], tmp_dir: Path | None, sheet: str | None = None
+        self,
+        path: str,
+        is_known: Callable[[str], bool],
+        tmp_dir: Path | None,
+        sheet: str | None = None,
+        joined: tuple[str, ...] = (),
     ) -> None:
-        """`is_known` says which words are column names, which tells a header from a title."""
+        """`is_known` says which words are column names, which tells a header from a title. `joined` are made one."""
         self.path, self.parts = path, files_of(path)
-        self._is_known, self._tmp_dir, self._sheet = is_known, tmp_dir, sheet
+        self._is_known, self._tmp_dir, self._sheet, self._joined = is_known, tmp_dir, sheet, joined
         if not self.parts:
             raise InputError(f"{path}: no file has this name or matches it as a pattern. Check the path.")
         if is_folder(path) and (cause := why_not_whole(path)):
@@ -64,7 +69,8 @@ class Input:
     def _open(self, path: str) -> Table:
         from_folders = columns_in_path(self.path, path) if is_folder(self.path) else None
         source = Source(path, self._tmp_dir, sheet=self._sheet)
-        return with_split_p_joined(open_table(source, partial(find_header, self._is_known), from_folders))
+        table = open_table(source, partial(find_header, self._is_known), from_folders)
+        return with_columns_joined(with_split_p_joined(table), self._joined)
 
 
 def _filled_columns(table: Table) -> int:

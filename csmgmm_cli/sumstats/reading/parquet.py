@@ -3,16 +3,16 @@
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.parallel import slices
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.sumstats.reading.header import MAX_COLUMNS
 from csmgmm_cli.sumstats.reading.source import Source
-from csmgmm_cli.sumstats.reading.table import Rows, Table, lacks_text, text_of
+from csmgmm_cli.sumstats.reading.table import Rows, Table, Wanted, lacks_text, text_of
 
 _BLOCK_CELLS = 1 << 20  # for up to eight columns, that is one row group of the tables that we write
 _MOST_BLOCKS = 1_000  # each reads the file's index again
@@ -67,6 +67,7 @@ class ParquetTable(Table):
             )
         self._from_folders = {name: value for name, value in from_folders.items() if name not in stored}
         self.name_columns([*stored, *self._from_folders])
+        self._wanted_rows = [slice(0, self._rows)]
         self._place = {name: place for place, name in enumerate(self.columns)}
         first = self._first_rows(slice(0, min(self._rows, _block_rows(self.columns))))
         self.types = dict(first.frame.schema)
@@ -87,12 +88,31 @@ class ParquetTable(Table):
 
     def blocks(self, columns: list[str]) -> Iterator[slice]:
         """The source is read along, for its checksum and to show progress."""
-        blocks = list(slices(self._rows, max(_block_rows(columns), self._rows // _MOST_BLOCKS))) or [slice(0, 0)]
+        rows = max(_block_rows(columns), self._rows // _MOST_BLOCKS)
+        blocks = [
+            slice(start, min(start + rows, wanted.stop))
+            for wanted in self._wanted_rows
+            for start in range(wanted.start, wanted.stop, rows)
+        ] or [slice(0, 0)]
+        if self.source.is_read_in_part:
+            yield from blocks
+            return
         size = os.fstat(self._file.fileno()).st_size
         for done, block in enumerate(blocks, 1):
             yield block
             self.source.skip_to(size * done // len(blocks))
         self.source.skip_to(None)
+
+    def pass_over_all_but(self, wanted: Wanted) -> str | None:
+        from csmgmm_cli.sumstats.reading.row_groups import rows_that_may_be_wanted  # slow to import
+
+        if not Path(self.source.path).is_file():
+            return None
+        with self._decoding():
+            path, chromosome = f"/dev/fd/{self._file.fileno()}", self._from_folders.get(wanted.chromosome)
+            self._wanted_rows = rows_that_may_be_wanted(path, wanted, chromosome)
+        self.source.is_read_in_part = sum(rows.stop - rows.start for rows in self._wanted_rows) < self._rows
+        return "Row groups outside the regions of --include were not read." if self.source.is_read_in_part else None
 
     def parse(self, block: slice, columns: list[str], numeric: Collection[str] = ()) -> Rows:
         count, stored = block.stop - block.start, [name for name in columns if name not in self._from_folders]

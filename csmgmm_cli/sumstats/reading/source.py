@@ -20,6 +20,7 @@ from typing import IO
 from isal import isal_zlib
 
 from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.sumstats.parts import stamp_of
 from csmgmm_cli.sumstats.reading.compression import (
     NotOneTable,
     Read,
@@ -65,7 +66,7 @@ class Source:
         self, path: str, tmp_dir: Path | None = None, text: str | None = None, sheet: str | None = None
     ) -> None:
         """With `text`, that is the content, and `path` only names it. `sheet` is for a workbook."""
-        self.path = path
+        self.path, self.is_read_in_part = path, False
         self.label = "standard input" if path == "-" else path
         self.size, self._digest, self._tmp_dir = 0, hashlib.sha256(), tmp_dir
         with self._reading():
@@ -99,7 +100,7 @@ class Source:
 
     @property
     def checksum(self) -> str:
-        return f"sha256:{self._digest.hexdigest()}"
+        return stamp_of(self.path) if self.is_read_in_part else f"sha256:{self._digest.hexdigest()}"
 
     def whole(self) -> IO[bytes]:
         """For a zip or Parquet, whose index is at the end. A pipe is copied. Either way this makes the checksum."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import compress
@@ -142,6 +142,15 @@ class Rows:
         return np.where(grouped.fill_null(False).to_numpy(), digits.to_numpy(), numbers)
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The rows of --include, by a table's own columns."""
+
+    chromosome: str
+    position: str
+    stretches_on: Callable[[str], list[tuple[int, int]]]  # a chromosome's first and last positions, in order
+
+
 class Table(ABC):
     """Blocks are fetched in order, and may be parsed on any thread."""
 
@@ -165,6 +174,10 @@ class Table(ABC):
     @abstractmethod
     def parse(self, block: Any, columns: list[str], numeric: Collection[str] = ()) -> Rows:
         """`numeric` names columns whose text is not needed, so that they may be parsed at once."""
+
+    @abstractmethod
+    def pass_over_all_but(self, wanted: Wanted) -> str | None:
+        """Leave out the blocks that are known to have no wanted row. Returns a note on how, or on why not."""
 
     def name_columns(self, names: list[str]) -> None:
         seen: Counter[str] = Counter()

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from csmgmm_cli.sumstats.reading.table import Rows, Table
+from csmgmm_cli.sumstats.reading.table import Rows, Table, Wanted
 
 FIXED_COLUMNS = ["CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _FIELDS = ("ES", "SE", "LP", "AF", "SI", "EZ", "SS")
@@ -23,6 +23,9 @@ class VcfTable(Table):
 
     def blocks(self, columns: list[str]) -> Iterator[Any]:
         return self._text.blocks(columns)
+
+    def pass_over_all_but(self, wanted: Wanted) -> str | None:
+        return self._text.pass_over_all_but(wanted)
 
     def parse(self, block: Any, columns: list[str], numeric: Collection[str] = ()) -> Rows:
         needed = {self._fields[name][0] if name in self._fields else name for name in columns}

@@ -46,9 +46,10 @@ def low_quality(
 def check_filters_apply(tables: list[Columns], located: bool, options: ReadOptions) -> list[Caveat]:
     """A filter that no file can serve is an error; one that only some can is a warning."""
     labels = [columns.input.label for columns in tables]
-    if options.exclude and not located:
+    if (options.exclude or options.include) and not located:
+        flag = "--exclude" if options.exclude else "--include"
         raise InputError(
-            f"{listing(labels)}: --exclude needs positions, and none were found. "
+            f"{listing(labels)}: {flag} needs positions, and none were found. "
             + tables[0].advice_to_name("chromosome", "position")
         )
     caveats = []

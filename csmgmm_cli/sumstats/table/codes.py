@@ -1,10 +1,12 @@
 """Alleles and chromosomes as small integers, so that different spellings compare equal."""
 
+import copy
 import re
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -32,6 +34,11 @@ class _Codebook:
         self.codes = {label: code for code, label in enumerate(fixed)}
         self._lock = threading.Lock()
         self._labels = pl.Series(dtype=pl.String)
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.codes = dict(self.codes)
+        return other
 
     def labels(self) -> pl.Series:
         """The label of each code so far."""
@@ -164,6 +171,9 @@ class Codes:
     chromosomes: Chromosomes = field(default_factory=Chromosomes)
     alleles: Alleles = field(default_factory=Alleles)
     regions: RegionNames = field(default_factory=RegionNames)
+
+    def copy(self) -> "Codes":
+        return Codes(self.chromosomes.copy(), self.alleles.copy(), self.regions.copy())
 
     def final(self, to_match: Callable[[pl.Series], pl.Series] = lambda labels: labels) -> FinalCodes:
         chromosomes, of_chromosomes = self.chromosomes.in_order()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,8 @@ class InputRecord:
         tally.last_line += lines_before
         self.tally.add(tally)
         self.last_lines.append(self.tally.last_line)
-        self.parts.append(Part(source.path, source.size, source.checksum))
+        size = Path(source.path).stat().st_size if source.is_read_in_part else source.size
+        self.parts.append(Part(source.path, size, source.checksum))
         self.notes = sorted({*self.notes, *table.notes})
         return lines_before
 

@@ -35,6 +35,11 @@ class LostPeaks:
         self.enabled = enabled
         self._frames: list[pl.DataFrame] = []
 
+    def copy(self) -> "LostPeaks":
+        other = LostPeaks(self.enabled)
+        other._frames = list(self._frames)
+        return other
+
     def add(self, study: int, dropped: pl.DataFrame) -> None:
         """`dropped` has z and a `reason` code. It may be called on any thread."""
         if not self.enabled or dropped.is_empty():

@@ -46,6 +46,13 @@ class Spool:
         assert self._empty is not None
         return self._empty
 
+    def copy(self) -> "Spool":
+        """Rows that are taken from the copy stay in this one."""
+        self.flush()
+        other = Spool(self.scratch)
+        other.rows, other._pieces, other._empty = self.rows.copy(), self._pieces.copy(), self._empty
+        return other
+
     def append(self, frame: pl.DataFrame) -> None:
         """Add a frame as the next partition."""
         self._store(frame, len(self.rows))

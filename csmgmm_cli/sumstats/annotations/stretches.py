@@ -1,5 +1,6 @@
-"""The regions of --exclude."""
+"""The regions of --exclude and of --include."""
 
+import copy
 import re
 import threading
 from collections.abc import Iterator
@@ -19,11 +20,11 @@ from csmgmm_cli.sumstats.table.codes import MAX_POSITION, NO_CODE, Chromosomes, 
 _TOO_CLOSE_TO_THE_START = 1_000  # base pairs; such positions are likely in Mb
 
 
-class _Exclusion:
+class _Value:
     """One value of the option."""
 
-    def __init__(self, text: str) -> None:
-        self.text, self.table = text, _read(text) if is_region_file(text) else _parse(text)
+    def __init__(self, flag: str, text: str) -> None:
+        self.text, self.table = text, _read(flag, text) if is_region_file(text) else _parse(flag, text)
         self.rows = 0  # of all studies that lie in it
         # By chromosome: the starts in order, and the furthest end so far, after one for "no start yet".
         self.reach = {
@@ -38,17 +39,30 @@ class _Exclusion:
         return inside
 
 
-class Exclusions:
-    def __init__(self, texts: tuple[str, ...], chromosomes: Chromosomes) -> None:
-        self.chromosomes = chromosomes
-        self._each, self._lock = list(map(_Exclusion, texts)), threading.Lock()
+class Stretches:
+    def __init__(self, flag: str, texts: tuple[str, ...], chromosomes: Chromosomes) -> None:
+        self.flag, self.chromosomes = flag, chromosomes
+        self._each, self._lock = [_Value(flag, text) for text in texts], threading.Lock()
+
+    def copy(self, chromosomes: Chromosomes) -> "Stretches":
+        """With counts of its own."""
+        other = copy.copy(self)
+        other.chromosomes, other._each = chromosomes, list(map(copy.copy, self._each))
+        return other
+
+    def on(self, chromosome: str) -> list[tuple[int, int]]:
+        """Their first and last positions on a chromosome, as a file names it. GWAS-SSF's 25 is MT."""
+        label = comparable_label(chromosome)
+        labels = [label, "MT"] if label == "25" else [label]
+        tables = (each.table.filter(pl.col("chromosome").is_in(labels)) for each in self._each)
+        return sorted(span for table in tables for span in table["start", "end"].rows())
 
     def whole_autosomes(self) -> set[int]:
         whole = (each.table.filter(start=1, end=MAX_POSITION)["chromosome"] for each in self._each)
         return {int(label) for labels in whole for label in labels if label.isdecimal()}
 
     def contain(self, codes: Ints, positions: Ints) -> Bools:
-        """Which rows of a block are excluded. They are counted too."""
+        """Which rows of a block lie in them. They are counted too."""
         inside = np.zeros(len(codes), bool)
         if not self._each:
             return inside
@@ -66,7 +80,7 @@ class Exclusions:
         for each in self._each:
             content = f"{described(each.table, 'region')}; " if is_region_file(each.text) else ""
             where = f" of the {files} files together" if files > 1 else ""
-            yield f"--exclude {each.text}: {content}excluded {counted(each.rows, 'row')}{where}."
+            yield f"{self.flag} {each.text}: {content}{self.flag[2:]}d {counted(each.rows, 'row')}{where}."
 
     def warnings(self, chromosomes: list[str]) -> Iterator[Caveat]:
         """A region that holds no row is ordinary, unless it could hold none in any study."""
@@ -78,21 +92,21 @@ class Exclusions:
                 cause = f"its positions are all under {_TOO_CLOSE_TO_THE_START:,}. Give base pairs, not Mb"
             else:
                 continue
-            yield Caveat("side_file_mismatch", f"--exclude {each.text} excluded no row, and {cause}.")
+            yield Caveat("side_file_mismatch", f"{self.flag} {each.text} {self.flag[2:]}d no row, and {cause}.")
 
 
-def _parse(text: str) -> pl.DataFrame:
+def _parse(flag: str, text: str) -> pl.DataFrame:
     match = REGION.fullmatch(MHC if text.upper() == "MHC" else text)
     assert match
     start, end = 1, MAX_POSITION
     if not match[1]:
         start, end = (min(int(re.sub("[,_]", "", number)), MAX_POSITION) for number in match.group(3, 4))
     if start > end:
-        raise UsageError(f"--exclude {text}: the region ends before it starts")
+        raise UsageError(f"{flag} {text}: the region ends before it starts")
     return pl.DataFrame({"chromosome": comparable_label(match[1] or match[2]), "start": start, "end": end})
 
 
-def _read(path: str) -> pl.DataFrame:
+def _read(flag: str, path: str) -> pl.DataFrame:
     if not Path(path).exists():
-        raise UsageError(f"--exclude takes CHR:START-END, a chromosome, MHC or a BED file, not {path!r}")
+        raise UsageError(f"{flag} takes CHR:START-END, a chromosome, MHC or a BED file, not {path!r}")
     return read_intervals(Source(path))
