@@ -9,9 +9,9 @@ from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.adaptive.prior import Layout, Prior
 from csmgmm_cli.model.correlation import correlation_matrix
 from csmgmm_cli.model.fitted_model import BaseFit, Fit, is_correlated
-from csmgmm_cli.model.loci.configurations import Configurations
-from csmgmm_cli.model.loci.effect_sizes import MEANS
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.effect_sizes import MEANS
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.published.mixture import Mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.model.result import Result

@@ -5,8 +5,8 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, chromosome_and_position
 from csmgmm_cli.base.wording import unused_name
-from csmgmm_cli.model.loci.cautions import MissingPeak
 from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.regions.cautions import MissingPeak
 from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.table.codes import decode

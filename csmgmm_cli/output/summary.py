@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from csmgmm_cli.base.wording import counted
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.fitted_model import BaseFit, pattern_text
-from csmgmm_cli.model.loci.cautions import NOT_TESTED
-from csmgmm_cli.model.loci.configurations import Configuration
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.configurations import Configuration
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.regions.cautions import NOT_TESTED
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.sumstats.table.input_record import InputRecord

@@ -8,11 +8,11 @@ from scipy import optimize, special, stats
 
 from csmgmm_cli import analyze_loci
 from csmgmm_cli.model.loci import effect_sizes
-from csmgmm_cli.model.loci.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.priors import Extents, learn_priors, odds_factors
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_inference import infer_loci
-from csmgmm_cli.model.loci.priors import Extents, learn_priors, odds_factors
-from csmgmm_cli.model.loci.regions import around_peaks
+from csmgmm_cli.model.loci.regions.cutting import around_peaks
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.saved_fit import fit_from_record, fit_to_record
 from csmgmm_cli.model.settings import Hypothesis, Settings

@@ -8,18 +8,18 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.diagnostics import fit_warnings
 from csmgmm_cli.model.loci import remarks
-from csmgmm_cli.model.loci.background import Background
-from csmgmm_cli.model.loci.candidates import find_candidates
-from csmgmm_cli.model.loci.cautions import find_cautions
 from csmgmm_cli.model.loci.conditioning.region_table import Statistics
 from csmgmm_cli.model.loci.conditioning.split import conditioned_z
-from csmgmm_cli.model.loci.credible_sets import CredibleSets, credible_sets
-from csmgmm_cli.model.loci.evidence import signal_evidence
+from csmgmm_cli.model.loci.likelihood.credible_sets import CredibleSets, credible_sets
+from csmgmm_cli.model.loci.likelihood.evidence import signal_evidence
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.priors import Extents
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult, SignalResults
-from csmgmm_cli.model.loci.priors import Extents
-from csmgmm_cli.model.loci.regions import PEAKS_APART, Spans, number_regions
+from csmgmm_cli.model.loci.regions.background import Background
+from csmgmm_cli.model.loci.regions.candidates import find_candidates
+from csmgmm_cli.model.loci.regions.cautions import find_cautions
+from csmgmm_cli.model.loci.regions.cutting import PEAKS_APART, Spans, number_regions
 from csmgmm_cli.model.loci.scoring import Scored, default_fit, fit_and_score, locus_qvalues, score
 from csmgmm_cli.model.loci.units import Units, split_into_signals
 from csmgmm_cli.model.loci.what_if import gain_without_estimates

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.loci.cautions import Cautions
 from csmgmm_cli.model.loci.conditioning.panel_error import PanelError
-from csmgmm_cli.model.loci.credible_sets import CredibleSets
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.credible_sets import CredibleSets
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.regions.cautions import Cautions
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.result import Result
 

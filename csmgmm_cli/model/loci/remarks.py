@@ -2,12 +2,12 @@
 
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.model.loci.background import Background
-from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.cautions import Cautions
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.priors import PSEUDO_REGIONS, TOO_FEW_TO_LEARN
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.priors import PSEUDO_REGIONS, TOO_FEW_TO_LEARN
+from csmgmm_cli.model.loci.regions.background import Background
+from csmgmm_cli.model.loci.regions.candidates import Candidates
+from csmgmm_cli.model.loci.regions.cautions import Cautions
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.null_checks import correlated_studies
 

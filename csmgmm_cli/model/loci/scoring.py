@@ -7,14 +7,14 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.fitted_model import is_correlated
-from csmgmm_cli.model.loci.candidates import QUIET, Candidates
-from csmgmm_cli.model.loci.configurations import Configurations, Signal
-from csmgmm_cli.model.loci.effect_sizes import DEFAULT_WEIGHTS, learn_weights
-from csmgmm_cli.model.loci.evidence import SignalEvidence, log_ratios_of_regions, signal_evidence, tempering
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations, Signal
+from csmgmm_cli.model.loci.likelihood.effect_sizes import DEFAULT_WEIGHTS, learn_weights
+from csmgmm_cli.model.loci.likelihood.evidence import SignalEvidence, log_ratios_of_regions, signal_evidence, tempering
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.priors import REFERENCE_SPAN, Extents, learn_priors, log_posterior, trust_in
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.priors import REFERENCE_SPAN, Extents, learn_priors, log_posterior, trust_in
-from csmgmm_cli.model.loci.regions import PEAKS_APART
+from csmgmm_cli.model.loci.regions.candidates import QUIET, Candidates
+from csmgmm_cli.model.loci.regions.cutting import PEAKS_APART
 from csmgmm_cli.model.loci.units import Units
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.qvalues import qvalues

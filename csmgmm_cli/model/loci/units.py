@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.cautions import FEWEST_VARIANTS, Cautions
 from csmgmm_cli.model.loci.conditioning.leads import LEAD
 from csmgmm_cli.model.loci.conditioning.region_table import Statistics
 from csmgmm_cli.model.loci.conditioning.signals import Signals, lay_out
 from csmgmm_cli.model.loci.conditioning.split import Split, Splitter
-from csmgmm_cli.model.loci.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.priors import Extents
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.priors import Extents
+from csmgmm_cli.model.loci.regions.candidates import Candidates
+from csmgmm_cli.model.loci.regions.cautions import FEWEST_VARIANTS, Cautions
 
 
 @dataclass(frozen=True)

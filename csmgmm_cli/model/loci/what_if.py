@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from csmgmm_cli.model.loci.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
 from csmgmm_cli.model.loci.scoring import Scored, locus_qvalues, score
 from csmgmm_cli.model.loci.units import Units
 from csmgmm_cli.model.noise import Noise

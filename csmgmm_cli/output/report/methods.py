@@ -6,7 +6,7 @@ from pathlib import Path
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.adaptive.adaptive_fit import AdaptiveFit
 from csmgmm_cli.model.loci.conditioning.leads import LEAD, MOST_LEADS
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.output.record import Answer, RunRecord

@@ -10,7 +10,7 @@ import polars as pl
 
 from csmgmm_cli.base.wording import counted, printable, short_names
 from csmgmm_cli.model.fitted_model import BaseFit
-from csmgmm_cli.model.loci.cautions import CAUTIONS, NOT_TESTED
+from csmgmm_cli.model.loci.regions.cautions import CAUTIONS, NOT_TESTED
 from csmgmm_cli.output.record import Answer, RunRecord
 from csmgmm_cli.output.report.methods import methods_paragraph, references
 from csmgmm_cli.output.summary import (

@@ -6,11 +6,11 @@ from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.inference import MIN_ROWS
-from csmgmm_cli.model.loci.cautions import NOT_TESTED
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_data import RegionKind, divides_a_genome
-from csmgmm_cli.model.loci.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
+from csmgmm_cli.model.loci.regions.cautions import NOT_TESTED
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.signal_tables import signals_table

@@ -9,7 +9,7 @@ from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.model.inference import MIN_ROWS
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.model.loci.regions import OUTSIDE
+from csmgmm_cli.model.loci.regions.cutting import OUTSIDE
 from csmgmm_cli.model.settings import MAX_LOCUS_STUDIES
 from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
 from csmgmm_cli.pipeline.analysis.question import Question

@@ -5,7 +5,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, RegionKind, root_of_sample_size
-from csmgmm_cli.model.loci.regions import OUTSIDE, in_blocks
+from csmgmm_cli.model.loci.regions.cutting import OUTSIDE, in_blocks
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset

@@ -12,7 +12,7 @@ from csmgmm_cli.base.problems import InputError, UsageError
 from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.fitted_model import Fit
 from csmgmm_cli.model.inference import check_earlier
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.published.mixture import starting_mixture
 from csmgmm_cli.model.published.published_fit import PublishedFit

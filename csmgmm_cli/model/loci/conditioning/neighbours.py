@@ -7,7 +7,7 @@ import numpy as np
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.ld import LocalLd
 from csmgmm_cli.model.loci.conditioning.panel_error import RError
-from csmgmm_cli.model.loci.echoes import REACH
+from csmgmm_cli.model.loci.regions.echoes import REACH
 
 _LINKED = 0.02  # r² between another region's lead and this one's peak
 _MAY_INDUCE = 0.7  # or the share of the peak's z that LD with that lead could give, if the panel errs

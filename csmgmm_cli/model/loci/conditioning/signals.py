@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
-from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.priors import Extents
+from csmgmm_cli.model.loci.likelihood.priors import Extents
+from csmgmm_cli.model.loci.regions.candidates import Candidates
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.base.ld import LocalLd, Panel
 from csmgmm_cli.base.parallel import ordered_map
-from csmgmm_cli.model.loci.candidates import Candidates
 from csmgmm_cli.model.loci.conditioning.conditional import Regression
 from csmgmm_cli.model.loci.conditioning.leads import LEAD, choose_leads, group_leads, with_borrowed_leads
 from csmgmm_cli.model.loci.conditioning.mismatch import CLEAR_PEAK, Departure, departure
@@ -21,7 +20,8 @@ from csmgmm_cli.model.loci.conditioning.pieces import FittedRegion
 from csmgmm_cli.model.loci.conditioning.region_table import RegionTable, Statistics
 from csmgmm_cli.model.loci.conditioning.signals import Piece
 from csmgmm_cli.model.loci.locus_data import divides_a_genome
-from csmgmm_cli.model.loci.regions import RowsByRegion
+from csmgmm_cli.model.loci.regions.candidates import Candidates
+from csmgmm_cli.model.loci.regions.cutting import RowsByRegion
 
 _STAND_IN = 0.8  # of the peak's |z|
 _LEARNED_FROM, _TELLING_PEAK = 60, 7.0  # regions for each study, and their least |z|

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints
-from csmgmm_cli.model.loci.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 
 PSEUDO_REGIONS = 30  # the default priors count as this many regions
 TOO_FEW_TO_LEARN = 10

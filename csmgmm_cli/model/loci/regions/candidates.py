@@ -8,7 +8,7 @@ import numpy as np
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place, run_starts
 from csmgmm_cli.base.parallel import ordered_map, slices
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.regions import CHUNK_ROWS, OUTSIDE
+from csmgmm_cli.model.loci.regions.cutting import CHUNK_ROWS, OUTSIDE
 
 QUIET = 2.5  # a row is quiet if every |z| is below this
 _ENOUGH_PAIRS, _MOST_PAIRS = 5, 0.8

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from csmgmm_cli.base.arrays import Floats, Ints, run_starts
-from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.configurations import Signal
-from csmgmm_cli.model.loci.evidence import SignalEvidence
+from csmgmm_cli.model.loci.likelihood.configurations import Signal
+from csmgmm_cli.model.loci.likelihood.evidence import SignalEvidence
+from csmgmm_cli.model.loci.regions.candidates import Candidates
 
 COVERAGE = 0.95
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 from csmgmm_cli.base.arrays import Floats
 from csmgmm_cli.model.fitted_model import BaseFit
-from csmgmm_cli.model.loci.configurations import Configurations
-from csmgmm_cli.model.loci.effect_sizes import MEANS, SPREADS
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
+from csmgmm_cli.model.loci.likelihood.effect_sizes import MEANS, SPREADS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,7 @@ from csmgmm_cli.base.wording import listing
 from csmgmm_cli.model.adaptive.null_scale import null_scale
 from csmgmm_cli.model.correlation import correlation_matrix, pairwise_correlation, robust_rho
 from csmgmm_cli.model.loci.locus_data import LocusData
-from csmgmm_cli.model.loci.regions import CHUNK_ROWS
+from csmgmm_cli.model.loci.regions.cutting import CHUNK_ROWS
 from csmgmm_cli.model.noise import Noise
 
 ENOUGH_REGIONS = 50

@@ -7,7 +7,7 @@ distinct signals may also meet, and look like one that is shared.
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats
-from csmgmm_cli.model.loci.candidates import Candidates
+from csmgmm_cli.model.loci.regions.candidates import Candidates
 
 CLOSE, REACH = 1_500_000, 3_000_000  # base pairs
 _NOISE = 1.0

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Ints
-from csmgmm_cli.model.loci.candidates import Candidates
-from csmgmm_cli.model.loci.echoes import echoes
 from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, divides_a_genome
-from csmgmm_cli.model.loci.regions import Spans
+from csmgmm_cli.model.loci.regions.candidates import Candidates
+from csmgmm_cli.model.loci.regions.cutting import Spans
+from csmgmm_cli.model.loci.regions.echoes import echoes
 
 FEWEST_VARIANTS = 5
 CAUTIONS = {

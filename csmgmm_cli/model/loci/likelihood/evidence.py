@@ -11,11 +11,11 @@ import numpy as np
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.memory import return_free_memory
 from csmgmm_cli.base.parallel import ordered_map
-from csmgmm_cli.model.loci.candidates import QUIET, Candidates
-from csmgmm_cli.model.loci.configurations import Signal
-from csmgmm_cli.model.loci.effect_sizes import log_density, log_normal, ratios_below
-from csmgmm_cli.model.loci.locus_fit import LocusFit
-from csmgmm_cli.model.loci.priors import chance_of_being_near
+from csmgmm_cli.model.loci.likelihood.configurations import Signal
+from csmgmm_cli.model.loci.likelihood.effect_sizes import log_density, log_normal, ratios_below
+from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.priors import chance_of_being_near
+from csmgmm_cli.model.loci.regions.candidates import QUIET, Candidates
 
 
 @dataclass(frozen=True)

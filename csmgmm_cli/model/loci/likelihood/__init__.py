@@ -1,0 +1,1 @@
+"""The hypotheses for a region, their likelihoods and their priors."""
