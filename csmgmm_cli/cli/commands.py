@@ -22,7 +22,7 @@ from csmgmm_cli.model.settings import ModelOptions, TestName
 from csmgmm_cli.output.options import OutputOptions
 from csmgmm_cli.output.record import RunOptions
 from csmgmm_cli.pipeline.run import Run, execute
-from csmgmm_cli.sumstats.options import advice_to_quote
+from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 
 app = typer.Typer(
     help="Is there an effect in all of these studies? Composite null tests on GWAS summary statistics, "
@@ -65,6 +65,8 @@ def _command(name: str, example: str, without: str = "") -> Callable[[Command], 
 def _execute(options: RunOptions, process: Process, work: Callable[[Run], None]) -> None:
     """`work` imports its part of the pipeline, since NumPy and Polars may load only once the threads are limited."""
     limit_threads(process.threads)
+    if options.reading.scan_names and not options.model:
+        raise UsageError(f"a name in braces makes a scan, which {options.command} does not do. Give one file at a time")
 
     def work_with_libraries(run: Run) -> None:
         import_module("polars")
@@ -93,6 +95,7 @@ def _test(test: TestName, source: Reading, model: Model, output: Output, process
         raise UsageError("--posteriors does not apply to --model adafilter, which fits nothing")
     if chosen.unit == "locus" and output.locus_kb != Output.locus_kb:
         raise UsageError("--locus-kb merges the hits among variants, and does not apply to --unit locus")
+    _check_scan(reading, chosen, where)
     if chosen.unit == "variant" and where.table is None and (output.genes or chosen.regions):
         raise UsageError("--genes and --regions apply to the table of merged loci, which needs --out")
 
@@ -102,6 +105,24 @@ def _test(test: TestName, source: Reading, model: Model, output: Output, process
         run_test(run, test, chosen)
 
     _execute(RunOptions(test, reading, where, chosen), process, work)
+
+
+def _check_scan(reading: ReadOptions, model: ModelOptions, output: OutputOptions) -> None:
+    is_scan = bool(reading.scan_names)
+    problems = {
+        "--part needs a scan, which has a name in braces, as in 'gtex/{tissue}.gz'": output.part and not is_scan,
+        "a scan takes one name in braces, which may stand in several places": len(reading.scan_names) > 1,
+        "give --by or several columns of --regions, not both": reading.by and len(model.region_columns) > 1,
+        "a scan makes one list, and --by several. For loci, add its column to --regions": is_scan and reading.by,
+        "a scan learns from its own files, so leave out --from-fit and --init": is_scan
+        and (model.from_fit or model.init),
+        "a scan pools lfdr, which --model adafilter does not give": is_scan and model.model == "adafilter",
+        "--dropped is for one comparison; name that file in place of the braces": is_scan and output.dropped,
+        "in a scan, --regions needs --unit locus": is_scan and model.regions and model.unit == "variant",
+    }
+    for message, applies in problems.items():
+        if applies:
+            raise UsageError(message)
 
 
 @_command("mediation", "exposure.csv outcome.csv --keep beta,se --out results/mediators", without="at_least")
@@ -125,7 +146,7 @@ def replicate(source: Reading, model: Model, output: Output, process: Process) -
 @_command(
     "estimate-rho",
     "lung.tsv.gz heart.tsv.gz",
-    without="ld keep out hits_only posteriors locus_kb genes report plots skip_unchanged",
+    without="ld keep out hits_only posteriors locus_kb genes report plots skip_unchanged part",
 )
 def estimate_rho_command(source: Reading, process: Process, how: Estimating, output: Output) -> None:
     """Estimate the correlation that sample overlap causes, and print it for --rho."""
@@ -146,7 +167,7 @@ def estimate_rho_command(source: Reading, process: Process, how: Estimating, out
 @_command(
     "harmonize",
     "lung.regenie.gz --min-maf 0.01 --out lung.parquet",
-    without="z p beta ld hits_only posteriors locus_kb genes report plots",
+    without="z p beta ld hits_only posteriors locus_kb genes report plots part",
 )
 def harmonize_command(source: Reading, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
@@ -164,7 +185,7 @@ def harmonize_command(source: Reading, output: Output, process: Process) -> None
     "overlap",
     "pleiotropy.tsv.gz replicated.tsv.gz --out overlap",
     without="z p beta ld keep col by test sheet chain z_from palindromic min_maf min_info exclude include dropped "
-    "hits_only posteriors genes report",
+    "hits_only posteriors genes report part",
 )
 def overlap_command(source: Results, output: Output, process: Process) -> None:
     """Compare runs: which variants and loci each one found, as a table and a Manhattan plot."""

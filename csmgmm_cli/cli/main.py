@@ -40,12 +40,12 @@ def run() -> int:
         if "--debug" in sys.argv[1:]:
             raise
         tell(_message(error), "Error: ", "bold red")
-        return _EXIT_CODES.get(type(error), 1)
+        return next((code for kind, code in _EXIT_CODES.items() if isinstance(error, kind)), 1)
     return 0
 
 
 def _message(error: BaseException) -> str:
-    if type(error) in _EXIT_CODES:
+    if isinstance(error, tuple(_EXIT_CODES)):
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory. Ask for more, or lower --threads."

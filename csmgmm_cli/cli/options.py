@@ -21,7 +21,8 @@ class Reading:
     files: list[str] = option(
         "FILE...",
         "One file for each study, or one table that holds them all. A quoted pattern such as 'chr*.gz' is one "
-        "study in several files, and - is standard input.",
+        "study in several files, and - is standard input. A name in braces, as in 'gtex/{tissue}.gz', makes a scan: "
+        "one comparison for each value, and one FDR for all.",
         MISSING,
     )
     z: str | None = option("A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ...")
@@ -112,7 +113,7 @@ class Model:
     unit: Unit = option("variant|locus", "Test each variant, or test each locus for colocalisation.", "variant")
     regions: str | None = option(
         "FILE|COLUMN",
-        "The regions to test for colocalisation: a BED file of LD blocks, or a column such as gene.",
+        "The regions to test for colocalisation: a BED file of LD blocks, or columns, as in gene or tissue,gene.",
         show_default="around peaks",
     )
     one_region: bool = switch("Test all rows as one locus, as coloc does. Positions are not needed.")
@@ -166,6 +167,9 @@ class Output:
     strict: bool = switch("On any warning, write no results and exit with 3.", topic="Running")
     skip_unchanged: bool = switch(
         "Do nothing if the run at --out had these inputs, options and version.", topic="Running"
+    )
+    part: str | None = option(
+        "I/N", "Do one of N shares of a scan's files. The same command without it gathers them.", topic="Running"
     )
 
 

@@ -58,6 +58,7 @@ class Settings:
     max_iter: int = 10_000
     exact: bool = False
     of_variants: bool = True  # CpGs and genes have no LD but are correlated, so their checks and advice differ
+    in_a_scan: bool = False  # the loci's priors and their list are left to the step that pools the comparisons
 
     @property
     def most_studies(self) -> int:
@@ -163,6 +164,9 @@ class ModelOptions:
         else:
             _require(not self.region_column, f"--regions {self.regions} is no file, and a column needs --unit locus")
             _require(not self.one_region, "--one-region needs --unit locus")
+        columns = self.region_columns
+        _require(all(columns) and len(set(columns)) == len(columns), "--regions needs distinct names, none empty")
+        _require(len(columns) < 2 or not self.from_fit, "--from-fit takes only one column of --regions")
         _require(not (self.one_region and self.regions), "give --regions or --one-region, not both")
 
     @property
@@ -184,6 +188,11 @@ class ModelOptions:
     @property
     def region_column(self) -> str | None:
         return None if self.region_file else self.regions
+
+    @property
+    def region_columns(self) -> tuple[str, ...]:
+        """The last has the regions, and the others tell comparisons apart."""
+        return tuple(name.strip() for name in self.region_column.split(",")) if self.region_column else ()
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -5,10 +5,12 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, chromosome_and_position
 from csmgmm_cli.base.wording import unused_name
+from csmgmm_cli.model.loci.likelihood.configurations import Configurations
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.loci.regions.cautions import MissingPeak
 from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.annotations.genes import Genes
+from csmgmm_cli.sumstats.reading.derived import BETWEEN_VALUES
 from csmgmm_cli.sumstats.table.codes import decode
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group
@@ -19,11 +21,25 @@ _LAST = ("lfdr_default", "signals")
 _OF_CREDIBLE_SETS = ("id", "base_pair_location", "probability", "signal", "best")
 
 
+def chances_by_column(hypotheses: Floats, configurations: Configurations, names: list[str]) -> dict[str, Floats]:
+    """From the posteriors (R, H): of distinct variants, of one variant with any signs, and of each study's signal."""
+    chosen = {"posterior_distinct": configurations.distinct, "pp_h4": configurations.colocalised}
+    for name, active in zip(names, configurations.active.T, strict=True):
+        chosen[unused_name(f"posterior_{name}", chosen, "_study")] = active
+    return {name: np.minimum(hypotheses @ own, 1) for name, own in chosen.items()}
+
+
 class LocusTables:
     def __init__(
-        self, dataset: Dataset, results: dict[Group, LocusResult], genes: Genes | None, posteriors: bool
+        self,
+        dataset: Dataset,
+        results: dict[Group, LocusResult],
+        genes: Genes | None,
+        posteriors: bool,
+        regions_within: tuple[str, ...] = (),
     ) -> None:
-        self.dataset, self.results, self.groups = dataset, results, list(results)
+        self._regions_within = regions_within
+        self.dataset, self.results, self.groups, self.genes = dataset, results, list(results), genes
         regions = pl.concat(self._numbers(at, posteriors) for at in range(len(results)))
         members = pl.concat(self._members(at) for at in range(len(results)))
         taken = dataset.take(np.concatenate([regions["#row"], members["#row"]]))
@@ -38,7 +54,7 @@ class LocusTables:
         columns = [chromosome, *extent, *lead]
         if dataset.region_column:  # genes had `direction` here first, and scripts cut columns by number
             columns.append(regions["direction"])
-        columns += regions.drop(*extent.columns, "direction", "caution", *_LAST, strict=False).get_columns()
+        columns += regions.drop(*extent.columns, "direction", "caution", *_LAST, "pp_h4", strict=False).get_columns()
         if genes:
             columns += genes.nearest(chromosome, lead["lead_position"]).get_columns()
         if not dataset.region_column and len(dataset.names) == 2 and results[self.groups[0]].fit.signed:
@@ -51,16 +67,23 @@ class LocusTables:
             code.alias("#code"),
         ]
 
-        keys = self._keys(leads, taken_names={*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"})
+        taken_names = {*(column.name for column in columns), *_OF_CREDIBLE_SETS, "direction"}
+        keys = self._keys(leads, taken_names)
         self.key_columns = [key.name for key in keys]  # of --by and --regions
         table = with_kept(pl.DataFrame([*keys, *columns]), dataset.kept_in(leads))
         self.kept_columns = table.columns[len(keys) + len(columns) :]
+        last = [regions["pp_h4"], *([genes.symbols(keys[-1])] if genes and dataset.region_column else [])]
+        table = table.hstack([column.alias(unused_name(column.name, table.columns, "_")) for column in last])
         self.regions = table.sort("#group", "#code", "start", "#region", nulls_last=True)
 
     @property
     def region_key(self) -> str | None:
         """The column that names each region, under --regions COLUMN."""
         return self.key_columns[-1] if self.dataset.region_column else None
+
+    @property
+    def await_pooling(self) -> bool:
+        return self.results[self.groups[0]].for_a_scan is not None
 
     def table(self) -> pl.DataFrame:
         return self.regions.drop(_HIDDEN)
@@ -82,7 +105,7 @@ class LocusTables:
     def hits(self) -> pl.DataFrame:
         return self.best_first().drop(_HIDDEN)
 
-    def credible(self) -> pl.DataFrame:
+    def credible(self, hidden: tuple[str, ...] = ()) -> pl.DataFrame:
         own = self.regions.select("#group", "#region", *self.key_columns, "chromosome", "start", "end", "lead_id")
         members = self._member_rows.with_row_index("#member")
         sets = own.join(members, on=["#group", "#region"], maintain_order="left_right")
@@ -90,7 +113,7 @@ class LocusTables:
         if "signal" in sets.columns:  # each set has its own signal's lead, which is its first member
             sets = sets.with_columns(lead_id=pl.col("id").first().over("#group", "#region", "signal"))
             last.append("signal")
-        table = sets.select(pl.exclude(*_HIDDEN, "#member", *last), *last)
+        table = sets.select(pl.exclude(*_HIDDEN, "#member", *last), *last, *hidden)
         return with_kept(table, self._kept_of_members[sets["#member"]]) if self.kept_columns else table
 
     def caution_counts(self) -> dict[str, int]:
@@ -130,6 +153,8 @@ class LocusTables:
         def if_tested(probabilities: Floats) -> Floats:
             return np.where(result.tested, probabilities, np.nan)
 
+        chances = chances_by_column(result.hypotheses, result.fit.configurations, self.dataset.names)
+        chances = {name: if_tested(own) for name, own in chances.items()}
         direction = pl.Series(np.where(result.signs_agree, "+", "-"))
         columns = {
             "#group": np.full(len(result.lfdr), at),
@@ -140,7 +165,8 @@ class LocusTables:
             "variants": result.variants,
             "direction": direction if result.fit.signed else direction.clear(len(direction)),
             "credible_variants": result.credible_variants,
-            "posterior_distinct": if_tested(result.posterior_distinct),
+            "posterior_distinct": chances.pop("posterior_distinct"),
+            "pp_h4": chances.pop("pp_h4"),
             "lfdr": if_tested(result.lfdr),
             "qvalue": if_tested(result.qvalue),
             "lfdr_default": if_tested(result.lfdr_default),
@@ -149,10 +175,7 @@ class LocusTables:
         }
         if result.signals:
             columns["signals"] = result.signals.counts
-        if posteriors:
-            for name, own in zip(self.dataset.names, result.posteriors.T, strict=True):
-                columns[unused_name(f"posterior_{name}", columns, "_study")] = if_tested(own)
-        return pl.DataFrame(columns, nan_to_null=True)
+        return pl.DataFrame(columns | (chances if posteriors else {}), nan_to_null=True)
 
     def _members(self, at: int) -> pl.DataFrame:
         """The members of the credible sets that are listed."""
@@ -180,9 +203,10 @@ class LocusTables:
         return pl.DataFrame(columns)
 
     def _keys(self, leads: pl.DataFrame, taken_names: set[str]) -> list[pl.Series]:
-        dataset, keys = self.dataset, []
+        dataset, keys = self.dataset, list[pl.Series]()
         if dataset.group_column:
-            keys.append(leads["group"].alias(dataset.group_column))
+            names = self._regions_within or (dataset.group_column,)
+            keys += leads["group"].str.splitn(BETWEEN_VALUES, len(names)).struct.rename_fields(names).struct.unnest()
         if dataset.region_column:
             keys.append(pl.Series(dataset.region_column, dataset.region_labels).gather(leads["region"]))
         for at, key in enumerate(keys):

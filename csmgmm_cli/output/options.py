@@ -13,10 +13,12 @@ PlotFormat = Literal["png", "pdf", "svg"]
 TABLE_SUFFIXES = (".tsv.gz", ".tsv", ".csv", ".parquet")
 FIGURES = ("manhattan", "scatter", "density", "mixture", "forest")
 LOCUS_FIGURES = ("manhattan", "regional", "distinct", "conditioning")
+SCAN_FIGURES = ("heatmap", "regional")
+_ALL_FIGURES = dict.fromkeys(FIGURES + LOCUS_FIGURES + SCAN_FIGURES)
 # What a run may leave beside its table, apart from its log and its JSON.
 SIDE_SUFFIXES = (
-    *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".signals.tsv", ".html"),
-    *(f".{figure}.{kind}" for figure in dict.fromkeys(FIGURES + LOCUS_FIGURES) for kind in ("png", "pdf", "svg")),
+    *(".hits.tsv", ".loci.tsv", ".credible.tsv", ".signals.tsv", ".comparisons.tsv", ".html"),
+    *(f".{figure}.{kind}" for figure in _ALL_FIGURES for kind in ("png", "pdf", "svg")),
 )
 
 
@@ -36,10 +38,11 @@ class OutputOptions:
     plots: PlotFormat | None = None
     strict: bool = False
     skip_unchanged: bool = False
+    part: str | None = None  # as I/N
 
     def __post_init__(self) -> None:
         need_a_file = {"--report": self.report, "--plots": self.plots, "--skip-unchanged": self.skip_unchanged}
-        for flag, given in need_a_file.items():
+        for flag, given in (need_a_file | {"--part": self.share}).items():
             if given and self.table is None:
                 raise UsageError(f"{flag} needs --out, with the name of a file")
         if self.out is not None and self.out.rpartition("/")[2] in ("", ".", "..", *TABLE_SUFFIXES):
@@ -47,6 +50,16 @@ class OutputOptions:
             raise UsageError(f"--out needs a file name, such as {example}, not {self.out!r}")
         if not 0 <= self.locus_kb < math.inf:
             raise UsageError(f"--locus-kb must be 0 or more, not {self.locus_kb}")
+
+    @property
+    def share(self) -> slice | None:
+        """Of a scan's comparisons, those of --part."""
+        if self.part is None:
+            return None
+        numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", self.part)
+        if not numbers or not 1 <= int(numbers[1]) <= int(numbers[2]):
+            raise UsageError(f"--part takes I/N, with I from 1 to N, as in 3/50, and not {self.part!r}")
+        return slice(int(numbers[1]) - 1, None, int(numbers[2]))
 
     @property
     def stream(self) -> int | str | None:

@@ -174,6 +174,33 @@ class Answer:
 
 
 @dataclass
+class ScanAnswer:
+    """What a scan found. It stands in place of an `Answer`, since no one comparison is held in memory."""
+
+    test: TestName
+    unit: Unit
+    hypothesis: Hypothesis
+    fdr: float
+    compared: str  # what tells its comparisons apart, such as tissue
+    comparisons: int
+    discoveries: int
+    loci: int | None
+    regions: int | None
+    not_tested: int | None
+    cautions: dict[str, int]
+    priors: dict[str, Any] | None
+    files: list[dict[str, Any]]  # for each value of the name in braces: its inputs, and what was said of them
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {"discoveries": self.discoveries, "regions": self.regions, "loci": self.loci}
+        scan = {"compared": self.compared, "comparisons": self.comparisons, "priors": self.priors, "files": self.files}
+        return {
+            **{"test": self.test, "fdr": self.fdr, "fitted": True, "unit": self.unit, **counts},
+            **{"loci_not_tested": self.not_tested, "cautions": self.cautions, "fits": [], "scan": scan},
+        }
+
+
+@dataclass
 class RunRecord:
     """Filled as the run goes, so that of a failed run holds what was known by then."""
 
@@ -190,6 +217,7 @@ class RunRecord:
     joined_on: str | None = None
     rows: int | None = None
     answer: Answer | None = None
+    scan: ScanAnswer | None = None
     outputs: list[OutputFile] = field(default_factory=list)
     seconds: float = 0.0
     peak_memory_bytes: int = 0
@@ -211,6 +239,7 @@ class RunRecord:
             "joined_on": self.joined_on,
             "rows": self.rows,
             **(self.answer.as_json() if self.answer else {}),
+            **(self.scan.as_json() if self.scan else {}),
             "outputs": list(map(asdict, self.outputs)),
             "seconds": self.seconds,
             "peak_memory_bytes": self.peak_memory_bytes,

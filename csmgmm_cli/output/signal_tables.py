@@ -3,21 +3,20 @@
 import numpy as np
 import polars as pl
 
-from csmgmm_cli.base.wording import unused_name
 from csmgmm_cli.model.loci.locus_result import LocusResult
-from csmgmm_cli.output.locus_tables import LocusTables
+from csmgmm_cli.output.locus_tables import LocusTables, chances_by_column
 from csmgmm_cli.output.tables import with_kept
 from csmgmm_cli.sumstats.table.groups import Group
 
 
-def signals_table(tables: LocusTables) -> pl.DataFrame:
+def signals_table(tables: LocusTables, hidden: tuple[str, ...] = ()) -> pl.DataFrame:
     dataset = tables.dataset
     parts = [_numbers(tables, at, group, result) for at, (group, result) in enumerate(tables.results.items())]
     regions = tables.regions.select("#group", "#region", *tables.key_columns, "chromosome", "start", "end")
     signals = regions.join(pl.concat(parts), on=["#group", "#region"], maintain_order="left_right")
     leads = dataset.take(signals["#row"].to_numpy())
     lead = tables.variants(leads).rename({"id": "lead_id", "base_pair_location": "lead_position"})
-    where = signals.select(*tables.key_columns, "chromosome", "start", "end", "signal")
+    where = signals.select(*tables.key_columns, "chromosome", "start", "end", "signal", *hidden)
     table = where.hstack(lead).hstack(signals.drop(*regions.columns, "signal", "#row"))
     if "direction" in table.columns:
         table = table.with_columns(table["direction"].set(~dataset.signs_are_known(leads), None))
@@ -48,10 +47,9 @@ def _numbers(tables: LocusTables, at: int, group: Group, result: LocusResult) ->
     hypotheses = np.where(signals.tested[listed, None], signals.hypotheses[listed], np.nan)
     numbers = {
         "credible_variants": signals.sets.sizes[listed],
-        "posterior_distinct": hypotheses @ configurations.distinct,
+        **chances_by_column(hypotheses, configurations, dataset.names),
     }
-    for name, active in zip(dataset.names, configurations.active.T, strict=True):
-        numbers[unused_name(f"posterior_{name}", numbers, "_study")] = np.minimum(hypotheses @ active, 1)
+    del numbers["pp_h4"]
     numbers["lfdr"] = np.where(signals.tested[listed], signals.lfdr[listed], np.nan)
     table = pl.DataFrame(columns).hstack(pl.DataFrame(texts, schema=dict.fromkeys(texts, pl.String)))
     table = table.hstack(pl.DataFrame(numbers, nan_to_null=True)).with_columns(best=signals.is_best[listed])

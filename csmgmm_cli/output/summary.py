@@ -83,6 +83,11 @@ def second_opinion(answer: Answer) -> str | None:
 
 def headline(record: RunRecord) -> str:
     rows, answer = counted(record.rows or 0, "row"), record.answer
+    if scan := record.scan:
+        found = counted(scan.discoveries, *(("locus", "loci") if scan.regions else ("discovery", "discoveries")))
+        untested = f" ({scan.not_tested:,} not tested)" if scan.not_tested else ""
+        regions = f" and {counted(scan.regions, 'region')}{untested}" if scan.regions else ""
+        return f"{rows} in {counted(scan.comparisons, 'comparison')}{regions}; {found} in one list at FDR {scan.fdr:g}"
     if answer is None:
         return f"{rows} written"
     groups = f" in {counted(len(answer.results), 'group')}" if answer.grouped else ""
@@ -122,16 +127,17 @@ def hypotheses_in_words(names: list[str]) -> list[str]:
 def detail_lines(record: RunRecord) -> Iterator[str]:
     """What the headline leaves unsaid."""
     answer = record.answer
+    if record.scan and record.scan.cautions:
+        yield _counts_of_cautions(record.scan.cautions)
     if answer is None:
         return
     if opinion := second_opinion(answer):
         yield f"Second opinion: {opinion}"
     yield from on_merged_loci(answer)
     if answer.cautions:
-        counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in answer.cautions.items()]
         hits = f" {counted(answer.hits_with_a_caution, 'significant locus is', 'significant loci are')} among them."
         hits = hits if answer.hits_with_a_caution and answer.regions != 1 else ""
-        yield f"Regions with a caution: {', '.join(counts)}.{hits}"
+        yield _counts_of_cautions(answer.cautions) + hits
         yield from (f"  {detail}" for detail in answer.caution_details[:_DETAILS_SHOWN])
         if (others := len(answer.caution_details) - _DETAILS_SHOWN) > 0:
             yield f"  and {others:,} more, in the column caution_detail"
@@ -147,6 +153,11 @@ def detail_lines(record: RunRecord) -> Iterator[str]:
             yield f"{name} {probability:.3f}  {meaning}"
     elif answer.regions == 1 and isinstance(result, LocusResult) and result.tested[0]:
         yield f"Probability of a signal in every study, from different variants: {result.posterior_distinct[0]:.3f}"
+
+
+def _counts_of_cautions(cautions: dict[str, int]) -> str:
+    counts = [f"{n:,} {code}{' (not tested)' if code in NOT_TESTED else ''}" for code, n in cautions.items()]
+    return f"Regions with a caution: {', '.join(counts)}."
 
 
 def on_merged_loci(answer: Answer) -> Iterator[str]:

@@ -23,6 +23,7 @@ from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.spool import Batch
 
 SECOND_OPINION = "qvalue_adafilter"
+FOR_A_SCAN = "#scan "
 
 
 class VariantTables:
@@ -66,6 +67,20 @@ class VariantTables:
         notes = write_table(file, suffix, self.dataset.batches(), build)
         return notes + [f"The input's own {name} column is kept as {new}." for name, new in self.renamed.items()]
 
+    def for_a_scan(self, job: tuple[slice, Batch]) -> pl.DataFrame:
+        """A batch's rows, with what is needed to rank them and to merge them into loci in marked columns."""
+        rows, frame = job[0], job[1].load()
+        results = self._result_columns(rows, frame)
+        variants = self._variants(frame, results)
+        hidden = variants["label", "strength", "distance"]
+        if self.dataset.has("position"):
+            chromosome = decode(pl.Series(self.dataset.chromosomes), frame["chromosome"])
+            hidden = hidden.with_columns(chromosome=chromosome, position=frame["position"])
+        if (direction := self._direction(frame)) is not None:
+            hidden = hidden.with_columns(direction=direction)
+        table = self._beside(self.dataset.present(frame), results, frame)
+        return table.hstack(hidden.select(pl.all().name.prefix(FOR_A_SCAN)))
+
     def hits(self) -> pl.DataFrame:
         order = self.variants().select(pl.arg_sort_by(BEST_FIRST, maintain_order=True)).to_series()
         return pl.concat(self._found[at][0] for at in sorted(self._found))[order]
@@ -97,14 +112,17 @@ class VariantTables:
             )
         columns |= statistics
         table = pl.DataFrame(columns).hstack(loci[results])
-        if len(dataset.names) == 2 and all(dataset.signed):
-            same_sign = loci["z0"].fill_nan(None).sign() == loci["z1"].fill_nan(None).sign()
-            same_sign = same_sign.set(~dataset.signs_are_known(loci), None)
-            table = table.with_columns(
-                direction=same_sign.replace_strict({True: "+", False: "-"}, return_dtype=pl.String)
-            )
+        if (direction := self._direction(loci)) is not None:
+            table = table.with_columns(direction=direction)
         last = [] if self.second_opinion is None else [loci[SECOND_OPINION]]
         return with_kept(table.hstack(loci[["locus_caution"]]), dataset.kept_in(loci), last=last)
+
+    def _direction(self, frame: pl.DataFrame) -> pl.Series | None:
+        if len(self.dataset.names) != 2 or not all(self.dataset.signed):
+            return None
+        same_sign = frame["z0"].fill_nan(None).sign() == frame["z1"].fill_nan(None).sign()
+        same_sign = same_sign.set(~self.dataset.signs_are_known(frame), None)
+        return same_sign.replace_strict({True: "+", False: "-"}, return_dtype=pl.String)
 
     def _result_columns(self, rows: slice, frame: pl.DataFrame) -> pl.DataFrame:
         z = frame[self.dataset.z_columns].to_numpy()

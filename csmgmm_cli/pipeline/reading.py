@@ -1,15 +1,18 @@
 """The first stage of most commands: from the inputs to a dataset."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from importlib import import_module
 
 from csmgmm_cli.base.parallel import in_background
 from csmgmm_cli.output.options import table_suffix
 from csmgmm_cli.output.tables import write_table
 from csmgmm_cli.pipeline.run import Run
-from csmgmm_cli.sumstats.load import open_reader
+from csmgmm_cli.sumstats.load import Reader, open_reader
 from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.table.dataset import Dataset
+
+Opener = Callable[[ReadOptions, bool], AbstractContextManager[Reader]]
 
 
 def read_dataset(
@@ -18,13 +21,14 @@ def read_dataset(
     single_table: bool,
     check: Callable[[list[str]], None] | None = None,
     held_back: tuple[str, ...] = (),
+    opener: Opener = open_reader,
 ) -> Dataset:
     """`check` sees the studies' names before the long read, so that it can refuse early.
 
     Warnings with the codes `held_back` are left for the caller to give.
     """
     run.begin("reading")
-    with open_reader(options, single_table) as reader:
+    with opener(options, single_table) as reader:
         run.record.inputs = reader.records
         if check:
             check(reader.names)

@@ -1,5 +1,6 @@
 """What every command that writes results shares: the lock, the record, the log and the publishing."""
 
+import copy
 import json
 import os
 import resource
@@ -7,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -17,7 +19,9 @@ from csmgmm_cli.base.progress import listening
 from csmgmm_cli.output import publish
 from csmgmm_cli.output.options import SIDE_SUFFIXES, TABLE_SUFFIXES, table_suffix
 from csmgmm_cli.output.record import OtherInput, OutputFile, RunOptions, RunRecord
-from csmgmm_cli.pipeline.last_run import LastRun, mark_of_other_input
+from csmgmm_cli.pipeline.last_run import LastRun, mark_of_other_input, stamp_or_none
+from csmgmm_cli.sumstats.braces import names_in, value_in
+from csmgmm_cli.sumstats.options import ReadOptions
 from csmgmm_cli.sumstats.parts import is_folder
 
 
@@ -25,6 +29,16 @@ class Reporter(Protocol):
     """The terminal, as the pipeline sees it."""
 
     quiet: bool
+
+    def stage(self, description: str, share: float | None = None, detail: str = "") -> None: ...
+    def warn(self, caveat: Caveat) -> None: ...
+    def say(self, message: str) -> None: ...
+    def summarise(self, record: RunRecord) -> None: ...
+    def close(self) -> None: ...
+
+
+class _Silent(Reporter):
+    quiet = True
 
     def stage(self, description: str, share: float | None = None, detail: str = "") -> None: ...
     def warn(self, caveat: Caveat) -> None: ...
@@ -41,7 +55,16 @@ class Run:
         self._stage = "starting", self._began
         self.reporter, self.output, self.staging = reporter, options.output, publish.Staging()
         others = [OtherInput(path, mark_of_other_input(path)) for path in options.other_files]
+        if options.reading.scan_names:
+            others += [OtherInput(path, stamp_or_none(path)) for path in options.reading.files]
         self.record = RunRecord(command, options, others)
+
+    def of_comparison(self, reading: ReadOptions) -> "Run":
+        """One of a scan's. It only fills its record, and the scan sums up what they all say."""
+        own = copy.copy(self)
+        own.reporter, own.output = _Silent(), replace(self.output, strict=False, report=False, plots=None)
+        own.record = RunRecord(self.record.command, replace(self.record.options, reading=reading), [])
+        return own
 
     def begin(self, stage: str) -> None:
         """Note how long the last stage took, and show this one."""
@@ -132,6 +155,9 @@ def execute(command: str, options: RunOptions, reporter: Reporter, work: Callabl
     run, output = Run(command, options, reporter), options.output
     with ExitStack() as stack:
         stack.callback(reporter.close)
+        if output.part:  # it runs beside the others, and leaves --out to the run that gathers them
+            work(run)
+            return
         _claim_outputs(options, stack)
         stack.callback(run.staging.close)
         last = LastRun.at(output)
@@ -153,6 +179,7 @@ def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
     output = options.output
     targets = [output.table, *map(output.beside, (".log", ".json", *SIDE_SUFFIXES))] if output.table else []
     listed = [output.dropped] if output.dropped else []
+    _refuse_new_comparisons(targets, options.reading.paths)
     publish.refuse_new_parts(targets + listed, filter(is_folder, options.reading.paths))
     publish.refuse_unfit_targets(targets + listed, (*options.reading.files, *options.other_files))
     if output.table:
@@ -162,3 +189,9 @@ def _claim_outputs(options: RunOptions, stack: ExitStack) -> None:
     if output.dropped:
         with closing(publish.Staging()) as trial:
             trial.write(output.dropped, b"")
+
+
+def _refuse_new_comparisons(targets: list[Path], paths: tuple[str, ...]) -> None:
+    for path in filter(names_in, paths):
+        if target := next((target for target in targets if value_in(path, str(target))), None):
+            raise InputError(f"{target}: this output would be one of the files of {path}. Put --out in another folder.")

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from csmgmm_cli import analyze_loci
-from csmgmm_cli.model.loci import effect_sizes
+from csmgmm_cli.model.loci.likelihood import effect_sizes
 from csmgmm_cli.model.loci.likelihood.configurations import Configurations
 from csmgmm_cli.model.loci.likelihood.priors import Extents, learn_priors, odds_factors
 from csmgmm_cli.model.loci.locus_data import LocusData

@@ -31,9 +31,15 @@ class LargeRows:
     where: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     size: Floats = field(default_factory=lambda: np.empty(0))  # |z|
     name: NDArray[np.object_] = field(default_factory=lambda: np.empty(0, object))  # None if it goes by its place
+    place: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # in the genome; 0 if unknown
 
     def only(self, chosen: Bools) -> "LargeRows":
-        return LargeRows(self.study[chosen], self.where[chosen], self.size[chosen], self.name[chosen])
+        return LargeRows(
+            self.study[chosen], self.where[chosen], self.size[chosen], self.name[chosen], self.place[chosen]
+        )
+
+    def __add__(self, other: "LargeRows") -> "LargeRows":
+        return LargeRows(*map(np.append, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class LocusData:
     unaligned: Bools | None = None  # (J,): the row's z may not all be for one allele
     lost: LostRows = field(default_factory=LostRows)
     panel: Panel | None = None
+    cut_from: Ints | None = None  # (J,): the wide gene or the like that its region was cut from, or −1
 
     @property
     def rows_in_regions(self) -> int:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from csmgmm_cli.base.arrays import Bools, Floats, Ints
+from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.model.diagnostics import fit_warnings
 from csmgmm_cli.model.loci import remarks
 from csmgmm_cli.model.loci.conditioning.region_table import Statistics
@@ -13,88 +14,94 @@ from csmgmm_cli.model.loci.conditioning.split import conditioned_z
 from csmgmm_cli.model.loci.likelihood.credible_sets import CredibleSets, credible_sets
 from csmgmm_cli.model.loci.likelihood.evidence import signal_evidence
 from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
-from csmgmm_cli.model.loci.likelihood.priors import Extents
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.locus_result import LocusResult, SignalResults
-from csmgmm_cli.model.loci.regions.background import Background
+from csmgmm_cli.model.loci.preparation import Prepared, prepare
 from csmgmm_cli.model.loci.regions.candidates import find_candidates
-from csmgmm_cli.model.loci.regions.cautions import find_cautions
-from csmgmm_cli.model.loci.regions.cutting import PEAKS_APART, Spans, number_regions
-from csmgmm_cli.model.loci.scoring import Scored, default_fit, fit_and_score, locus_qvalues, score
-from csmgmm_cli.model.loci.units import Units, split_into_signals
+from csmgmm_cli.model.loci.regions.cutting import Spans
+from csmgmm_cli.model.loci.scoring import Scored, default_fit, evidence_for_a_scan, fit_and_score, locus_qvalues, score
+from csmgmm_cli.model.loci.units import Units, hypotheses_of_regions
 from csmgmm_cli.model.loci.what_if import gain_without_estimates
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.settings import Settings
 
 _VAGUE = 1e-3
+_MAY_BE_LISTED_IN_A_SCAN = 0.98  # an lfdr
 
 
 def infer_loci(
     data: LocusData, settings: Settings, noise: Noise, saved: LocusFit | None = None, explain: bool = True
 ) -> LocusResult:
     """There must be a row in some region. Without `explain`, nothing is scored a second time for comparison."""
-    region, lost = number_regions(data, saved.peaks_apart if saved else PEAKS_APART)
-    count = int(region.max()) + 1
-    background = Background(data, region, count)
-    notes: dict[str, str] = {}
-    if saved:
-        noise = Noise(saved.correlation, saved.null_scales, rho_given=noise.rho_given)
-    else:
-        noise, notes = background.estimate(noise)
-
-    candidates = find_candidates(data, region, noise.scales, whole=np.full(count, settings.exact))
-    spans = Spans.of(data, region, data.chromosome[candidates.rows[candidates.strongest]])
-    cautions = find_cautions(data, candidates, spans, lost, settings.hypothesis(len(data.names)).at_least)
-    of_earlier_version = saved is not None and not saved.reference_span
-    lengths = spans.end - spans.start if of_earlier_version else spans.lengths(data, region)
-    units = Units.of_regions(candidates, Extents(candidates.sizes, lengths), cautions.tested)
-    if data.panel:
-        learns_error = not saved or saved.learns_r_error
-        units, cautions = split_into_signals(data, units, region, cautions, noise.scales, learns_error)
-
-    default = default_fit(data, settings, noise)
+    prepared = prepare(data, settings, noise, saved)
+    units, default = prepared.units, default_fit(data, settings, prepared.noise)
     scored = score(saved, units) if saved else fit_and_score(default, units, settings)
     fit, best = scored.fit, units.best(scored.lfdr)
-    lfdr = scored.lfdr[best]
-    qvalue = locus_qvalues(lfdr)
-    significant = qvalue <= settings.fdr
-    # A lone region has its set if it more likely has a shared variant than not.
-    has_set = significant | (lfdr <= 0.5) if count == 1 else significant
+    lfdr, qvalue = scored.lfdr[best], locus_qvalues(scored.lfdr[best])
 
     sets = credible_sets(units.candidates, scored.evidence, scored.shares(fit.configurations.shared))
     scored = replace(scored, evidence={})  # frees its memory
-    signals = _signal_results(data, units, scored, sets, best, has_set, candidates.sample_sizes_vary)
-    sets = sets.of(best) if signals else _without_vague_sets(sets, has_set, data, region, scored)
-    if (data.chromosome[sets.leads] != spans.chromosome).any():
-        spans = Spans.of(data, region, data.chromosome[sets.leads])
+    is_default = not (saved or fit.learned_from or settings.in_a_scan)
+    lfdr_default = lfdr if is_default or not explain else _lowest_lfdr(default, units)
+    has_set = _regions_with_sets(lfdr, lfdr_default, qvalue, settings)
+    signals = _signal_results(data, units, scored, sets, best, has_set, prepared.candidates.sample_sizes_vary)
+    sets = sets.of(best) if signals else _without_vague_sets(sets, has_set, data, prepared.region, scored)
 
-    is_default = not saved and not fit.learned_from
-    gain = gain_without_estimates(scored, units, noise, settings.fdr) if explain else 0
-    overlap_warnings, overlap_notes = remarks.on_sample_overlap(noise, background, data)
-    notes = remarks.on_the_priors(fit, saved is not None) | notes | overlap_notes
+    spans = _spans_around(sets.leads, prepared)
+    warnings, notes = _remarks(prepared, scored, settings, saved is not None, explain)
+    of_units = np.exp(scored.log_posterior)
     return LocusResult(
         fit=fit,
-        rows=int(candidates.sizes.sum()),
+        rows=int(prepared.candidates.sizes.sum()),
         lfdr=lfdr,
-        lfdr_default=lfdr if is_default or not explain else _lowest_lfdr(default, units),
+        lfdr_default=lfdr_default,
         qvalue=qvalue,
-        significant=significant,
-        warnings=[*fit_warnings(fit, data.names), *overlap_warnings, *remarks.on_cautions(cautions)],
-        notes_by_subject=notes | remarks.on_estimates(noise, gain) | remarks.on_sample_sizes(candidates, data.names),
-        region=region,
-        variants=candidates.sizes,
-        hypotheses=units.hypotheses_of_regions(np.exp(scored.log_posterior), best, fit.configurations),
+        significant=qvalue <= settings.fdr,
+        warnings=warnings,
+        notes_by_subject=notes,
+        region=prepared.region,
+        variants=prepared.candidates.sizes,
+        hypotheses=hypotheses_of_regions(of_units, units.region, units.tested, best, fit.configurations),
         fdr=settings.fdr,
         start=spans.start,
         end=spans.end,
         sets=sets,
         has_set=has_set,
         signs_agree=scored.signs_agree[best],
-        found_cautions=cautions,
-        noise=noise,
-        with_sample_sizes=candidates.sample_sizes_vary,
+        found_cautions=prepared.cautions,
+        noise=prepared.noise,
+        with_sample_sizes=prepared.candidates.sample_sizes_vary,
         signals=signals,
+        for_a_scan=evidence_for_a_scan(scored, units, best) if settings.in_a_scan else None,
     )
+
+
+def _regions_with_sets(lfdr: Floats, lfdr_default: Floats, qvalue: Floats, settings: Settings) -> Bools:
+    """A lone region has its set if it more likely has a shared variant than not. A scan's hits are not known yet."""
+    if settings.in_a_scan:
+        return np.minimum(lfdr, lfdr_default) <= _MAY_BE_LISTED_IN_A_SCAN
+    return (qvalue <= settings.fdr) | ((lfdr <= 0.5) & (len(lfdr) == 1))
+
+
+def _spans_around(leads: Ints, prepared: Prepared) -> Spans:
+    """A region that was given may lie on several chromosomes. Its span is on that of its lead."""
+    chromosome = prepared.data.chromosome[leads]
+    if (chromosome == prepared.spans.chromosome).all():
+        return prepared.spans
+    return Spans.of(prepared.data, prepared.region, chromosome)
+
+
+def _remarks(
+    prepared: Prepared, scored: Scored, settings: Settings, is_saved: bool, explain: bool
+) -> tuple[list[Caveat], dict[str, str]]:
+    data, noise, fit = prepared.data, prepared.noise, scored.fit
+    on_overlap, notes_on_overlap = remarks.on_sample_overlap(noise, prepared.background, data)
+    notes = {} if settings.in_a_scan else remarks.on_the_priors(fit, is_saved)
+    notes |= prepared.notes | notes_on_overlap
+    if explain and not settings.in_a_scan:
+        notes |= remarks.on_estimates(noise, gain_without_estimates(scored, prepared.units, noise, settings.fdr))
+    notes |= remarks.on_sample_sizes(prepared.candidates, data.names)
+    return [*fit_warnings(fit, data.names), *on_overlap, *remarks.on_cautions(prepared.cautions)], notes
 
 
 def _lowest_lfdr(fit: LocusFit, units: Units) -> Floats:

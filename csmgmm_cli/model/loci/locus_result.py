@@ -10,6 +10,7 @@ from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.model.loci.conditioning.panel_error import PanelError
 from csmgmm_cli.model.loci.likelihood.credible_sets import CredibleSets
 from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
+from csmgmm_cli.model.loci.likelihood.pooling import UnitEvidence
 from csmgmm_cli.model.loci.regions.cautions import Cautions
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.result import Result
@@ -63,6 +64,7 @@ class LocusResult(Result[LocusFit]):
     noise: Noise
     with_sample_sizes: tuple[int, ...]  # the studies whose sample sizes were used
     signals: SignalResults | None
+    for_a_scan: UnitEvidence | None = None
 
     @property
     def cautions(self) -> dict[str, Bools]:

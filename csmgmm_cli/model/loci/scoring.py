@@ -4,14 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csmgmm_cli.base.arrays import Bools, Floats
+from csmgmm_cli.base.arrays import Bools, Floats, Ints
 from csmgmm_cli.base.parallel import ordered_map
 from csmgmm_cli.model.fitted_model import is_correlated
 from csmgmm_cli.model.loci.likelihood.configurations import Configurations, Signal
 from csmgmm_cli.model.loci.likelihood.effect_sizes import DEFAULT_WEIGHTS, learn_weights
 from csmgmm_cli.model.loci.likelihood.evidence import SignalEvidence, log_ratios_of_regions, signal_evidence, tempering
 from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
-from csmgmm_cli.model.loci.likelihood.priors import REFERENCE_SPAN, Extents, learn_priors, log_posterior, trust_in
+from csmgmm_cli.model.loci.likelihood.pooling import UnitEvidence
+from csmgmm_cli.model.loci.likelihood.priors import (
+    REFERENCE_SPAN,
+    Extents,
+    learn_priors,
+    log_posterior,
+    odds_factors,
+    trust_in,
+)
 from csmgmm_cli.model.loci.locus_data import LocusData
 from csmgmm_cli.model.loci.regions.candidates import QUIET, Candidates
 from csmgmm_cli.model.loci.regions.cutting import PEAKS_APART
@@ -29,6 +37,7 @@ Z_ERROR = 0.1
 class Scored:
     fit: LocusFit
     evidence: dict[Signal, SignalEvidence]
+    log_ratios: Floats  # (R, H)
     log_posterior: Floats  # (R, H)
     tested: Bools
 
@@ -92,10 +101,11 @@ def score(fit: LocusFit, units: Units) -> Scored:
 def fit_and_score(fit: LocusFit, units: Units, settings: Settings) -> Scored:
     """Starting from the default fit, which a few regions leave as it is."""
     candidates, extents, tested = units.candidates, units.extents, units.tested
-    if trust := trust_in(int(tested.sum())):
+    if (trust := trust_in(int(tested.sum()))) or settings.in_a_scan:
         near = NEAR_AMONG_GENES if fit.is_of_genes or fit.is_of_signals else NEAR
         configurations = Configurations(fit.hypothesis, fit.signed, fit.correlated, near)
-        fit = replace(fit, configurations=configurations, magnitude_weights=_magnitudes(candidates, tested, trust))
+        magnitudes = _magnitudes(candidates, tested, trust) if trust else fit.magnitude_weights
+        fit = replace(fit, configurations=configurations, magnitude_weights=magnitudes)
     evidence = signal_evidence(candidates, fit)
     log_ratios = log_ratios_of_regions(candidates, fit, evidence, extents.spans)
     fit = learn_priors(fit, log_ratios[tested], extents.of(np.flatnonzero(tested)), settings.tol, settings.max_iter)
@@ -106,7 +116,15 @@ def _scored(
     fit: LocusFit, evidence: dict[Signal, SignalEvidence], log_ratios: Floats, extents: Extents, tested: Bools
 ) -> Scored:
     posterior, log_likelihoods = log_posterior(fit, log_ratios, extents)
-    return Scored(replace(fit, log_likelihood=float(log_likelihoods[tested].sum())), evidence, posterior, tested)
+    fit = replace(fit, log_likelihood=float(log_likelihoods[tested].sum()))
+    return Scored(fit, evidence, log_ratios, posterior, tested)
+
+
+def evidence_for_a_scan(scored: Scored, units: Units, best: Ints) -> UnitEvidence:
+    fit = scored.fit
+    places = fit.configurations.places_of(Configurations(fit.hypothesis, True, False, fit.configurations.near))
+    is_best, size_factors = np.isin(np.arange(len(units.region)), best), odds_factors(fit, units.extents)
+    return UnitEvidence(units.region, is_best, units.tested, scored.log_ratios[:, places], size_factors[:, places])
 
 
 def _magnitudes(candidates: Candidates, tested: Bools, trust: float) -> Floats:

@@ -34,19 +34,22 @@ class Units:
         order = np.lexsort([~self.tested, lfdr, self.region])
         return order[np.unique(self.region[order], return_index=True)[1]]
 
-    def hypotheses_of_regions(self, of_units: Floats, best: Ints, configurations: Configurations) -> Floats:
-        """The best unit's probabilities. A study without a signal there may still have one in the region's others."""
-        result, is_other = of_units[best], self.tested & ~np.isin(np.arange(len(self.region)), best)
-        for study, active in enumerate(configurations.active.T if is_other.any() else ()):
-            nowhere_else = np.ones(len(best))
-            np.multiply.at(nowhere_else, self.region[is_other], of_units[is_other] @ ~active)
-            becomes = np.eye(len(active))[configurations.with_a_signal_in(study)]
-            result = nowhere_else[:, None] * result + (1 - nowhere_else[:, None]) * (result @ becomes)
-        return result
-
     def of(self, chosen: Bools) -> "Units":
         own = np.flatnonzero(chosen)
         return Units(self.candidates.of(chosen), self.extents.of(own), self.tested[own], self.region[own])
+
+
+def hypotheses_of_regions(
+    of_units: Floats, region: Ints, tested: Bools, best: Ints, configurations: Configurations
+) -> Floats:
+    """The best unit's probabilities. A study without a signal there may still have one in the region's others."""
+    result, is_other = of_units[best], tested & ~np.isin(np.arange(len(region)), best)
+    for study, active in enumerate(configurations.active.T if is_other.any() else ()):
+        nowhere_else = np.ones(len(best))
+        np.multiply.at(nowhere_else, region[is_other], of_units[is_other] @ ~active)
+        becomes = np.eye(len(active))[configurations.with_a_signal_in(study)]
+        result = nowhere_else[:, None] * result + (1 - nowhere_else[:, None]) * (result @ becomes)
+    return result
 
 
 def split_into_signals(

@@ -38,7 +38,7 @@ def illustrate_variants(
     drawings: list[Drawing] = [partial(draw, view) for draw in (manhattan, scatter, density, mixture)]
     drawings.append(partial(forest, view, answer.test == "mediation"))
     report = partial(render_report, record, answer, view)
-    return _files(dict(zip(FIGURES, drawings, strict=True)), record.options.output, report)
+    return files(dict(zip(FIGURES, drawings, strict=True)), record.options.output, report)
 
 
 def illustrate_loci(
@@ -51,10 +51,10 @@ def illustrate_loci(
         partial(before_and_after, tables, panel),
     ]
     report = partial(render_locus_report, record, answer, tables, signals)
-    return _files(dict(zip(LOCUS_FIGURES, drawings, strict=True)), record.options.output, report)
+    return files(dict(zip(LOCUS_FIGURES, drawings, strict=True)), record.options.output, report)
 
 
-def _files(
+def files(
     drawings: Mapping[str, Drawing], options: OutputOptions, report: Callable[[dict[str, bytes]], str]
 ) -> Iterator[tuple[str, bytes]]:
     images = {}

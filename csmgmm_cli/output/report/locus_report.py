@@ -25,7 +25,7 @@ _ALONG = (
     "Each point is a region, drawn at its lead variant. Its lfdr is the probability that it does not colocalise, or "
     "1 − PP.H4. In the regions marked distinct, every study likely has a signal, but from different variants."
 )
-_CLOSE = (
+CLOSE = (
     "Where the studies colocalise, their peaks coincide and have the same shape; for two studies, the points "
     "of one against the other then rise along a line. The credible set holds the shared "
     "variant with 95% probability, if that variant was tested and is the only causal one in the region."
@@ -63,7 +63,7 @@ def render_locus_report(
             ]
     if "regional" in images:
         heading = "The best regions up close" if tables.regions.height > 1 else "The region up close"
-        sections[heading] = [figure(images["regional"], "Each study's signal by position", _CLOSE)]
+        sections[heading] = [figure(images["regional"], "Each study's signal by position", CLOSE)]
     if signals is not None and (shown := _signals(tables, signals)):
         sections["Signals"] = shown
     if "conditioning" in images:
@@ -121,23 +121,40 @@ def _credible_set(members: pl.DataFrame) -> Iterator[str]:
 
 
 def _listed(tables: LocusTables, regions: pl.DataFrame, most: int = TOP_ROWS) -> Iterator[str]:
-    best, names = regions.head(most), tables.dataset.names
+    return listed(
+        regions, tables.key_columns, tables.dataset.names, tables.kept_columns, most, tables.regions.height == 1
+    )
+
+
+def listed(
+    regions: pl.DataFrame,
+    keys: list[str],
+    names: list[str],
+    kept_columns: list[str],
+    most: int = TOP_ROWS,
+    is_lone: bool = False,
+) -> Iterator[str]:
+    best = regions.head(most)
     if best.is_empty():
         yield tag("p", "None.")
         return
-    columns: dict[str, list[object]] = {name: best[name].to_list() for name in tables.key_columns}
+    columns: dict[str, list[object]] = {name: best[name].to_list() for name in keys}
+    if "gene_symbol" in best.columns and best["gene_symbol"].count():
+        columns["symbol"] = best["gene_symbol"].fill_null("").to_list()
     columns["lead variant"] = best["lead_id"].to_list()
     if "gene_distance" in best.columns and "nearest_gene" in best.columns:
         columns["nearest gene"] = nearest_genes(best)
     spans = best.select("chromosome", "start", "end").rows()
-    columns["region"] = [f"{name}:{start:,}–{end:,}" if start else "" for name, start, end in spans]
+    columns["region (Mb)"] = [
+        f"{name}:{start / 1e6:.2f}–{end / 1e6:.2f}" if start else "" for name, start, end in spans
+    ]
     numbers = {
         f"z of {shown}": [f"{z:.2f}" for z in best[f"z_{name}"]]
         for name, shown in zip(names, short_names(names, 16), strict=True)
     }
     shown = {"lfdr": "lfdr", "lfdr, default priors": "lfdr_default", "q-value": "qvalue"}
-    shown = shown if tables.regions.height > 1 else {"lfdr": "lfdr"}
-    shown["distinct variants (PP.H3)"] = "posterior_distinct"
+    shown = {"lfdr": "lfdr"} if is_lone else shown
+    shown |= {"PP.H4": "pp_h4", "distinct variants (PP.H3)": "posterior_distinct"}
     numbers |= {heading: ["NA" if p is None else f"{p:.3g}" for p in best[name]] for heading, name in shown.items()}
     columns |= {heading: list(texts) for heading, texts in numbers.items()}
     if (best["lfdr"].fill_null(1) <= 0.5).all():
@@ -148,7 +165,9 @@ def _listed(tables: LocusTables, regions: pl.DataFrame, most: int = TOP_ROWS) ->
         columns["signals"] = best["signals"].to_list()
     if best["caution"].count():
         columns["caution"] = best["caution"].fill_null("").str.replace_all(",", ", ").to_list()
-    kept = kept_cells(pl.DataFrame([best[name] for name in tables.kept_columns]), names)
-    yield table([*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), ["region", *numbers, *kept])
+    kept = kept_cells(pl.DataFrame([best[name] for name in kept_columns]), names)
+    yield table(
+        [*columns, *kept], zip(*columns.values(), *kept.values(), strict=True), ["region (Mb)", *numbers, *kept]
+    )
     if regions.height > best.height:
         yield aside(f"The first {best.height} of {regions.height:,}.")

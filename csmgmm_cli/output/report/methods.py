@@ -9,7 +9,8 @@ from csmgmm_cli.model.loci.conditioning.leads import LEAD, MOST_LEADS
 from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.published.published_fit import PublishedFit
-from csmgmm_cli.output.record import Answer, RunRecord
+from csmgmm_cli.model.settings import Unit
+from csmgmm_cli.output.record import Answer, RunRecord, ScanAnswer
 from csmgmm_cli.output.summary import verdict_on_a_lone_region
 from csmgmm_cli.sumstats.options import ReadOptions
 
@@ -32,9 +33,13 @@ _WANG = (
 )
 
 
+def references_of(unit: Unit) -> list[str]:
+    return [_COLOC, _GWAS_PW, _SUN] if unit == "locus" else [_SUN]
+
+
 def references(answer: Answer) -> list[str]:
     if answer.unit == "locus":
-        return [_COLOC, _GWAS_PW, _SUN]
+        return references_of(answer.unit)
     return [*([_SUN] if answer.fits else []), *([_WANG] if answer.adafilter_records() else [])]
 
 
@@ -80,12 +85,44 @@ def methods_paragraph(record: RunRecord, answer: Answer) -> str:
     return " ".join(filter(None, sentences))
 
 
+def methods_of_a_scan(record: RunRecord, scan: ScanAnswer) -> str:
+    options = record.options
+    assert options.model
+    sentences = [
+        f"The scan had {counted(scan.comparisons, 'comparison')}, one for each {scan.compared}.",
+        _filters(options.reading),
+        _question(record, scan),
+    ]
+    if scan.unit == "locus":
+        panel = options.reading.panel
+        learned = "estimated across the comparisons by EM, with a rate of signals and a rate of sharing for each"
+        sentences += [
+            f"Each of {scan.regions:,} regions was tested for one causal variant behind the studies, with csmgmm's "
+            "colocalisation model. It follows coloc (Giambartolomei et al., 2014) and gwas-pw (Pickrell et al., 2016).",
+            f"Regions were split into signals with the LD in {Path(panel).name}." if panel else "",
+            f"Its priors were {learned if scan.priors and scan.priors['learned_from'] else 'the defaults'}.",
+        ]
+    else:
+        model = (
+            "csmgmm's adaptive mixture"
+            if options.model.model == "adaptive"
+            else "the csmGmm of Sun, McCaw and Lin (2025)"
+        )
+        sentences.append(f"Each comparison had its own fit of {model}.")
+    sentences += ["Each had its own null correlation and null scales, and all were ranked together.", _by_lfdr(scan)]
+    return " ".join(filter(None, sentences))
+
+
 def _decision(answer: Answer) -> str:
     if answer.regions == 1:
         return f"The result for the one region: {verdict_on_a_lone_region(answer)}."
     if not answer.fits:
         discoveries = counted(answer.discoveries, "discovery", "discoveries")
         return f"Rows with a q-value of at most {answer.fdr:g} were declared significant, which gave {discoveries}."
+    return _by_lfdr(answer)
+
+
+def _by_lfdr(answer: Answer | ScanAnswer) -> str:
     ranked, found = (
         ("Rows", ("discovery", "discoveries")) if answer.unit == "variant" else ("Regions", ("locus", "loci"))
     )
@@ -119,7 +156,7 @@ def _filters(options: ReadOptions) -> str:
     return f"Variants reported with {' or '.join(applied)} were excluded." if applied else ""
 
 
-def _question(record: RunRecord, answer: Answer) -> str:
+def _question(record: RunRecord, answer: Answer | ScanAnswer) -> str:
     hypothesis = answer.hypothesis
     where = "every study" if hypothesis.needs_all else f"at least {hypothesis.at_least} of the studies"
     effect = {

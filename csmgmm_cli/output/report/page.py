@@ -31,15 +31,17 @@ _MOST_MIXTURE_ROWS, _MOST_DETAILS = 32, 5
 _BREAKABLE, _LONGEST_WHOLE = re.compile(r"(?<!\S)(?=\S*[-–/|])\S+"), 80
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 64rem;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 72rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.5rem } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
 img { display: block; margin: 0 auto; max-width: 100%; max-height: 54rem } figure { margin: 1rem 0 }
+img.tall { max-height: none; max-width: min(100%, 58rem) }
 figcaption, .aside { color: #555; font-size: .9rem }
 .table { overflow-x: auto; margin-bottom: .8rem }
 td:first-child { min-width: 5rem } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .4rem; text-align: left; vertical-align: top; border-bottom: 1px solid #eee }
 .number { text-align: right } table { font-size: .85rem } span, td.number { white-space: nowrap }
+.table:has(th:nth-child(13)) table { font-size: .75rem }
 .caution { border-left: 4px solid #E69F00; background: #fdf8ea; padding: .3rem .8rem; margin: .5rem 0 }
 .warning { border-left: 4px solid #D55E00; background: #fdf1e8; padding: .5rem .8rem }
 """
@@ -71,9 +73,10 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[object]], unbroken: C
     return f'<div class="table"><table>{head}{"".join(line("td", row) for row in cells)}</table></div>'
 
 
-def figure(image: bytes, description: str, caption: str) -> str:
+def figure(image: bytes, description: str, caption: str, is_tall: bool = False) -> str:
     source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
-    return f'<figure><img src="{source}" alt="{description}">{tag("figcaption", caption)}</figure>'
+    style = ' class="tall"' if is_tall else ""
+    return f'<figure><img src="{source}" alt="{description}"{style}>{tag("figcaption", caption)}</figure>'
 
 
 def aside(text: str) -> str:
@@ -84,7 +87,9 @@ def render_page(record: RunRecord, answer: Answer, own: Sections, first: Section
     """A report's `own` sections follow the summary. The `first` precede it, and the `last` precede the methods."""
     title = f"csmgmm {answer.test}: {', '.join(record.studies)}"
     sections = {
-        "Warnings and cautions" if answer.cautions else "Warnings": warnings_section(record, answer),
+        "Warnings and cautions" if answer.cautions else "Warnings": warnings_section(
+            record, answer.cautions, answer.caution_details
+        ),
         **first,
         "Summary": summary_section(record, answer),
         **own,
@@ -92,6 +97,10 @@ def render_page(record: RunRecord, answer: Answer, own: Sections, first: Section
         **last,
         "Methods": [tag("p", methods_paragraph(record, answer)), *map(aside, references(answer))],
     }
+    return page(title, sections)
+
+
+def page(title: str, sections: Sections) -> str:
     body = "\n".join(part for heading, parts in sections.items() for part in (tag("h2", heading), *parts))
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -101,18 +110,18 @@ def render_page(record: RunRecord, answer: Answer, own: Sections, first: Section
     )
 
 
-def warnings_section(record: RunRecord, answer: Answer) -> Iterator[str]:
+def warnings_section(record: RunRecord, cautions: dict[str, int], details: list[str]) -> Iterator[str]:
     for warning in record.warnings:
         yield tag("p", f"{warning.message} [{warning.code}]", ' class="warning"')
-    for code, count in answer.cautions.items():
+    for code, count in cautions.items():
         untested = " It was not tested." if code in NOT_TESTED else ""
         yield tag(
             "p", f"Caution for {counted(count, 'region')}: {CAUTIONS[code]}{untested} [{code}]", ' class="caution"'
         )
-    yield from map(aside, answer.caution_details[:_MOST_DETAILS])
-    if (others := len(answer.caution_details) - _MOST_DETAILS) > 0:
+    yield from map(aside, details[:_MOST_DETAILS])
+    if (others := len(details) - _MOST_DETAILS) > 0:
         yield aside(f"The table's column caution_detail has {others:,} more.")
-    if not record.warnings and not answer.cautions:
+    if not record.warnings and not cautions:
         yield tag("p", "None.")
     yield from (aside(f"Note: {note}") for note in record.notes)
 

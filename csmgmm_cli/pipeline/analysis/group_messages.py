@@ -19,6 +19,13 @@ def groups_not_tested(small: dict[Group, int], remedy: str = "") -> list[Caveat]
     return [Caveat("groups_not_tested", message)] if small else []
 
 
+def within_groups_only(remedy: str) -> str:
+    return (
+        "Under --by the FDR holds within each group only, and a list of all groups' hits may be mostly false. For one "
+        f"list, {remedy}."
+    )
+
+
 def merged_warnings(results: Mapping[Group, Result[BaseFit | None]]) -> list[Caveat]:
     by_code = defaultdict(list)
     for group, result in results.items():

@@ -1,8 +1,9 @@
 """--unit locus: fit the locus model to each group, and write its tables and figures."""
 
+import shlex
 from collections.abc import Iterator
 
-from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.problems import Caveat, InputError, NothingToTest
 from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.inference import MIN_ROWS
@@ -11,11 +12,17 @@ from csmgmm_cli.model.loci.locus_data import RegionKind, divides_a_genome
 from csmgmm_cli.model.loci.locus_inference import infer_loci
 from csmgmm_cli.model.loci.locus_result import LocusResult
 from csmgmm_cli.model.loci.regions.cautions import NOT_TESTED
+from csmgmm_cli.model.loci.regions.wide_values import WIDEST_WINDOW
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.signal_tables import signals_table
 from csmgmm_cli.output.tables import as_text, write_frame
-from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
+from csmgmm_cli.pipeline.analysis.group_messages import (
+    groups_not_tested,
+    merged_notes,
+    merged_warnings,
+    within_groups_only,
+)
 from csmgmm_cli.pipeline.analysis.locus_inputs import LocusInputs, region_kind
 from csmgmm_cli.pipeline.analysis.panel_fit import error_of, on_the_fit, unplaced_peaks
 from csmgmm_cli.pipeline.analysis.question import Question
@@ -24,7 +31,7 @@ from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset
-from csmgmm_cli.sumstats.table.groups import Group, split_into_groups
+from csmgmm_cli.sumstats.table.groups import Group, split_by_value, split_into_groups
 
 _A_FEW_LOCI = 100  # regions
 # Warnings about a whole genome, and the note that stands for each when a few loci were picked from one.
@@ -39,16 +46,16 @@ ABOUT_SIGNS = ("signs_as_given", "one_allele", "no_negative_z")  # these matter 
 HELD_BACK = (*ORDINARY_FOR_A_FEW_LOCI, *ABOUT_SIGNS)  # until the regions are fitted
 
 
-def analyse_loci(
+def fit_loci(
     run: Run,
     question: Question,
     dataset: Dataset,
     blocks: Blocks | None,
     genes: Genes | None,
     panel: ReferencePanel | None,
-) -> None:
-    settings, output = question.settings, run.output
-    results, too_small = _fit_groups(question, dataset, blocks, panel)
+) -> LocusTables:
+    settings = question.settings
+    results, too_small = _fit_groups(run, question, dataset, blocks, panel)
     hypothesis = settings.hypothesis(len(dataset.names))
     answer = Answer(settings.test, "locus", hypothesis, settings.fdr, not question.saved, dataset.rows, results)
     answer.regions, answer.loci = sum(len(result.lfdr) for result in results.values()), answer.discoveries
@@ -71,9 +78,15 @@ def analyse_loci(
         run.record.notes.append(f"{counted(outside, 'row was', 'rows were')} not tested, as {cause}.")
         run.warn(unplaced_peaks(dataset) if panel and not blocks else [])
 
-    tables = LocusTables(dataset, results, genes, output.posteriors)
+    tables = LocusTables(dataset, results, genes, run.output.posteriors, question.options.region_columns[:-1])
     answer.cautions, answer.hits_with_a_caution = tables.caution_counts(), tables.hits()["caution"].count()
     answer.caution_details = tables.caution_details()
+    return tables
+
+
+def write_loci(run: Run, tables: LocusTables, panel: ReferencePanel | None) -> None:
+    output, answer = run.output, run.record.answer
+    assert answer
     table = tables.table().filter("significant") if output.hits_only else tables.table()
     with run.table() as (file, suffix):
         run.record.notes += write_frame(file, suffix, table)
@@ -93,7 +106,7 @@ def analyse_loci(
 
 
 def _fit_groups(
-    question: Question, dataset: Dataset, blocks: Blocks | None, panel: ReferencePanel | None
+    run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, panel: ReferencePanel | None
 ) -> tuple[dict[Group, LocusResult], dict[Group, int]]:
     """Each group's result, and the rows of each group that was too small."""
     kind, saved = region_kind(dataset, blocks, question.options.one_region), question.saved
@@ -105,19 +118,39 @@ def _fit_groups(
     z = dataset.statistics()
     groups, inputs = split_into_groups(dataset, z), LocusInputs(dataset, z, kind, blocks, panel)
     noise = question.noise(dataset.names, dataset.signed)
+    is_stacked = inputs.is_stacked and not (saved or run.record.options.reading.by)
+    if is_stacked and inputs.region is not None:
+        groups = split_by_value(groups, inputs.region, dataset.region_labels)
+    if is_stacked or len(question.options.region_columns) > 1:
+        question = question.in_a_scan()
+    run.record.notes += _notes_on_the_layout(inputs, is_stacked, question.settings.in_a_scan, len(groups))
 
     def fit(group: Group) -> LocusResult | None:
         data, has_fit = inputs.of(group), saved and saved.covers(group.label, saved.locus_fits)
-        if data.rows_in_regions < (1 if has_fit else MIN_ROWS):
+        if data.rows_in_regions < (1 if has_fit or question.settings.in_a_scan else MIN_ROWS):
             return None
         saved_fit = saved.fit_for(group.label, saved.locus_fits) if saved else None
         return infer_loci(data, question.settings, noise, saved_fit)
 
     fitted = dict(zip(groups, for_each_group(fit, groups, "fitted"), strict=True))
     if not any(fitted.values()):
-        raise InputError(f"{dataset.files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions.")
+        raise NothingToTest(
+            f"{dataset.files}: under {MIN_ROWS} rows lie in a region. Check the positions and --regions."
+        )
     too_small = {group: len(z[group.rows]) for group, result in fitted.items() if not result}
     return {group: result for group, result in fitted.items() if result}, too_small
+
+
+def _notes_on_the_layout(inputs: LocusInputs, is_stacked: bool, in_a_scan: bool, groups: int) -> Iterator[str]:
+    dataset, wide = inputs.dataset, int(inputs.is_wide.sum())
+    if wide:
+        spread = f"on several chromosomes or over more than {WIDEST_WINDOW / 1e6:g} Mb"
+        values = f"{counted(wide, 'value')} of {dataset.region_column} {'has' if wide == 1 else 'have'} rows {spread}"
+        cut = "every value was taken as a trait, and cut" if is_stacked else "each such value was cut"
+        yield f"{values}, so {cut} into regions around its peaks."
+    if groups > 1 and not in_a_scan:
+        columns = ",".join(filter(None, [dataset.group_column, dataset.region_column]))
+        yield within_groups_only(f"use --regions {shlex.quote(columns)} in place of --by")
 
 
 def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> list[Caveat]:

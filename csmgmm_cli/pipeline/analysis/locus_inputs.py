@@ -6,6 +6,7 @@ import polars as pl
 from csmgmm_cli.base.arrays import Bools, Floats, Ints, genome_place
 from csmgmm_cli.model.loci.locus_data import LargeRows, LocusData, LostRows, RegionKind, root_of_sample_size
 from csmgmm_cli.model.loci.regions.cutting import OUTSIDE, in_blocks
+from csmgmm_cli.model.loci.regions.wide_values import as_a_genome, wide_values, with_wide_values_cut
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset
@@ -13,6 +14,7 @@ from csmgmm_cli.sumstats.table.groups import Group
 from csmgmm_cli.sumstats.table.lost_peaks import LARGE
 
 _NO_TEXT = pl.lit(None, pl.String)
+_OF_LARGE_ROWS = ("study", "where", "size", "name", "place")
 
 
 def region_kind(dataset: Dataset, blocks: Blocks | None, one_region: bool) -> RegionKind:
@@ -36,11 +38,28 @@ class LocusInputs:
             self.region = dataset.gather(["region"], np.int32)[:, 0]
         elif blocks:
             self.region = in_blocks(blocks.on(dataset.chromosomes), self.chromosome, self.position)
+        self.is_wide = np.zeros(1, bool)
+        if kind == "genes" and self.region is not None:
+            self.is_wide = wide_values(self.region, self.chromosome, self.position, len(dataset.region_labels))
         self.root_n, self.floors = _root_sample_sizes(dataset), dataset.floors()
         self.unaligned = None if dataset.unknown_strand is None else dataset.rows_where(dataset.unknown_strand)
         self.lost = [_ByGroup(rows) for rows in (self._lost_at_places(), self._lost_from_regions(), self._excluded())]
 
+    @property
+    def is_stacked(self) -> bool:
+        """Whether most rows are of wide values, which are then traits and not genes."""
+        return self.region is not None and bool(self.is_wide.any() and self.is_wide[self.region].mean() > 0.5)
+
     def of(self, group: Group) -> LocusData:
+        data = self._as_given(group)
+        if group.value is not None:
+            return as_a_genome(data, group.value)
+        return with_wide_values_cut(data, self.is_wide) if self.is_wide.any() else data
+
+    def _as_given(self, group: Group) -> LocusData:
+        label = group.label
+        if group.value is not None:  # the lost rows go by the --by column alone
+            label = str(label).removesuffix(self.dataset.region_labels[group.value]).removesuffix(", ")
         return LocusData(
             z=self.z[group.rows],
             names=self.dataset.names,
@@ -52,7 +71,7 @@ class LocusInputs:
             root_n=None if self.root_n is None else self.root_n[group.rows],
             floored=None if self.floors is None else self.floors[group.rows] > 0,
             unaligned=None if self.unaligned is None else self.unaligned[group.rows],
-            lost=LostRows(*(rows.of(group) for rows in self.lost)),
+            lost=LostRows(*(rows.of(label) for rows in self.lost)),
             panel=self.panel.of(group) if self.panel else None,
         )
 
@@ -96,18 +115,22 @@ class _ByGroup:
     """A study without the --by column has lost its rows from every group."""
 
     def __init__(self, parts: list[pl.DataFrame]) -> None:
-        rows = pl.concat([part["study", "where", "size", "name", "group"] for part in parts], how="vertical_relaxed")
+        rows = pl.concat([_with_places(part)[[*_OF_LARGE_ROWS, "group"]] for part in parts], how="vertical_relaxed")
         self.of_all = rows.filter(pl.col("group").is_null())
         self.own = rows.drop_nulls("group").partition_by("group", as_dict=True)
 
-    def of(self, group: Group) -> LargeRows:
-        rows = pl.concat([self.of_all, self.own[group.label,]]) if (group.label,) in self.own else self.of_all
-        return LargeRows(*(rows[name].to_numpy() for name in ("study", "where", "size", "name")))
+    def of(self, label: str | None) -> LargeRows:
+        rows = pl.concat([self.of_all, self.own[label,]]) if (label,) in self.own else self.of_all
+        return LargeRows(*(rows[name].to_numpy() for name in _OF_LARGE_ROWS))
+
+
+def _with_places(rows: pl.DataFrame) -> pl.DataFrame:
+    chromosome, position = (rows[name].fill_null(0).to_numpy() for name in ("chromosome", "position"))
+    return rows.with_columns(place=genome_place(chromosome, position) * (position > 0))
 
 
 def _at_places(rows: pl.DataFrame) -> pl.DataFrame:
-    rows = rows.filter(pl.col("position") > 0)
-    return rows.with_columns(where=genome_place(rows["chromosome"].to_numpy(), rows["position"].to_numpy()))
+    return _with_places(rows.filter(pl.col("position") > 0)).with_columns(where="place")
 
 
 def _places(dataset: Dataset) -> tuple[Ints, Ints]:

@@ -31,6 +31,9 @@ class Question:
         options = ModelOptions("locus", fdr=own.fdr, rho=own.rho, null_scale=own.null_scale, at_least=own.at_least)
         return replace(self, options=options, settings=options.settings(self.settings.test))
 
+    def in_a_scan(self) -> "Question":
+        return replace(self, settings=replace(self.settings, in_a_scan=True))
+
     @property
     def correlated(self) -> bool:
         from_fit = self.saved is not None and not self.saved.refit and self.saved.first.correlated
@@ -61,11 +64,14 @@ class Question:
         # A fit of version 0.3.0 scores such rows as it did, which was without positions.
         was_saved_earlier = self.saved and not all(fit.learns_r_error for fit in self.saved.locus_fits.values())
         does_without_positions = self.options.one_region or self.options.region_column
+        columns = self.options.region_columns
         return replace(
             options,
             needs_signs=required or wanted,
             accepts_unsigned=not required,
-            region_column=self.options.region_column,
+            region_column=columns[-1] if columns else None,
+            regions_within=columns[:-1],
+            by=",".join(columns[:-1]) or options.by,
             for_loci=True,
             tests_loci=bool(wanted),
             places_from_panel=not (was_saved_earlier and does_without_positions),

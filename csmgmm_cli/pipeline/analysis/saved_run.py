@@ -41,6 +41,8 @@ class SavedRun:
                 record = json.loads(start + file.read() if start in b"{ \n\t\r" else start)
             if record["schema_version"] > SCHEMA_VERSION:
                 raise InputError(f"{path}: a newer csmgmm ({record['version']}) wrote this run. Upgrade to read it.")
+            if record.get("scan"):
+                raise InputError(f"{path}: its run was a scan, which saves no one fit. Run the scan with these files.")
             if record.get("adafilter") and not record["fits"]:
                 raise InputError(f"{path}: its run used --model adafilter, which fits nothing. Run that test again.")
             every = [(fit["group"], fit_from_record(fit)) for fit in (*record["fits"], *record.get("locus_fits", []))]

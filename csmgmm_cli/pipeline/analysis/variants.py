@@ -8,7 +8,7 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Floats, Ints
 from csmgmm_cli.base.memory import return_free_memory
-from csmgmm_cli.base.problems import InputError
+from csmgmm_cli.base.problems import NothingToTest
 from csmgmm_cli.base.progress import for_each_group
 from csmgmm_cli.model.diagnostics import guarantee
 from csmgmm_cli.model.fitted_model import Fit
@@ -18,7 +18,12 @@ from csmgmm_cli.output.indirect_effect import indirect_effect
 from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.output.variant_tables import VariantTables
-from csmgmm_cli.pipeline.analysis.group_messages import groups_not_tested, merged_notes, merged_warnings
+from csmgmm_cli.pipeline.analysis.group_messages import (
+    groups_not_tested,
+    merged_notes,
+    merged_warnings,
+    within_groups_only,
+)
 from csmgmm_cli.pipeline.analysis.locus_check import LocusCheck
 from csmgmm_cli.pipeline.analysis.question import Question
 from csmgmm_cli.pipeline.analysis.saved_run import SavedRun
@@ -34,12 +39,35 @@ _FEW_ROWS_REMEDY = " --model adafilter takes any number of rows."
 def analyse_variants(
     run: Run, question: Question, dataset: Dataset, blocks: Blocks | None, genes: Genes | None
 ) -> None:
-    settings, output = replace(question.settings, of_variants=dataset.of_variants), run.output
-    z = dataset.statistics()
-    groups = split_into_groups(dataset, z)
+    output = run.output
     # Merged loci are shown in the files beside the table and in the summary. A quiet run to a pipe has neither.
     shows_loci = dataset.has("position") and (output.table is not None or not run.reporter.quiet)
-    check = LocusCheck(question, dataset, groups, z, blocks) if shows_loci else None
+    tables, check = fit_variants(run, question, dataset, blocks, shows_loci)
+    answer = run.record.answer
+    assert answer
+    with run.table() as (file, suffix):
+        run.record.notes += tables.write(file, suffix)
+    loci = _checked_loci(run, answer, tables, check, genes) if check else None
+    if not output.table:
+        return
+    run.staging.write(output.beside(".hits.tsv"), as_text(tables.hits()))
+    if loci is not None:
+        run.staging.write(output.beside(".loci.tsv"), as_text(tables.present_loci(loci)))
+    if output.report or output.plots:
+        from csmgmm_cli.output.report.illustrate import illustrate_variants  # Matplotlib is slow to import
+
+        run.begin("drawing")
+        for suffix, data in illustrate_variants(tables, loci, run.record, answer):
+            run.staging.write(output.beside(suffix), data)
+
+
+def fit_variants(
+    run: Run, question: Question, dataset: Dataset, blocks: Blocks | None = None, checks_loci: bool = False
+) -> tuple[VariantTables, LocusCheck | None]:
+    settings = replace(question.settings, of_variants=dataset.of_variants)
+    z = dataset.statistics()
+    groups = split_into_groups(dataset, z)
+    check = LocusCheck(question, dataset, groups, z, blocks) if checks_loci else None
 
     names, signed = dataset.names, dataset.signed
     noise = question.noise(names, signed)
@@ -66,22 +94,9 @@ def analyse_variants(
     run.record.answer, run.record.rows = answer, answer.rows_tested
     run.record.notes += merged_notes(results)
     run.warn([*merged_warnings(results), *groups_not_tested(too_small, _FEW_ROWS_REMEDY)])
-
-    tables = VariantTables(dataset, results, answer.hypothesis, settings.fdr, output)
-    with run.table() as (file, suffix):
-        run.record.notes += tables.write(file, suffix)
-    loci = _checked_loci(run, answer, tables, check, genes) if check else None
-    if not output.table:
-        return
-    run.staging.write(output.beside(".hits.tsv"), as_text(tables.hits()))
-    if loci is not None:
-        run.staging.write(output.beside(".loci.tsv"), as_text(tables.present_loci(loci)))
-    if output.report or output.plots:
-        from csmgmm_cli.output.report.illustrate import illustrate_variants  # Matplotlib is slow to import
-
-        run.begin("drawing")
-        for suffix, data in illustrate_variants(tables, loci, run.record, answer):
-            run.staging.write(output.beside(suffix), data)
+    if len(results) > 1:
+        run.record.notes.append(within_groups_only("give each group a file, as in 'groups/{group}.tsv.gz'"))
+    return VariantTables(dataset, results, answer.hypothesis, settings.fdr, run.output), check
 
 
 def _each_group(test: Callable[[Floats], Result[None]], groups: list[Group], z: Floats) -> dict[Group, Result[None]]:
@@ -107,7 +122,7 @@ def _tasks(
             earlier = saved.fit_for(group.label, saved.fits) if saved else None
             tasks[group] = Task(own, earlier, not saved or saved.refit, partial(name_rows, group))
     if not tasks:
-        raise InputError(
+        raise NothingToTest(
             f"{dataset.files}: a fit needs at least {MIN_ROWS} rows, and "
             f"{'the largest group has' if dataset.group_column else 'there are'} only {max(too_small.values())}. "
             f"Give every row that was tested, or score these with --from-fit.{_FEW_ROWS_REMEDY}"

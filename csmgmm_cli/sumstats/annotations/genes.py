@@ -16,7 +16,8 @@ from csmgmm_cli.sumstats.reading.lines import first_text, text_blocks
 from csmgmm_cli.sumstats.reading.source import Source
 from csmgmm_cli.sumstats.table.codes import comparable_label, comparable_labels
 
-_COLUMNS = ["chromosome", "start", "end", "name", "coding"]
+_COLUMNS = ["chromosome", "start", "end", "name", "coding", "id"]
+_VERSION = r"^(?:gene:)?(ENS[A-Z]*\d+)(\.\d+.*)?$"
 _FEATURE = r"^(?<chromosome>[^#\t]+)\t[^\t]*\t(?<kind>[^\t]+)\t(?<start>.*?)\t(?<end>.*?)\t(?:[^\t]*\t){3}(?<rest>.*)"
 _IS_GFF = re.compile(r'(?m)^[^#\t\n]+\t[^\t\n]*\t[^\t\n]*(\t"?\d[^\t\n]*){2}\t[^\t\n]*\t"?[-+.?]"?\t"?[012.]"?\t')
 _LONGEST_INTRON = 2_000_000
@@ -26,6 +27,7 @@ _LONGEST_INTRON = 2_000_000
 class Genes:
     path: str
     table: pl.DataFrame  # first and last positions from 1, sorted
+    names: pl.DataFrame  # the `id` and `name` of every gene, whether or not it codes for a protein
 
     @classmethod
     def read(cls, path: str) -> "Genes":
@@ -33,14 +35,15 @@ class Genes:
             if _IS_GFF.search(first_text(source)):
                 table = _from_gff(path, (text for _, text in text_blocks(source)))
             else:  # PLINK's gene list looks like a BED, but has spaces and counts from 1
-                table = read_intervals(source, spaces_count_from_one=".bed" not in path).with_columns(coding=False)
+                table = read_intervals(source, spaces_count_from_one=".bed" not in path)
+                table = table.with_columns(coding=False, id="name")
         table = table.drop_nulls("name")
         if table.is_empty():
             raise InputError(
                 f"{path}: it has no named genes. Give a GTF, a GFF3, a BED with names, or PLINK's or MAGMA's gene list."
             )
         coding = pl.col("coding") | ~pl.col("coding").any().over("chromosome")
-        return cls(path, table.filter(coding).sort("start", "end", "name"))
+        return cls(path, table.filter(coding).sort("start", "end", "name"), table["id", "name"])
 
     def note(self) -> str:
         return f"{self.path}: {described(self.table, 'gene')}."
@@ -57,6 +60,18 @@ class Genes:
         if len(chromosomes) > 1:
             raise InputError(message)
         return [Caveat("side_file_mismatch", message)]
+
+    def symbols(self, tested: pl.Series) -> pl.Series:
+        """Of genes that go by an id, with any Ensembl version, or by their symbol. Null for the others."""
+        known = pl.concat([self.names, self.names.with_columns(id="name")]).drop_nulls()
+        known = known.with_columns(pl.col("id").str.replace(_VERSION, "${1}")).unique("id", keep="first")
+        symbols = tested.str.replace(_VERSION, "${1}").replace_strict(known["id"], known["name"], default=None)
+        return symbols.cast(pl.String).alias("gene_symbol")
+
+    def between(self, chromosome: str, first: float, last: float) -> pl.DataFrame:
+        return self.table.filter(
+            pl.col("end") >= first, pl.col("start") <= last, chromosome=comparable_label(chromosome)
+        )
 
     def nearest(self, chromosomes: pl.Series, positions: pl.Series) -> pl.DataFrame:
         """For each place: `nearest_gene`, and `gene_distance` in base pairs, 0 inside it. Ties go to the first."""
@@ -98,7 +113,7 @@ def _from_gff(path: str, blocks: Iterable[str]) -> pl.DataFrame:
     features = pl.concat(others).sort("start").with_columns(gap=gap.over(transcript))
     features = features.with_columns(copy=(pl.col("gap") > _LONGEST_INTRON).fill_null(False).cum_sum().over(transcript))
     coding = (pl.col("coding") | (pl.col("kind") == "CDS")).any()
-    spans = features.group_by(*transcript, "copy").agg(pl.min("start"), pl.max("end"), coding=coding)
+    spans = features.group_by(*transcript, "copy").agg(pl.min("start"), pl.max("end"), pl.min("id"), coding=coding)
     return spans.select(_COLUMNS)
 
 
@@ -115,6 +130,7 @@ def _features(path: str, lines: pl.Series) -> pl.DataFrame:
         "kind",
         chromosome=comparable_labels(frame["chromosome"]),
         name=attribute("gene_name", "Name", "gene", "gene_id", "ID"),
+        id=attribute("gene_id", "ID"),
         transcript=attribute("transcript_id"),
         coding=attribute("gene_type", "gene_biotype", "biotype").eq_missing("protein_coding"),
     ).drop_nulls("name")

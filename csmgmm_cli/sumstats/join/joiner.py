@@ -12,10 +12,12 @@ import polars as pl
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.parallel import ordered_map
+from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.sumstats.columns.ids import prefer_molecular_ids
 from csmgmm_cli.sumstats.columns.roles import Columns
 from csmgmm_cli.sumstats.join import join_checks
 from csmgmm_cli.sumstats.join.align import Aligned, align, settle
+from csmgmm_cli.sumstats.join.held import Held, with_its_own_record
 from csmgmm_cli.sumstats.join.kept_columns import (
     Carrier,
     add_kept_columns,
@@ -60,15 +62,22 @@ def _by_place(frame: pl.DataFrame) -> Ints:
 
 
 class Joiner:
-    def __init__(self, tables: list[Columns], options: ReadOptions, look_up: PlacesOfIds | None = None) -> None:
+    def __init__(
+        self, tables: list[Columns], options: ReadOptions, look_up: PlacesOfIds | None = None, held: Held | None = None
+    ) -> None:
         """`look_up` gives positions if no file has any."""
-        self.options, self.workspace = options, Workspace(options)
+        self.options, self.held = options, held
+        self.workspace = held.workspace.copy(options) if held else Workspace(options)
         if not options.on or "id" in options.on:
             prefer_molecular_ids(tables, besides=[*options.keys, options.region_column or ""])
-        self.studies = [Study(columns, self.workspace) for columns in tables]
-        tables = [study.columns for study in self.studies]
-        if look_up and not any(study.locator.columns for study in self.studies):
-            for study in self.studies:
+        ready = held.studies if held else {}
+        self.studies = [
+            with_its_own_record(ready[at]) if at in ready else Study(columns, self.workspace)
+            for at, columns in enumerate(tables)
+        ]
+        tables, locators = [study.columns for study in self.studies], [study.locator for study in self.studies]
+        if look_up and all(locator.look_up or not locator.columns for locator in locators):
+            for study in (study for at, study in enumerate(self.studies) if at not in ready):
                 study.record.findings += study.locator.take_places_from(look_up)
         self._frequency_is_doubted = False
         self._conflicts: list[list[pl.DataFrame]] = [[] for _ in tables]  # of each study in several parts
@@ -81,11 +90,29 @@ class Joiner:
             raise tables[0].error(f"--test needs a TEST column. Name it, as in {tables[0].option('test')}.")
         self.warnings = check_filters_apply(tables, any(needs.positions for needs in self.plan.needs), options)
 
+    def hold(self, places: list[int], progress: Progress) -> Held:
+        """Read these studies now, for this join and for later ones."""
+        spools, warnings = self._read(places, progress)
+        studies = {at: with_its_own_record(self.studies[at]) for at in places}
+        self.held = Held(studies, spools, warnings, self.workspace.copy(self.options), self.plan)
+        return self.held
+
+    def _read(self, places: list[int], progress: Progress) -> tuple[dict[int, Spool], dict[int, list[Caveat]]]:
+        spools = read_inputs([self._job(at) for at in places], self.workspace, progress)
+        return dict(zip(places, spools, strict=True)), {at: self.studies[at].conclude() for at in places}
+
+    def _all_read(self, progress: Progress) -> list[Spool]:
+        places, held = range(len(self.studies)), self.held
+        spools, warnings = self._read([at for at in places if not held or at not in held.studies], progress)
+        if held:
+            spools |= {at: spool.copy() for at, spool in held.spools.items()}
+            warnings |= held.warnings
+        self.warnings += [warning for at in places for warning in warnings[at]]
+        return [spools[at] for at in places]
+
     def run(self, progress: Progress) -> Dataset:
         studies, plan, workspace, exclusions = self.studies, self.plan, self.workspace, self.workspace.exclusions
-        spools = read_inputs([self._job(at) for at in range(len(studies))], workspace, progress)
-        for study in studies:
-            self.warnings += study.conclude()
+        spools = self._all_read(progress)
         progress(None)
         codes = workspace.codes.final(plan.to_match)
         self.chromosomes = pl.Series(codes.chromosomes)

@@ -12,6 +12,7 @@ from csmgmm_cli.sumstats.table.dataset import Dataset
 class Group:
     label: str | None  # None without --by
     rows: Ints | slice  # of the dataset, in order. A slice is all of them, and indexes without a copy.
+    value: int | None = None  # of --regions COLUMN, if the group has the rows of one wide value
 
     def in_dataset(self, places: Ints) -> Ints:
         """The dataset's rows at these places in the group."""
@@ -43,3 +44,13 @@ def split_into_groups(dataset: Dataset, z: Floats) -> list[Group]:
     labels, codes = dataset.groups()
     parts = [rows[places] for places in places_by_code(codes[rows])]
     return [Group(labels[codes[part[0]]], part) for part in parts]
+
+
+def split_by_value(groups: list[Group], value: Ints, labels: list[str]) -> list[Group]:
+    """`value` is each row's place in `labels`."""
+    found = []
+    for group in groups:
+        for rows in map(group.in_dataset, places_by_code(value[group.rows])):
+            own = int(value[rows[0]])
+            found.append(Group(labels[own] if group.label is None else f"{group.label}, {labels[own]}", rows, own))
+    return found

@@ -13,12 +13,10 @@ from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
-NOT_YET_READ = ("a protein with three loci",)
 TRAPS = [
     {"folder": path.parent, **case}
     for path in sorted(SHARED.glob("traps/**/cases.json"))
     for case in json.loads(path.read_text())
-    if case["name"] not in NOT_YET_READ
 ] or [{}]
 T_STATISTICS = {"neale_bmi.tsv.bgz", "gtex_allpairs.txt", "eqtl_catalogue.tsv", "ewas_limma.csv"}
 COLUMNS = {"chrom": "chromosome", "pos": "base_pair_location"}

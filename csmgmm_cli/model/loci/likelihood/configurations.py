@@ -76,6 +76,7 @@ class Configurations:
         self.active: Bools = self.holds @ [[k in s.studies for k in range(alternative.studies)] for s in self.signals]
         self.shared: Bools = np.array([is_shared(signal) for signal in self.signals])  # (T,)
         self.alternative: Bools = self.holds @ self.shared
+        self.colocalised: Bools = self.holds @ [len(s.studies) >= alternative.at_least for s in self.signals]  # PP.H4
         self.distinct: Bools = self.active.all(axis=1) & (self.holds.sum(axis=1) > 1)
 
     def with_a_signal_in(self, study: int) -> list[int]:
@@ -84,6 +85,16 @@ class Configurations:
         return [
             at if self.active[at, study] else parts.index(own | {((study,), "any")}) for at, own in enumerate(parts)
         ]
+
+    def places_of(self, signed: "Configurations") -> list[int]:
+        """For each configuration of signed studies, the one here that has its likelihood."""
+        has_signs = any(signal.signs != "any" for signal in self.signals)
+
+        def content(each: Configuration) -> tuple[object, ...]:
+            return each.near, *((signal.studies, signal.signs if has_signs else "any") for signal in each.signals)
+
+        places = {content(each): at for at, each in enumerate(self.members)}
+        return [places[content(each)] for each in signed.members]
 
     @property
     def default_weights(self) -> Floats:

@@ -53,7 +53,7 @@ class Cautions:
 
 def find_cautions(data: LocusData, candidates: Candidates, spans: Spans, lost: LostRows, at_least: int) -> Cautions:
     few, regions = candidates.sizes < FEWEST_VARIANTS, np.arange(len(candidates.sizes))
-    echo_of = echoes(candidates, at_least, all(data.signed), few) if divides_a_genome(data.kind) else {}
+    echo_of = _echoes(data, candidates, at_least, few)
     missing_peaks = _missing_peaks(data, candidates, spans, lost)
     by_code = {
         "few_variants": few,
@@ -63,6 +63,21 @@ def find_cautions(data: LocusData, candidates: Candidates, spans: Spans, lost: L
         "cut_edge": _cut_edge(data, candidates, spans, lost.excluded),
     }
     return Cautions(by_code, echo_of, missing_peaks)
+
+
+def _echoes(data: LocusData, candidates: Candidates, at_least: int, too_small: Bools) -> dict[int, int]:
+    """Genes have statistics of their own, so only the pieces of one can be echoes of each other."""
+    if divides_a_genome(data.kind):
+        return echoes(candidates, at_least, all(data.signed), too_small)
+    if data.cut_from is None:
+        return {}
+    cut_from = data.cut_from[candidates.rows[candidates.starts]]
+    found: dict[int, int] = {}
+    for value in np.unique(cut_from[cut_from >= 0]):
+        pieces = np.flatnonzero(cut_from == value).tolist()
+        among_them = echoes(candidates.of(cut_from == value), at_least, all(data.signed), too_small[pieces])
+        found |= {pieces[echo]: pieces[source] for echo, source in among_them.items()}
+    return found
 
 
 def _floored(data: LocusData, candidates: Candidates) -> Bools:

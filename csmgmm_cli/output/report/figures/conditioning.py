@@ -8,9 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from csmgmm_cli.base.arrays import Ints
 from csmgmm_cli.base.wording import short_names
+from csmgmm_cli.output.closeups import closeup_of
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.report.figures.canvas import BLACK, new_figure
-from csmgmm_cli.output.report.figures.regional import plot_of, points, r2_keys
+from csmgmm_cli.output.report.figures.regional import points, r2_keys, title_of
 from csmgmm_cli.output.report.figures.regions import labelled
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 
@@ -49,7 +50,7 @@ def _draw(cell: SubFigure, tables: LocusTables, region: dict[str, Any], referenc
     group, dataset = tables.groups[region["#group"]], tables.dataset
     signals = tables.results[group].signals
     assert signals
-    plot, rows = plot_of(tables, region, reference)
+    plot, rows = closeup_of(tables, region, reference)
     grid = cell.subplots(len(dataset.names), 2, sharex=True, squeeze=False)
     for study, (name, given) in enumerate(zip(short_names(dataset.names, 30), _given(tables, region), strict=True)):
         before, after = grid[study]
@@ -63,4 +64,4 @@ def _draw(cell: SubFigure, tables: LocusTables, region: dict[str, Any], referenc
         axes.set_xlabel(plot.axis, fontsize=6.5)
         axes.xaxis.set_major_locator(MaxNLocator(4, prune="both"))
         axes.ticklabel_format(axis="x", useOffset=False)
-    cell.suptitle(plot.title, fontsize=7.5)
+    cell.suptitle(title_of(region, group.label), fontsize=7.5)

@@ -4,18 +4,20 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from csmgmm_cli.output.closeups import SHOWN_LOCI
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.report.figures.canvas import BLUE, GREYS, ORANGE, dots
 from csmgmm_cli.output.report.figures.genome import GenomeAxis, height, label_rows
 from csmgmm_cli.output.report.figures.manhattan import finish, with_named_peaks
 
-SHOWN_LOCI, _SHOWN_CANDIDATES = 6, 2
+_SHOWN_CANDIDATES = 2
 
 
 def labelled(tables: LocusTables, regions: pl.DataFrame) -> pl.DataFrame:
     """A region goes by its own name, else by its nearest gene or its lead."""
     if tables.region_key:
-        return regions.drop("nearest_gene", strict=False).with_columns(label=pl.col(tables.region_key))
+        names = [name for name in ("gene_symbol", tables.region_key) if name in regions.columns]
+        return regions.drop("nearest_gene", strict=False).with_columns(label=pl.coalesce(names))
     names = [name for name in ("nearest_gene", "lead_id") if name in regions.columns]
     return regions.with_columns(label=pl.coalesce(names))
 

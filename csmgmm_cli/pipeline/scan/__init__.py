@@ -1,0 +1,1 @@
+"""Many comparisons as one list: each is saved as a part, and the parts are then pooled."""
