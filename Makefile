@@ -4,6 +4,7 @@ CSMGMM = $(BIN)/csmgmm
 EXAMPLE_DESIGN = --rows 20000 --seed 1 --shares 0.04,0.012,0.006 --effects uniform:3,6 --ld-block 4 --ld-r 0.5 --swapped 0.3 --missing 0.02
 LD_DESIGN = --unit locus --rows 20000 --seed 1 --shares 0.2,0.15 --distinct 0.5 --effects exponential:4,3 --swapped 0.3
 MEDIATOR_DESIGN = --mediators --rows 5000 --seed 1 --shares 0.05,0.01 --effects uniform:3,6
+SCAN_DESIGN = --unit locus --traits 12 --rows 8000 --seed 1 --shares 0.2,0.05 --distinct 0.3 --effects exponential:4,3
 LD_PAIR = example_data/ld/study1.tsv.gz example_data/ld/study2.tsv.gz
 
 # Everything is installed at the versions of constraints.txt. An isolated build would fetch the newest build tools.
@@ -38,7 +39,10 @@ demo: .venv/.product
 	$(CSMGMM) pleiotropy $(LD_PAIR) --report --out results/demo/variants.tsv.gz
 	@printf '\n== Which of their variants also have the same sign in both?\n'
 	$(CSMGMM) replicate $(LD_PAIR) --out results/demo/replicate.parquet
-	@printf '\nOpen mediators.html, loci.html or variants.html in results/demo.\n'
+	@printf '\n== Which of twelve traits share loci with one GWAS? One list, with one FDR.\n'
+	$(CSMGMM) simulate --out results/demo/phenome $(SCAN_DESIGN)
+	$(CSMGMM) pleiotropy 'results/demo/phenome/traits/{trait}.tsv.gz' results/demo/phenome/gwas.tsv.gz --unit locus --report --out results/demo/scan
+	@printf '\nOpen mediators.html, loci.html, scan.html or variants.html in results/demo.\n'
 
 test: .venv/.development
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Run every scenario of loci and genes, and write the means over seeds."""
+"""Run every scenario of loci, genes and scans, and write the means over seeds."""
 
 import argparse
 import multiprocessing
@@ -22,11 +22,11 @@ def main() -> None:
 
     import polars as pl
 
-    from benchmarks.loci import genes, single_regions, traits
+    from benchmarks.loci import genes, scans, single_regions, traits
 
     records = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), parallel.limit_threads, (1,)) as pool:
-        for family in (traits, single_regions, genes):
+        for family in (traits, single_regions, genes, scans):
             for scenario in (each for each in family.SCENARIOS if args.only in each.name):
                 for trial in pool.map(partial(family.run_trial, scenario, most_blocks=args.blocks), range(args.seeds)):
                     records += trial

@@ -88,7 +88,7 @@ class Data:
     shared: list[tuple[int, int]]  # blocks and variants
 
 
-def _hot_spots(genome: Genome, rng: np.random.Generator) -> Callable[[], tuple[int, int]]:
+def hot_spots(genome: Genome, rng: np.random.Generator) -> Callable[[], tuple[int, int]]:
     """What draws a block and a variant from the hot spots. About one block in three has one, and a few draw most."""
     count = max(len(genome.blocks) // 3, 1)
     blocks, centres = rng.integers(len(genome.blocks), size=count), rng.uniform(0.1, 0.9, count)
@@ -108,7 +108,7 @@ def simulate(scenario: Scenario, genome: Genome, rng: np.random.Generator) -> Da
     effects, shared = defaultdict(list), []
     patterns = [(pattern, scenario.own) for pattern in np.eye(studies)]
     patterns += [(np.arange(studies) < 2, scenario.pairs), (np.ones(studies), scenario.shared)]
-    in_a_hot_spot = _hot_spots(genome, rng) if scenario.clustered else None
+    in_a_hot_spot = hot_spots(genome, rng) if scenario.clustered else None
     for pattern, rate in patterns:
         for _ in range(round(rate * count)):
             block = int(rng.integers(count))

@@ -1,9 +1,11 @@
 """Measure csmgmm against the I/O floor, against itself and against the R package."""
 
 import argparse
+import shlex
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 from benchmarks.speed import serial
@@ -74,6 +76,37 @@ class Bench:
             _run(csmgmm("simulate", "--out", folder, "--rows", str(self.rows), *design.split(), "--panel", "500"))
         run = self.test(folder / "study1.tsv.gz", folder / "study2.tsv.gz", "--unit", "locus")
         return [Case("`--unit locus`", run), Case("with `--ld`", [*run, "--ld", folder / "panel"], "`--unit locus`")]
+
+    def scan(self) -> list[Case]:
+        """Traits of a tenth of the rows. The 400 are ten links to each of the 40."""
+        folder, rows = self.folder / f"scan{self.rows}", self.rows // 10
+        traits = [folder / "traits" / f"T{number + 1}.tsv.gz" for number in range(40)]
+        if not (folder / "links").exists():
+            design = f"--unit locus --traits 40 --rows {rows} --ld-block 500 --shares 0.1,0.02 --distinct 0.4"
+            _run(csmgmm("simulate", "--out", folder, *design.split(), "--swapped", "0.3", "--missing", "0.02"))
+            (folder / "links").mkdir()
+            for copy, trait in product(range(10), traits):
+                (folder / "links" / f"{copy}{trait.name}").symlink_to(trait.resolve())
+
+        def run(first: Path) -> Command:
+            return self.test(first, folder / "gwas.tsv.gz", "--unit", "locus")
+
+        one_by_one = " && ".join(shlex.join(map(str, run(trait))) for trait in traits)
+        return [
+            Case("40 separate runs", ["sh", "-c", one_by_one]),
+            Case("a scan of 40", run(folder / "traits/{trait}.tsv.gz"), "40 separate runs"),
+            Case("a scan of 400", run(folder / "links/{trait}.tsv.gz"), "a scan of 40"),
+        ]
+
+    def include(self) -> list[Case]:
+        """100 loci of 1 Mb."""
+        pair, loci = self.studies(2), self.folder / "loci.bed"
+        for path in (path for path in pair if not Path(f"{path}.tbi").exists()):
+            _run(["tabix", "-S1", "-s1", "-b2", "-e2", path])
+        starts = product(range(1, 21), range(10_000_000, 110_000_000, 20_000_000))
+        loci.write_text("".join(f"{name}\t{start}\t{start + 1_000_000}\n" for name, start in starts))
+        whole = Case("`--unit locus`", self.test(*pair, "--unit", "locus"))
+        return [whole, Case("with `--include`", [*whole.command, "--include", loci], whole.name)]
 
     def layouts(self) -> list[Case]:
         first, second = pair = self.studies(2)
@@ -165,7 +198,22 @@ def _run(command: Command) -> None:
     subprocess.run(command, check=True)
 
 
-SUITES = ("main", "parquet", "panel", "layouts", "options", "three", "scale", "many", "groups", "qtl", "cores", "r")
+SUITES = (
+    "main",
+    "parquet",
+    "panel",
+    "scan",
+    "include",
+    "layouts",
+    "options",
+    "three",
+    "scale",
+    "many",
+    "groups",
+    "qtl",
+    "cores",
+    "r",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)

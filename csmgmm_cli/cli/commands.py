@@ -13,6 +13,7 @@ import typer
 from csmgmm_cli import __version__
 from csmgmm_cli.base.parallel import limit_threads
 from csmgmm_cli.base.problems import UsageError
+from csmgmm_cli.base.wording import listing
 from csmgmm_cli.cli.console import Terminal
 from csmgmm_cli.cli.groups import Command, with_groups
 from csmgmm_cli.cli.help import PlainHelp
@@ -223,6 +224,6 @@ def simulate(given: Simulating, process: Process) -> None:
         hidden=given.hidden,
     )
     paths = Simulation(
-        design, given.rows, given.seed, given.swapped, given.missing, given.mediators, given.panel
+        design, given.rows, given.seed, given.swapped, given.missing, given.mediators, given.panel, given.traits
     ).write(given.out)
-    Terminal(process.quiet).say(f"Wrote {', '.join(path.name for path in paths)} in {given.out}")
+    Terminal(process.quiet).say(f"Wrote {listing([path.name for path in paths], 12)} in {given.out}")

@@ -222,4 +222,5 @@ class Simulating:
         "F", "For locus: the share of shared signals that lie beside a stronger one of the first study.", 0.0
     )
     panel: int = option("N", "For locus: also write an LD panel of this many people, for --ld.", 0)
+    traits: int = option("N", "For locus: write a GWAS and a folder of this many traits, for a scan.", 0)
     mediators: bool = switch("Write one table of CpGs, with both effects of a mediation analysis.")

@@ -206,7 +206,8 @@ class LocusTables:
         dataset, keys = self.dataset, list[pl.Series]()
         if dataset.group_column:
             names = self._regions_within or (dataset.group_column,)
-            keys += leads["group"].str.splitn(BETWEEN_VALUES, len(names)).struct.rename_fields(names).struct.unnest()
+            values = leads["group"].str.splitn(BETWEEN_VALUES, len(names)).struct.rename_fields(names)
+            keys += values.struct.unnest().get_columns()
         if dataset.region_column:
             keys.append(pl.Series(dataset.region_column, dataset.region_labels).gather(leads["region"]))
         for at, key in enumerate(keys):

@@ -4,6 +4,7 @@ import math
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,11 +19,12 @@ from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.simulation.design import Design, Draw, draw
 from csmgmm_cli.simulation.mediators import mediator_tables
 from csmgmm_cli.simulation.panel import bed_rows
+from csmgmm_cli.simulation.scan import draw_scan
 from csmgmm_cli.sumstats.filesets import BED_MAGIC
 
 MAX_ROWS = 1_000_000_000
 _CHUNK_ROWS = 200_000
-_MOST_PEOPLE = 10_000
+_MOST_PEOPLE, _MOST_TRAITS = 10_000, 100
 _SAMPLE_SIZE = 200_000
 _CHROMOSOMES, _CHROMOSOME_LENGTH = 22, 130_000_000
 _REGION_LENGTH, _REGIONS_APART, _MOST_REGIONS = 200_000, 2_000_000, 40_000
@@ -40,10 +42,22 @@ class Simulation:
     missing: float = 0.0  # the share of rows that each study lacks
     mediators: bool = False  # one table of CpGs, in place of a file of variants for each study
     panel: int = 0  # people
+    traits: int = 0  # for a scan: a GWAS and a folder of this many traits
 
     def __post_init__(self) -> None:
         if not 0 <= self.panel <= _MOST_PEOPLE * (self.design.unit == "locus"):
             raise UsageError(f"--panel takes up to {_MOST_PEOPLE:,} people, and needs --unit locus")
+        design = self.design
+        takes_traits = (
+            design.unit == "locus"
+            and design.studies == 2
+            and not (design.rho or design.hidden or design.shared_effects)
+        )
+        if not 0 <= self.traits <= _MOST_TRAITS * takes_traits:
+            raise UsageError(
+                f"--traits takes up to {_MOST_TRAITS}, with --unit locus and 2 studies, and without --rho, --hidden or "
+                "--shared-effects"
+            )
         if self.mediators and (self.design.studies != 2 or self.design.unit == "locus" or self.swapped or self.missing):
             raise UsageError("--mediators takes 2 studies, and not --unit locus, --swapped or --missing")
         if not 1 <= self.rows <= MAX_ROWS or self.seed < 0:
@@ -57,6 +71,8 @@ class Simulation:
     def write(self, folder: Path) -> list[Path]:
         paths = [folder / f"study{study + 1}.tsv.gz" for study in range(self.design.studies)]
         paths = [folder / "mediators.tsv.gz"] if self.mediators else paths
+        if self.traits:
+            paths = [folder / "gwas.tsv.gz", *(folder / "traits" / f"{name}.tsv.gz" for name in self._trait_names)]
         paths.append(folder / "truth.tsv.gz")
         compressed = len(paths)
         paths += [folder / f"panel.{kind}" for kind in ("bim", "bed", "fam")] if self.panel else []
@@ -73,6 +89,10 @@ class Simulation:
                     file.write(bgzf.END_MARKER)
             staging.publish()
         return paths
+
+    @property
+    def _trait_names(self) -> list[str]:
+        return [f"T{number + 1}" for number in range(self.traits)]
 
     def _pieces(self, rows: slice) -> list[bytes]:
         """The next part of each file."""
@@ -96,7 +116,7 @@ class Simulation:
     def _drawn(self, rows: slice) -> tuple[list[pl.DataFrame], Draw]:
         """Each chunk has its own random stream, so the bytes do not depend on the threads."""
         rng, count = np.random.default_rng([self.seed, rows.start]), rows.stop - rows.start
-        truth, studies = draw(self.design, count, rng), self.design.studies
+        truth = draw_scan(self.design, self.traits, count, rng) if self.traits else draw(self.design, count, rng)
         if self.mediators:
             return mediator_tables(truth, rows, rng), truth
         variants = self._variants(rows, rng)
@@ -117,12 +137,18 @@ class Simulation:
                 rsid="rsid",
             )
             tables.append(table.filter(pl.Series(rng.random(count) >= self.missing)))
+        return [*tables, variants.with_columns(**self._answers(truth))], truth
+
+    def _answers(self, truth: Draw) -> dict[str, Any]:
+        if self.traits and truth.causal is not None:
+            is_shared = (truth.causal[:, :1] != 0) & (truth.causal[:, 1:] != 0)
+            return {f"shared_with_{name}": own for name, own in zip(self._trait_names, is_shared.T, strict=True)}
+        studies = self.design.studies
         means = {f"mean_z_study{study + 1}": pl.Series(column).round(4) for study, column in enumerate(truth.means.T)}
-        answers = {
+        return means | {
             "alternative": truth.alternative(Hypothesis(studies, studies, same_sign=False)),
             "replicated": truth.alternative(Hypothesis(studies, studies, same_sign=True)),
         }
-        return [*tables, variants.with_columns(**means, **answers)], truth
 
     def _variants(self, rows: slice, rng: np.random.Generator) -> pl.DataFrame:
         index = np.arange(rows.start, rows.stop)

@@ -107,3 +107,15 @@ def test_a_change_in_a_file_named_in_options_redoes_the_job():
         assert snakemake("manifest.json").returncode == 0
         rows.append(read_table("results/workflow/summary.tsv")["rows"].item())
     assert rows[1] < rows[0]
+
+
+def test_a_scan_in_parts_gives_the_result_of_a_direct_run(cli):
+    cli("simulate", "--unit", "locus", "--out", ".", "--rows", 1000, "--shares", "0.2,0.3", "--traits", 3)
+    files = ["traits/{trait}.tsv.gz", "gwas.tsv.gz"]
+    scans = {"x": {"test": "pleiotropy", "files": files, "unit": "locus", "parts": 2}}
+    Path("manifest.json").write_text(json.dumps({"scans": scans}))
+    finished = snakemake("manifest.json")
+    assert finished.returncode == 0 and finished.stderr.count("rule scan_part:") == 2, finished.stderr
+    cli("pleiotropy", *files, "--unit", "locus", "--out", "direct.parquet")
+    assert pl.read_parquet("results/workflow/scans/x.parquet").equals(pl.read_parquet("direct.parquet"))
+    assert "0 of 3 comparisons were read" in Path("results/workflow/scans/x.log").read_text()

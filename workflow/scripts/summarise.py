@@ -10,14 +10,16 @@ from typing import Any
 def summary_row(path: Path) -> dict[str, Any]:
     run = json.loads(path.read_text())
     # What went wrong in a raw file was seen when it was harmonised, not in the analysis.
-    studies = [json.loads(Path(source["path"]).with_suffix(".json").read_text()) for source in run["inputs"]]
+    harmonised = [] if "scan" in run else run["inputs"]
+    studies = [json.loads(Path(source["path"]).with_suffix(".json").read_text()) for source in harmonised]
     warnings = [warning["code"] for warning in run["warnings"]]
     warnings += [f"{study['studies'][0]}:{warning['code']}" for study in studies for warning in study["warnings"]]
+    model = "loci" if run.get("unit") == "locus" else run["options"]["model"] or "csmgmm"
     return {
         "analysis": path.stem,
         "test": run["test"],
         "studies": ",".join(run["studies"]),
-        "model": run["fits"][0]["model"],
+        "model": run["fits"][0]["model"] if run["fits"] else model,
         "fdr": run["fdr"],
         "rows": run["rows"],
         "discoveries": run["discoveries"],

@@ -28,7 +28,8 @@ from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.qvalues import qvalues
 from csmgmm_cli.model.settings import Settings
 
-# Distinct causal variants cluster. Those within this many base pairs have a prior of their own.
+# Distinct causal variants cluster. Those within this many base pairs have a prior of their own. Among genes, signals
+# and a scan's traits, which crowd at the same few places, the wider distance lets too many pass for shared.
 NEAR, NEAR_AMONG_GENES = 400_000, 100_000
 Z_ERROR = 0.1
 
@@ -102,7 +103,7 @@ def fit_and_score(fit: LocusFit, units: Units, settings: Settings) -> Scored:
     """Starting from the default fit, which a few regions leave as it is."""
     candidates, extents, tested = units.candidates, units.extents, units.tested
     if (trust := trust_in(int(tested.sum()))) or settings.in_a_scan:
-        near = NEAR_AMONG_GENES if fit.is_of_genes or fit.is_of_signals else NEAR
+        near = NEAR_AMONG_GENES if fit.is_of_genes or fit.is_of_signals or settings.in_a_scan else NEAR
         configurations = Configurations(fit.hypothesis, fit.signed, fit.correlated, near)
         magnitudes = _magnitudes(candidates, tested, trust) if trust else fit.magnitude_weights
         fit = replace(fit, configurations=configurations, magnitude_weights=magnitudes)

@@ -21,6 +21,7 @@ from csmgmm_cli.model.loci.likelihood.priors import PSEUDO_REGIONS, trust_in
 _RATES = (1 / 9, 1 / 3, 1, 3, 9)
 _SHARING = (1 / 27, 1 / 9, 1 / 3, 1, 3, 9)
 _PSEUDO_COMPARISONS = 3  # the default distribution over the grid counts as this many
+_FALL = 3  # of that distribution. Under a flatter one, a trait with two regions would vouch for itself.
 _CHUNK = 1 << 16
 
 
@@ -97,7 +98,7 @@ def _grid(configurations: Configurations, varying: list[int]) -> tuple[Floats, F
     is_joint = np.array([len(signal.studies) > 1 for signal in configurations.signals])
     signals, joint_signals = (configurations.holds[:, own].sum(axis=1) for own in (of_varying, of_varying & is_joint))
     rates, sharing = np.array(list(product(_RATES, _SHARING))).T[:, :, None]
-    shares = np.exp(-np.abs(np.log(rates)) / 2 - np.abs(np.log(sharing)) / 2)[:, 0]
+    shares = np.exp(-_FALL * (np.abs(np.log(rates)) + np.abs(np.log(sharing))))[:, 0]
     return rates**signals * sharing**joint_signals, shares / shares.sum()
 
 

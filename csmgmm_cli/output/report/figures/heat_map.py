@@ -82,7 +82,7 @@ def heat_map(shown: HeatMap, measure: str, fdr: float) -> Figure:
     full = np.array([to_rgb(_COLOURS[direction][0]) for direction in cells["direction"]])
     image[rows, columns] = 1 - cells["probability"].to_numpy()[:, None] * (1 - full)
     down = short_names(shown.comparisons, 30)
-    across = [short(label, 18) + (f" ({name})" if name else "") for label, name in loci["label", "chromosome"].rows()]
+    across = [_with_chromosome(label, name) for label, name in loci["label", "chromosome"].rows()]
     if len(across) > len(down) and len(down) <= _MOST_ACROSS:
         image, rows, columns, down, across = image.transpose(1, 0, 2), columns, rows, across, down
 
@@ -102,6 +102,11 @@ def heat_map(shown: HeatMap, measure: str, fdr: float) -> Figure:
         handles=_keys(cells, measure, fdr), loc="outside upper center", ncols=7, fontsize=6.5, columnspacing=1
     )
     return figure
+
+
+def _with_chromosome(label: str, chromosome: str | None) -> str:
+    is_plain = not chromosome or label.removeprefix("chr").startswith((f"{chromosome}:", f"{chromosome}_"))
+    return short(label, 18) + ("" if is_plain else f" ({short(str(chromosome), 6)})")
 
 
 def _keys(cells: pl.DataFrame, measure: str, fdr: float) -> list[Patch | Line2D]:
