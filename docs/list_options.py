@@ -1,38 +1,29 @@
 """Rewrite the tables of options in commands.md from the commands themselves."""
 
-from collections import defaultdict
 from pathlib import Path
 
 import typer
 
 from csmgmm_cli.cli.commands import app
-from csmgmm_cli.cli.help import default_of, usage_of
+from csmgmm_cli.cli.help import TOPICS, by_topic, meaning_of, usage_of
 
 PAGE = Path(__file__).with_name("commands.md")
 MARK = "<!-- The rest of this page is written by `make reference`. -->\n"
-TESTS = ["mediation", "pleiotropy", "replicate"]
 
 
 def option_tables() -> str:
-    panels = defaultdict(lambda: defaultdict(list))
+    tables: dict[str, dict[str, str]] = {topic: {} for topic in TOPICS}
     for name, command in typer.main.get_command(app).commands.items():
-        for option in command.params:
-            if option.param_type_name != "option":
-                continue
-            row = (f"`{usage_of(option)}`", option.help, default_of(option))
-            panels[option.rich_help_panel or f"`{name}`"][row].append(name)
+        for topic, options in by_topic(command.params).items():
+            for option in options:
+                tables.setdefault(topic or f"`{name}`", {})[f"`{usage_of(option)}`"] = meaning_of(option)
     lines = []
-    for panel, rows in panels.items():
-        own = panel.startswith("`")
-        headings = ["Option", "Meaning", "Default", *["Commands"] * (not own)]
-        lines += ["", f"### {panel}", "", _row(headings), _row(["---"] * len(headings))]
-        for row, names in rows.items():
-            users = ", ".join(names).replace(", ".join(TESTS), "the tests")
-            lines.append(_row([*row, *[users] * (not own)]))
+    for topic, rows in tables.items():
+        lines += ["", f"### {topic}", "", "| Option | Meaning |", "| --- | --- |", *map(_row, rows.items())]
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: list[str]) -> str:
+def _row(cells: tuple[str, str]) -> str:
     return "| " + " | ".join(cell.replace("|", "\\|").replace("z_*", "`z_*`") for cell in cells) + " |"
 
 

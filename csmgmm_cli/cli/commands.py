@@ -26,11 +26,11 @@ from csmgmm_cli.pipeline.run import Run, execute
 from csmgmm_cli.sumstats.options import ReadOptions, advice_to_quote
 
 app = typer.Typer(
-    help="Is there an effect in all of these studies? Composite null tests on GWAS summary statistics, "
-    "with the csmGmm of Sun, McCaw and Lin.",
+    help="Is there an effect in all of these studies? Mediation, pleiotropy, replication and colocalisation from "
+    "summary statistics, with a false discovery rate.",
     no_args_is_help=True,
     rich_markup_mode=None,
-    epilog="Example: csmgmm pleiotropy lung.tsv.gz heart.tsv.gz --out results/run",
+    epilog="Example: csmgmm pleiotropy lung.tsv.gz heart.tsv.gz --unit locus --out results/run",
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -53,11 +53,12 @@ def _root(
     pass
 
 
-def _command(name: str, example: str, without: str = "") -> Callable[[Command], Command]:
-    """`without` names the fields of its groups that a command does not take."""
+def _command(name: str, examples: dict[str, str], without: str = "") -> Callable[[Command], Command]:
+    """`examples` are by what they do. `without` names the fields of its groups that a command does not take."""
 
     def register(command: Command) -> Command:
-        add = app.command(name, cls=PlainHelp, short_help=command.__doc__, epilog=f"csmgmm {name} {example}")
+        shown = "".join(f"  # {purpose}\n  csmgmm {name} {arguments}\n" for purpose, arguments in examples.items())
+        add = app.command(name, cls=PlainHelp, short_help=str(command.__doc__).splitlines()[0], epilog=shown)
         return add(with_groups(command, without.split()))
 
     return register
@@ -81,7 +82,7 @@ def _execute(options: RunOptions, process: Process, work: Callable[[Run], None])
 
 
 def _test(test: TestName, source: Reading, model: Model, output: Output, process: Process) -> None:
-    reading, chosen = source.options(), ModelOptions(**asdict(model))
+    reading, chosen = source.options(), model.options()
     settings = chosen.settings(test)
     if len(reading.paths) > 1:
         try:
@@ -126,28 +127,59 @@ def _check_scan(reading: ReadOptions, model: ModelOptions, output: OutputOptions
             raise UsageError(message)
 
 
-@_command("mediation", "exposure.csv outcome.csv --keep beta,se --out results/mediators", without="at_least")
+@_command(
+    "mediation",
+    {
+        "Which CpGs or proteins mediate?": "exposure.csv outcome.csv --model adafilter --keep beta,se -o run",
+        "Which genes' eQTLs colocalise with a GWAS?": "eqtl.tsv.gz gwas.tsv.gz --unit locus --regions gene_id -o run",
+        "In every tissue, with one FDR": "'gtex/{tissue}.txt.gz' gwas.tsv.gz --unit locus --regions gene_id -o run",
+    },
+    without="at_least",
+)
 def mediation(source: Reading, model: Model, output: Output, process: Process) -> None:
-    """Test that both the exposure-mediator and the mediator-outcome effect are non-zero."""
+    """Find mediators, or the genes that colocalise with a trait.
+
+    The first file has the effects on the mediator: the exposure's, or the QTLs. The second has those on the outcome:
+    the mediator's, or the GWAS. Both must be non-zero.
+    """
     _test("mediation", source, model, output, process)
 
 
-@_command("pleiotropy", "lung.tsv.gz heart.tsv.gz --unit locus --report --out results/lung_heart")
+@_command(
+    "pleiotropy",
+    {
+        "Which loci do two traits share?": "lung.gz heart.gz --unit locus --report -o run",
+        "Do they colocalise here?": "lung.gz heart.gz --unit locus --include 1:4000000-5000000 --one-region",
+        "One GWAS against many traits, with one FDR": "'traits/{trait}.gz' heart.gz --unit locus --report -o run",
+    },
+)
 def pleiotropy(source: Reading, model: Model, output: Output, process: Process) -> None:
-    """Test that the effect is non-zero in every study."""
+    """Find the loci (by colocalisation) or variants with an effect in every study.
+
+    Any file may come first. The results have its effect alleles.
+    """
     _test("pleiotropy", source, model, output, process)
 
 
-@_command("replicate", "discovery.tsv.gz biobank.tsv.gz --fdr 0.05 --out results/replicated")
+@_command(
+    "replicate",
+    {
+        "Which loci replicate?": "discovery.gz biobank.gz --unit locus --fdr 0.05 -o run",
+        "Which CpGs, genes or proteins do?": "cohort1.csv cohort2.csv --model adafilter -o run",
+    },
+)
 def replicate(source: Reading, model: Model, output: Output, process: Process) -> None:
-    """Test that the effect is non-zero, with the same sign, in every study."""
+    """Find what has an effect of the same sign in every study.
+
+    Any file may come first. The results have its effect alleles. Give whole files, not only the first one's hits.
+    """
     _test("replicate", source, model, output, process)
 
 
 @_command(
     "estimate-rho",
-    "lung.tsv.gz heart.tsv.gz",
-    without="ld keep out hits_only posteriors locus_kb genes report plots skip_unchanged part",
+    {"Of two studies": "lung.gz heart.gz"},
+    without="ld ld_keep ld_variants keep out hits_only posteriors locus_kb genes report plots skip_unchanged part",
 )
 def estimate_rho_command(source: Reading, process: Process, how: Estimating, output: Output) -> None:
     """Estimate the correlation that sample overlap causes, and print it for --rho."""
@@ -167,8 +199,8 @@ def estimate_rho_command(source: Reading, process: Process, how: Estimating, out
 
 @_command(
     "harmonize",
-    "lung.regenie.gz --min-maf 0.01 --out lung.parquet",
-    without="z p beta ld hits_only posteriors locus_kb genes report plots part",
+    {"Convert a study once, for quicker runs": "lung.regenie.gz --min-maf 0.01 -o lung.parquet"},
+    without="z p beta ld ld_keep ld_variants hits_only posteriors locus_kb genes report plots part",
 )
 def harmonize_command(source: Reading, output: Output, process: Process) -> None:
     """Read and align one or more files, and write the table without fitting a model."""
@@ -184,9 +216,9 @@ def harmonize_command(source: Reading, output: Output, process: Process) -> None
 
 @_command(
     "overlap",
-    "pleiotropy.tsv.gz replicated.tsv.gz --out overlap",
-    without="z p beta ld keep col by test sheet chain z_from palindromic min_maf min_info exclude include dropped "
-    "hits_only posteriors genes report part",
+    {"Of two runs": "pleiotropy.tsv.gz replicated.tsv.gz -o overlap"},
+    without="z p beta ld ld_keep ld_variants keep col by test sheet chain z_from palindromic min_maf min_info "
+    "exclude include dropped hits_only posteriors genes report part",
 )
 def overlap_command(source: Results, output: Output, process: Process) -> None:
     """Compare runs: which variants and loci each one found, as a table and a Manhattan plot."""
@@ -202,7 +234,7 @@ def overlap_command(source: Results, output: Output, process: Process) -> None:
     _execute(RunOptions("overlap", reading, OutputOptions(**asdict(output))), process, work)
 
 
-@_command("simulate", "--out simulated --rows 50000 --shares 0.04,0.01")
+@_command("simulate", {"Two studies": "-o simulated --rows 50000 --shares 0.04,0.01"})
 def simulate(given: Simulating, process: Process) -> None:
     """Write simulated studies in GWAS-SSF, with their truth."""
     limit_threads(process.threads)

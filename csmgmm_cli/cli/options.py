@@ -1,12 +1,14 @@
 """Every option, declared once. `--min-maf` is the field `min_maf`."""
 
-from dataclasses import MISSING, dataclass
+import re
+from dataclasses import MISSING, asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
 from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.cli.groups import option, switch
-from csmgmm_cli.model.settings import ModelName, Settings, Unit
+from csmgmm_cli.cli.help import FOR_LOCI, FOR_THE_EM
+from csmgmm_cli.model.settings import ModelName, ModelOptions, Settings, Unit
 from csmgmm_cli.output.options import OutputOptions, PlotFormat
 from csmgmm_cli.sumstats.options import KEPT_ROLES, ROLES, Palindromic, ReadOptions, ZFrom
 
@@ -21,8 +23,7 @@ class Reading:
     files: list[str] = option(
         "FILE...",
         "One file for each study, or one table that holds them all. A quoted pattern such as 'chr*.gz' is one "
-        "study in several files, and - is standard input. A name in braces, as in 'gtex/{tissue}.gz', makes a scan: "
-        "one comparison for each value, and one FDR for all.",
+        "study in several files, and - is standard input.",
         MISSING,
     )
     z: str | None = option("A,B,..", "The z columns of a single table, unless they are named z_* or z1, z2, ...")
@@ -35,7 +36,7 @@ class Reading:
         f"file, and without COLUMN it ignores that column. Repeatable. Roles: {', '.join(ROLES)}.",
     )
     on: str | None = option("COLUMN,..", "Match rows on these columns, such as gene or id.")
-    by: str | None = option("COLUMN", "Run a separate analysis for each value of this column, such as tissue.")
+    by: str | None = option("COLUMN", "Analyse each value of this column separately, each with its own FDR.")
     test: list[str] | None = option(
         "[N:]NAME", "Keep the rows with this TEST, in file N or in all.", show_default="ADD"
     )
@@ -43,13 +44,13 @@ class Reading:
     chain: list[str] | None = option("N:FILE", "Liftover: move file N to the build of the others. Repeatable.")
     ld: str | None = option(
         "PANEL",
-        "For --unit locus: split each region into signals, with this LD. Give a PLINK fileset's prefix, a quoted "
+        "Split each region into signals, with this LD. Give a PLINK fileset's prefix, a quoted "
         "pattern of one for each chromosome, or one region's matrix of r.",
-        topic="Model",
+        topic=FOR_LOCI,
     )
-    ld_keep: str | None = option("FILE", "Use only these people of the panel, as PLINK's --keep does.", topic="Model")
+    ld_keep: str | None = option("FILE", "Use only these people of the panel, as PLINK's --keep does.", topic=FOR_LOCI)
     ld_variants: str | None = option(
-        "FILE", "The variants of a matrix without labels, such as its .bim.", topic="Model"
+        "FILE", "The variants of a matrix without labels, such as its .bim.", topic=FOR_LOCI
     )
     z_from: ZFrom = option("auto|statistic|p", "Compute |z| from the file's z or beta / SE, or from its p.", "auto")
     palindromic: Palindromic = option("auto|keep|drop", "What to do with strand-ambiguous (A/T, C/G) SNPs.", "auto")
@@ -115,8 +116,9 @@ class Model:
         "FILE|COLUMN",
         "The regions to test for colocalisation: a BED file of LD blocks, or columns, as in gene or tissue,gene.",
         show_default="around peaks",
+        topic=FOR_LOCI,
     )
-    one_region: bool = switch("Test all rows as one locus, as coloc does. Positions are not needed.")
+    one_region: bool = switch("Test all rows as one locus, as coloc does. Positions are not needed.", topic=FOR_LOCI)
     model: ModelName | None = option(
         "csmgmm|adaptive|adafilter",
         "The published mixture, the adaptive one, or AdaFilter: a test for CpGs, genes and proteins, which are "
@@ -139,14 +141,27 @@ class Model:
         "M",
         "Mixture components for each pattern in which only some studies have an effect.",
         show_default="2 up to three studies, else 1",
+        topic=FOR_THE_EM,
     )
-    alt_components: int | None = option("M", "Mixture components for effects in all studies.", show_default="1")
-    z_cap: float | None = option("C", "Treat a larger |z| as this one, as the R package does.", show_default="8.1")
-    tol: float | None = option("T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01")
-    max_iter: int = option("N", "The most EM steps.", Settings.max_iter)
-    exact: bool = switch("Fit on every row, without binning similar ones. It is slower.")
-    init: Path | None = option("RUN.json", "Start from the fit of an earlier run.")
+    alt_components: int | None = option(
+        "M", "Mixture components for effects in all studies.", show_default="1", topic=FOR_THE_EM
+    )
+    z_cap: float | None = option(
+        "C", "Treat a larger |z| as this one, as the R package does.", show_default="8.1", topic=FOR_THE_EM
+    )
+    tol: float | None = option(
+        "T", "The EM's stopping tolerance.", show_default="1e-5; adaptive 1e-3; loci 0.01", topic=FOR_THE_EM
+    )
+    max_iter: int = option("N", "The most EM steps.", Settings.max_iter, topic=FOR_THE_EM)
+    exact: bool = switch("Fit on every row, without binning similar ones. It is slower.", topic=FOR_THE_EM)
+    init: Path | None = option("RUN.json", "Start from the fit of an earlier run.", topic=FOR_THE_EM)
     from_fit: Path | None = option("RUN.json", "Use the fit of an earlier run, without fitting again.")
+
+    def options(self) -> ModelOptions:
+        """What --regions names is a file if it looks like a path or is one."""
+        text = self.regions or ""
+        is_a_file = bool(re.search(r"/|\.bed\b", text)) or Path(text).is_file()
+        return ModelOptions(**asdict(self), regions_are_a_file=is_a_file)
 
 
 @dataclass
@@ -161,7 +176,7 @@ class Output:
     hits_only: bool = switch("Limit the table to significant rows.")
     posteriors: bool = switch("Add each study's probability of an effect.")
     locus_kb: float = option("KB", "Merge hits at most this far apart into a locus.", OutputOptions.locus_kb)
-    genes: str | None = option("FILE", "Name each locus's nearest gene, from a GTF, GFF3, BED or gene list.")
+    genes: str | None = option("FILE", "Name and draw the genes at each locus, from a GTF, GFF3, BED or gene list.")
     report: bool = switch("Write an HTML report beside the table.")
     plots: PlotFormat | None = option("png|pdf|svg", "Write the figures as files of this format.")
     strict: bool = switch("On any warning, write no results and exit with 3.", topic="Running")

@@ -1,7 +1,6 @@
 """The question that is asked and the options of the fit, checked before any data are read."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
@@ -93,6 +92,7 @@ class ModelOptions:
 
     unit: Unit = "variant"
     regions: str | None = None
+    regions_are_a_file: bool = False  # and not columns
     one_region: bool = False
     model: ModelName | None = None
     fdr: float = Settings.fdr
@@ -181,9 +181,7 @@ class ModelOptions:
 
     @property
     def region_file(self) -> str | None:
-        """What --regions names is a file if it looks like a path or is one, and else a column."""
-        text = self.regions or ""
-        return text if re.search(r"/|\.bed\b", text) or Path(text).is_file() else None
+        return self.regions if self.regions_are_a_file else None
 
     @property
     def region_column(self) -> str | None:

@@ -36,6 +36,7 @@ _CHANGE_NO_RESULT = (
     "accepts_unsigned",
     "region_column",
     "regions_within",
+    "regions_are_a_file",
     "part",
 )
 

@@ -294,11 +294,18 @@ def test_groups_share_one_note_on_inflation(cli):
 
 
 @pytest.mark.parametrize("command", ["mediation", "replicate", "estimate-rho", "harmonize", "overlap", "simulate"])
-def test_help_is_free_of_types_and_ends_with_an_example(cli, command):
+def test_help_is_free_of_types_and_opens_with_examples(cli, command):
     text = cli(command, "--help").out
-    assert not set("<{") & set(text)
-    assert text.splitlines()[-1].startswith(f"  csmgmm {command} ")
-    assert "--fdr Q" not in text.partition("Input:")[2]
+    assert not set("<{") & set(text.replace("{tissue}", ""))
+    assert f"\n  csmgmm {command} " in text.partition("\n  --")[0]
+
+
+def test_the_usual_options_lead_the_help_and_those_of_the_em_end_it(cli):
+    text = cli("pleiotropy", "--help").out
+    flags = [line.split()[0] for line in text.splitlines() if line.startswith("  --")]
+    assert flags[:3] == ["--unit", "--model", "--fdr"] and flags.index("--regions") < flags.index("--ld") < 10
+    assert flags[-7:] == ["--components", "--alt-components", "--z-cap", "--tol", "--max-iter", "--exact", "--init"]
+    assert "colocalisation" in cli("--help").out
 
 
 def test_counts_of_one_are_singular(cli):

@@ -16,7 +16,7 @@ import pytest
 
 from csmgmm_cli.sumstats.columns.formats import FORMATS
 from csmgmm_cli.sumstats.table.ledger import REASONS
-from tests.helpers import ROOT, Outcome, read_table, record
+from tests.helpers import ROOT, Outcome, read_table, record, save
 
 DOCS = ROOT / "docs"
 
@@ -63,6 +63,8 @@ def test_the_guide_runs_and_what_it_says_happens(cli):
         assert found.height > 0.8 * truth.height and hits.height < 1.4 * truth.height
     assert read_table("shared.hits.tsv")["nearest_gene"].str.starts_with("GENE").all()
     assert read_table("one_locus.tsv")["significant"].to_list() == [True]
+    assert record("with_panel")["loci"] > 1.2 * record("without_panel")["loci"]
+    assert set(read_table("scan.hits.tsv")["trait"]) >= {"T1", "T2", "T3"}
     assert record("pleiotropy")["discoveries"] > record("published")["discoveries"]
     assert set(read_table("mediation.hits.tsv")["snp"]) == {"snpA", "snpB"}
     assert "pleiotropy,replication" in read_table("overlap.tsv")["found_by"]
@@ -95,6 +97,38 @@ def test_the_recipes_run(cli):
 
 def test_the_readme_shows_what_its_command_prints(cli):
     assert blocks(ROOT / "README.md", "text") == run_page(cli, ROOT / "README.md").err != ""
+
+
+def test_the_commands_for_the_users_own_files_run_on_files_of_that_kind(cli):
+    """Those of the README's table, and of each test's help."""
+    cli("simulate", "--unit=locus", "--out=.", "--rows=880", "--shares=0.3,0.4", "--traits=2", "--panel=100")
+    Path("gtex").mkdir()
+    eqtl = read_table("traits/T1.tsv.gz").with_columns(gene_id=pl.format("G{}", pl.int_range(pl.len()) // 40))
+    mediators = read_table(ROOT / "example_data" / "cpgs" / "mediators.tsv.gz").head(300)
+    names = {
+        "A.gz GWAS.gz gwas.tsv.gz heart.gz discovery.gz": read_table("gwas.tsv.gz"),
+        "B.gz lung.gz biobank.gz traits/one.gz": eqtl.drop("gene_id"),
+        "eqtl.tsv.gz gtex/Liver.allpairs.txt.gz": eqtl,
+        "TABLE.csv": mediators,
+        "exposure.csv cohort1.csv": mediators[:, :5],
+        "outcome.csv cohort2.csv": mediators[:, [0, 5, 6, 7]],
+    }
+    for own, table in names.items():
+        for name in own.split():
+            save(table, name, check_extension=False)
+    commands = re.findall(r"`csmgmm ([^`]+)` \|", (ROOT / "README.md").read_text())
+    for test in ("mediation", "pleiotropy", "replicate"):
+        commands += re.findall(r"(?m)^  csmgmm (.*)", cli(test, "--help").out)
+    assert len(commands) > 15
+    for command in commands:
+        command = command.replace("PANEL", "panel").replace("1:4000000-5000000", "1:2000000-3000000")
+        assert " at FDR " in (said := cli(*shlex.split(command.replace("--report", ""))).err) or "PP.H4" in said
+
+
+def test_a_command_that_no_test_runs_says_what_it_needs():
+    for page in (ROOT / "README.md", *DOCS.glob("*.md")):
+        for block in re.findall(r"(?s)```(?:bash|crontab)\n(.*?)```", page.read_text()):
+            assert "# With your own files" in block or "csmgmm " not in block, page.name
 
 
 def test_the_python_example_runs():

@@ -21,7 +21,7 @@ def test_the_table_the_sets_and_the_python_interface_agree_with_the_truth(cli):
     assert " ".join(table.columns) == (
         "chromosome start end variants lead_id lead_position effect_allele other_allele z_study1 z_study2 "
         "credible_variants posterior_distinct lfdr qvalue significant posterior_study1 posterior_study2 "
-        "direction caution caution_detail lfdr_default"
+        "direction caution caution_detail lfdr_default pp_h4"
     )
     hits, causal = table.filter("significant"), truth.filter("alternative")["rsid"]
     assert table["variants"].sum() == record()["rows"] == 20_000 and record()["discoveries"] == hits.height

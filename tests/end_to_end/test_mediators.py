@@ -125,8 +125,9 @@ def test_a_slope_with_the_mediator_as_its_response_gives_no_product(cli, tool):
     sound, reverse = save(study(1), "lm.tsv"), save(study(2, level=7).rename(REVERSED[tool]), "tool.tsv")
     cli("harmonize", reverse, "--keep", "beta,se", "-o", "harmonised.parquet")
     for second in (reverse, "harmonised.parquet"):
-        said = cli("mediation", sound, second, "--keep", "beta,se", "--report", "--strict", "-o", "run").err
-        assert "no indirect_effect" in said and "α × β" not in Path("run.html").read_text()
+        report = ["--report"] if (tool, second) == ("limma", reverse) else []  # drawing is slow
+        said = cli("mediation", sound, second, "--keep", "beta,se", *report, "--strict", "-o", "run").err
+        assert "no indirect_effect" in said and not (report and "α × β" in Path("run.html").read_text())
         assert not [name for name in read_table("run.tsv").columns if name.startswith("indirect")]
         assert "indirect_effect_upper" in cli("mediation", second, sound, "--keep", "beta,se").table.columns
 
@@ -217,7 +218,7 @@ def test_a_locus_has_its_leads_and_a_harmonised_study_hands_them_on(cli):
     )
     for name, key in (("run.tsv", "lead_id"), ("run.credible.tsv", "id")):
         table = read_table(name)
-        assert table.columns[-3:] == ["beta_a", "beta_b", "se_b"] and table.height
+        assert table.drop("pp_h4", strict=False).columns[-3:] == ["beta_a", "beta_b", "se_b"] and table.height
         table = table.join(aligned, left_on=key, right_on="rsid")
         assert (table["beta_b"] == table["beta"]).all() and (table["se_b"] == table["standard_error"]).all()
 

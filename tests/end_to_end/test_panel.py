@@ -66,7 +66,7 @@ def test_hidden_signals_are_found_and_each_is_listed_with_what_it_was_conditione
     hits = table.filter("significant")
     assert hits["lead_id"].is_in(truth).sum() > 1.4 * without.height and hits["lead_id"].is_in(truth).mean() > 0.8
     assert f"has {PEOPLE} people, and covers 100% of the rows" in " ".join(outcome.err.split())
-    assert table.columns == [*without.columns, "signals"] and table["signals"].sum() == signals.height
+    assert table.columns == [*without.columns[:-1], "signals", "pp_h4"] and table["signals"].sum() == signals.height
     best = hits.join(signals.filter("best"), on=["chromosome", "start"])
     assert best.height == hits.height and best["lfdr"].equals(best["lfdr_right"].alias("lfdr"))
     behind = best.filter(pl.col("signal") == 2)
