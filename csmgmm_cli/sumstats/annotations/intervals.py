@@ -77,7 +77,7 @@ def described(intervals: pl.DataFrame, what: str) -> str:
 
 def _is_row(fields: list[str]) -> bool:
     """One that starts as a row does is one, so that a fault in the first is not taken for a header."""
-    starts_well = len(fields) > 1 and re.match(_CHROMOSOME, fields[0]) and fields[1][:1].isdigit()
+    starts_well = any(field[:1].isdigit() for field in fields[1:3]) and re.match(_CHROMOSOME, fields[0])
     return bool(starts_well) or sum(bool(NUMBER.fullmatch(field)) for field in fields) > 1
 
 

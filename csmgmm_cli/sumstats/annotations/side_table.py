@@ -58,6 +58,9 @@ def _find_rows(lines: list[str], is_row: Test, is_header: Test, width: int) -> H
     usual, widest = max(widths, key=widths.__getitem__, default=1), max(widths, default=1)
     first = min(rows, default=len(lines))
     above = max((at for at in content if at < first), default=None)
+    if above in candidates:  # a faulty first row must not pass for the header that stands over it
+        headers = (at for at in candidates if at < first and is_header(named_fields(content[at], separator)))
+        above = max(headers, default=above)
     names = [] if above is None else named_fields(content[above], separator)
     is_title = len(names) < usual - 1 or (len(names) > widest and bool(rows) and separator == " ")
     if above is None or is_title or not (above in candidates or (content[above][0] == "#" and is_header(names))):

@@ -84,7 +84,7 @@ def _is_text(path: str) -> bool:
 def _rows(path: str) -> Iterator[list[str]]:
     with closing(Source(path)) as source:
         for _, text in text_blocks(source):
-            for line in filter(lambda line: line.strip(" "), text.splitlines()):
+            for line in filter(lambda line: line.strip(" \t,;"), text.splitlines()):
                 separator = next((mark for mark in "\t,;" if mark in line.strip(" ")), " ")
                 yield split_fields(line, separator) if '"' in line else line.split(separator.strip(" ") or None)
 

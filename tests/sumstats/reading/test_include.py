@@ -93,3 +93,9 @@ def test_it_serves_a_join_on_ids_and_a_single_table(cli, wanted, studies):
 
 def test_regions_without_rows_are_refused(cli, wanted):
     assert "a.tsv: it has no row in the regions" in cli("harmonize", "a.tsv", "--include=3:1-2", code=1).err
+
+
+@pytest.mark.parametrize("header", [["chrom start end"], []])
+def test_a_faulty_first_region_is_not_taken_for_a_header(cli, wanted, header):
+    text_file("loci.bed", *header, "chr1 NA 2100000", "chr2 5 9000000", "chr3 5 9000000")
+    assert f"line {1 + len(header)} has chr1, NA" in cli("harmonize", "a.tsv", "--include=loci.bed", code=1).err
