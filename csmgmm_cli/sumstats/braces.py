@@ -16,13 +16,13 @@ _BESIDE_A_STUDY = (".tbi", ".csi", ".md5")
 def names_in(path: str) -> list[str]:
     """A path that exists, or that matches files with its braces as they are, has none."""
     names = list(dict.fromkeys(_NAME.findall(path)))
-    return [] if not names or Path(path).exists() or _matches(path) else names
+    return [] if not names or Path(path).exists() or matches_of(path) else names
 
 
 def values_of(path: str) -> list[str]:
     """With T2 before T10."""
-    files = _matches(_NAME.sub("*", path))
-    values = {value_in(path, file) for file in files if not file.endswith(_BESIDE_A_STUDY)}
+    files = matches_of(_NAME.sub("*", path))
+    values = {value_in(path, file) for file in files}
     return in_numerical_order(sorted(filter(None, values)))
 
 
@@ -43,8 +43,9 @@ def with_value(path: str, value: str) -> str:
     return os.path.expanduser(_NAME.sub(lambda _: text, path))  # noqa: PTH111
 
 
-def _matches(pattern: str) -> list[str]:
-    return glob.glob(os.path.expanduser(pattern))  # noqa: PTH111, PTH207
+def matches_of(pattern: str) -> list[str]:
+    files = glob.glob(os.path.expanduser(pattern))  # noqa: PTH111, PTH207
+    return [file for file in files if not file.endswith(_BESIDE_A_STUDY)]
 
 
 def _as_regex(path: str, value: str) -> str:

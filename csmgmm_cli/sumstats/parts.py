@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from csmgmm_cli.base.wording import in_numerical_order
-from csmgmm_cli.sumstats.braces import names_in, values_of, with_value
+from csmgmm_cli.sumstats.braces import matches_of, names_in, values_of, with_value
 
 _SPARKS_NULL = "__HIVE_DEFAULT_PARTITION__"
 _TEXT_TABLE = re.compile(
@@ -29,7 +29,7 @@ def files_of(path: str) -> list[str]:
     if names_in(path):
         return [file for value in values_of(path) for file in files_of(with_value(path, value))]
     if is_pattern(path):
-        return in_numerical_order(glob.glob(os.path.expanduser(path)))  # noqa: PTH111, PTH207
+        return in_numerical_order(matches_of(path))
     return (_parquet_parts(path) if is_folder(path) else []) or [path]
 
 

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from csmgmm_cli.output.record import RunRecord
+from csmgmm_cli.output.report.figures.heat_map import HeatMap, heat_map
 from csmgmm_cli.simulation.files import Simulation
 from tests.helpers import COMMAND, design, read_table, record, save, swap_alleles, text_file, warning_codes
 
@@ -69,6 +72,7 @@ def test_the_shared_loci_are_found_as_one_list(cli):
     comparisons = read_table("run.comparisons.tsv")
     assert comparisons["trait", "hits"].rows() == [(name, hits.filter(trait=name).height) for name in TRAITS]
     assert record()["discoveries"] == hits.height
+    assert record()["scan"]["priors"]["hypotheses"][-1]["signals"] == "1 within 100 kb of 2"
 
 
 def test_a_stacked_file_gives_the_same_answer(cli):
@@ -109,9 +113,92 @@ def test_a_few_wide_genes_are_cut_and_the_others_stay_whole(cli):
     assert_frame_equal(table.drop("gene"), expected.drop("gene"), rel_tol=1e-6)
 
 
+def gene_rows(gene, peaks):
+    """Stretches of 20 variants, each around a position at which both studies have the z that is given."""
+    shape = np.exp(-np.abs(np.arange(20) - 10))
+    rows = [
+        (gene, 1, at + 100 * (step - 10), z * own, z * own) for at, z in peaks.items() for step, own in enumerate(shape)
+    ]
+    return pl.DataFrame(rows, ["gene", "chromosome", "position", "z1", "z2"], orient="row")
+
+
+@pytest.mark.parametrize(("width", "regions"), [(6_000_000, 1), (6_000_001, 2)])
+def test_a_value_is_cut_if_it_spans_over_6_mb(cli, width, regions):
+    save(gene_rows("A", {10_000: 6, 10_000 + width - 1_900: 6}), "z.tsv")
+    assert cli("pleiotropy", "z.tsv", "--unit=locus", "--regions=gene").table.height == regions
+
+
+def test_the_pieces_of_a_wide_gene_have_their_echoes_and_their_lost_peaks(cli):
+    wide = gene_rows("A", {1_000_000: 20, 2_200_000: 6, 30_000_000: 9})
+    wide = wide.with_columns(z2=pl.when(pl.col("position") != 30_000_000).then("z2"))
+    save(pl.concat([wide, *(gene_rows(gene, {2_200_000: 6}) for gene in "BCDE")]), "z.tsv")
+    table = cli("pleiotropy", "z.tsv", "--unit=locus", "--regions=gene").table
+    assert table.filter(gene="A")["caution"].to_list() == [None, "echo", "peak_missing"]
+    assert table.filter(pl.col("gene") != "A")["caution"].count() == 0
+
+
+def small_traits(z_of):
+    """12 files of ten regions each, with a GWAS. `z_of` makes a trait's z from the GWAS's and from noise."""
+    rng, rows = np.random.default_rng(0), np.arange(120 * 40)
+    gwas = pl.DataFrame({"chromosome": 1 + rows // 800, "position": 1 + rows % 800 // 40 * 10**7 + rows % 40 * 100})
+    gwas = gwas.with_columns(effect_allele=pl.lit("A"), other_allele=pl.lit("G"), z=rng.normal(size=len(rows)))
+    traits = gwas.with_columns(z=z_of(gwas["z"].to_numpy(), rng.normal(size=len(rows))), trait=rows // 400)
+    Path("small").mkdir()
+    for (name,), own in traits.group_by("trait"):
+        save(own.drop("trait"), f"small/{name}.tsv")
+    save(gwas, "gwas.tsv")
+    return [["small/{trait}.tsv", "gwas.tsv"], [save(traits, "all.tsv"), "gwas.tsv", "--regions=trait"]]
+
+
+@pytest.mark.parametrize(
+    ("z_of", "codes"),
+    [
+        (lambda _, noise: noise, set()),
+        (lambda gwas, noise: 0.6 * gwas + 0.8 * noise, {"correlated_studies"}),
+        (lambda _, noise: noise + 4.5 * np.sign(noise), {"filtered_input"}),
+    ],
+)
+def test_what_no_small_file_shows_is_seen_across_the_scan(cli, z_of, codes):
+    for files in small_traits(z_of):
+        said = cli("pleiotropy", *files, "--unit=locus", "-o", "run").err
+        assert warning_codes() == codes
+        assert ("Give --rho 0.6" in said or "Give --rho 0.59" in said) == ("correlated_studies" in codes)
+
+
+def test_values_without_a_partner_are_named_and_the_gwas_is_not_its_own_trait(cli):
+    assert "The trait T1 was left out" in cli("pleiotropy", FILES[0], "traits/T1.tsv.gz", "--unit=locus").err
+    Path("others").mkdir()
+    shutil.copy(FILES[1], "others/T2.gz")
+    outcome = cli("pleiotropy", FILES[0], "others/{trait}.gz", "--unit=locus")
+    assert set(outcome.table["trait"]) == {"T2"} and "has a file for T1, T3, T4" in outcome.err
+
+
+def test_pp_h4_takes_in_opposite_signs_which_do_not_replicate(cli):
+    save(gene_rows("A", {10_000: 9}).with_columns(-pl.col("z2")), "z.tsv")
+    row = cli("replicate", "z.tsv", "--unit=locus", "--one-region").table.row(0, named=True)
+    assert row["pp_h4"] > 0.8 and row["lfdr"] > 0.99
+
+
+def test_the_heat_map_colours_each_cell_by_its_direction_and_probability():
+    loci = pl.DataFrame({"locus": [0], "label": ["G"], "chromosome": ["1"]})
+    cells = {
+        "comparison": ["a", "b"],
+        "locus": 0,
+        "probability": [1, 0.0],
+        "direction": ["+", "-"],
+        "significant": True,
+    }
+    figure = heat_map(HeatMap(["a", "b", "c"], loci, pl.DataFrame(cells, strict=False), (0, 0)), "PP.H4", 0.1)
+    colours = figure.axes[0].collections[0].get_array()[:, 0]
+    key = next(key for key in figure.legends[0].legend_handles if key.get_label().startswith("Same direction"))
+    np.testing.assert_allclose(colours[:2], [key.get_facecolor()[:3], (1, 1, 1)], atol=1e-12)
+    assert len(set(colours[2])) == 1 and colours[2, 0] < 1
+
+
 def test_parts_a_change_and_a_damaged_part_give_the_single_runs_tables(cli):
     for part in ("1/3", "2/3", "3/3"):
         cli(*SCAN, "--part", part, "-o", "run")
+        assert len(list(Path("run.parts").glob(f"T{part[0]}.*"))) == 1
     assert not Path("run.tsv").exists()
     assert "0 of 4 comparisons were read" in cli(*SCAN, "--fdr=0.05", "-o", "run").err
     before = tables_of("run")
@@ -126,10 +213,16 @@ def test_parts_a_change_and_a_damaged_part_give_the_single_runs_tables(cli):
     assert tables_of("run") == tables_of("single") != before
 
 
-@pytest.mark.parametrize("change", ["option", "gwas", "side file"])
-def test_no_part_outlives_what_it_was_made_from(cli, change):
+@pytest.mark.parametrize("change", ["option", "gwas", "side file", "version", "format"])
+def test_no_part_outlives_what_it_was_made_from(cli, change, monkeypatch):
+    for name in TRAITS[1:]:
+        Path(f"traits/{name}.tsv.gz").unlink()
     run = *SCAN, "--exclude", text_file("out.bed", "1 0 3000000"), "--include=1", "--include=2", "-o", "run"
     cli(*run)
+    if change == "version":
+        monkeypatch.setattr("csmgmm_cli.pipeline.run.RunRecord", partial(RunRecord, version="99"))
+    if change == "format":
+        monkeypatch.setattr("csmgmm_cli.output.scan.parts.FORMAT_VERSION", 2)
     if change == "gwas":
         Path(FILES[1]).touch()
     if change == "side file":

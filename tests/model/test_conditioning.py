@@ -187,6 +187,11 @@ def test_a_misoriented_variant_makes_a_second_lead_unless_it_is_in_doubt(misorie
     assert len(sure.leads) > 1 and doubted.leads == [60]
 
 
+def test_a_doubtful_variant_that_fits_when_turned_keeps_a_conditional_z_of_root_6():
+    z, r = np.array([12.0, -9.6]), np.array([[1], [0.8]])
+    assert regression(z, r, 0.005, True).given_all[1] == pytest.approx(-np.sqrt(6))
+
+
 def test_doubt_costs_nothing_where_the_z_follow_the_ld():
     z, r = np.array([12.0, 11, -1]), np.array([[1], [0.4], [-0.1]])
     np.testing.assert_array_equal(regression(z, r, 0.005, True).given_all, regression(z, r, 0.005).given_all)

@@ -12,15 +12,16 @@ HYPOTHESIS = Hypothesis(2, 2, False)
 CONFIGURATIONS = Configurations(HYPOTHESIS, True, False, 100_000)
 
 
-def clear_regions(counts):
+def clear_regions(counts, at_one_place=False):
     """For each comparison, the regions that plainly have each hypothesis; and then one in doubt."""
     in_doubt = np.array([[-20.0, -20, -20, 0, 1, 1, 0]])
     parts = [np.vstack([np.repeat(30 * np.eye(7), own, axis=0), in_doubt]) for own in counts]
     comparison = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     log_ratios, factors = np.vstack(parts), np.ones((len(comparison), 7))
-    units = ScanUnits(len(parts), comparison, scaled_likelihoods(log_ratios, factors), factors)
+    place = np.zeros(len(comparison), int) if at_one_place else np.arange(len(comparison))
+    units = ScanUnits(len(parts), comparison, place, scaled_likelihoods(log_ratios, factors), factors)
     priors = learn_pooled_priors(units, CONFIGURATIONS, [0], 1e-6, 1000)
-    posteriors = priors.posteriors(comparison, log_ratios, factors)
+    posteriors = priors.posteriors(comparison, units.likelihoods)
     return priors, log_ratios, posteriors, posteriors[np.cumsum(list(map(len, parts))) - 1] @ CONFIGURATIONS.alternative
 
 
@@ -37,6 +38,23 @@ def test_only_sharing_raises_a_traits_prior():
     *_, shared = clear_regions([related, polygenic, small, *[unrelated] * 20])
     of_related, of_polygenic, of_small, of_unrelated = shared[:4]
     assert max(of_polygenic, of_unrelated) < 0.1 < of_small < 0.8 < of_related
+
+
+def test_a_polygenic_trait_gets_a_higher_rate_of_signals():
+    priors, *_ = clear_regions([[300, 180, 60, 18, 0, 0, 18], *[[300, 20, 60, 2, 0, 0, 2]] * 5])
+    odds_of_a_signal = priors.memberships @ priors.multipliers[:, CONFIGURATIONS.labels.index("1")]
+    assert odds_of_a_signal[0] / odds_of_a_signal[1] == pytest.approx(9, rel=0.1)
+
+
+def test_one_locus_in_many_tissues_does_not_vouch_for_itself():
+    *_, in_49_tissues = clear_regions([[0] * 7] * 49, at_one_place=True)
+    *_, alone = clear_regions([[0] * 7])
+    np.testing.assert_allclose(in_49_tissues, alone[0])
+
+
+def test_one_locus_that_many_traits_do_not_share_lowers_the_prior():
+    *_, among_many = clear_regions([[0, 0, 190, 5, 0, 0, 5]] * 3, at_one_place=True)
+    assert among_many.max() < clear_regions([[0] * 7])[-1][0] / 3
 
 
 def test_a_few_regions_keep_the_default_priors():

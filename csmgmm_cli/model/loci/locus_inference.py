@@ -49,6 +49,7 @@ def infer_loci(
 
     spans = _spans_around(sets.leads, prepared)
     warnings, notes = _remarks(prepared, scored, settings, saved is not None, explain)
+    lacks_rho = settings.in_a_scan and noise.estimate_rho and not prepared.noise.estimate_rho
     of_units = np.exp(scored.log_posterior)
     return LocusResult(
         fit=fit,
@@ -73,6 +74,7 @@ def infer_loci(
         with_sample_sizes=prepared.candidates.sample_sizes_vary,
         signals=signals,
         for_a_scan=evidence_for_a_scan(scored, units, best) if settings.in_a_scan else None,
+        rough_rho=prepared.background.rough_rho() if lacks_rho else None,
     )
 
 

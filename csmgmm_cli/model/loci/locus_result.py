@@ -65,6 +65,7 @@ class LocusResult(Result[LocusFit]):
     with_sample_sizes: tuple[int, ...]  # the studies whose sample sizes were used
     signals: SignalResults | None
     for_a_scan: UnitEvidence | None = None
+    rough_rho: float | None = None  # in a scan, where ρ was to be estimated and could not be
 
     @property
     def cautions(self) -> dict[str, Bools]:

@@ -1,5 +1,7 @@
 """The warnings and notes on a fit of the locus model. Notes are by subject."""
 
+import statistics
+
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import counted, listing
 from csmgmm_cli.model.loci.likelihood.locus_fit import LocusFit
@@ -11,7 +13,7 @@ from csmgmm_cli.model.loci.regions.cautions import Cautions
 from csmgmm_cli.model.noise import Noise
 from csmgmm_cli.model.null_checks import correlated_studies
 
-_NOTABLE_RHO = 0.1
+_NOTABLE_RHO, _ENOUGH_COMPARISONS = 0.1, 10
 _SOME_CONTRADICTED = 0.2
 _OUTWEIGH_THE_DEFAULTS = 10 * PSEUDO_REGIONS
 
@@ -29,6 +31,19 @@ def on_sample_overlap(noise: Noise, background: Background, data: LocusData) -> 
     if warnings and noise.rho_given:  # the user has said that no samples are shared
         return [], {"correlated": warnings[0].message}
     return warnings, {}
+
+
+def on_overlap_across_a_scan(rough_rho: list[float]) -> list[Caveat]:
+    """From the comparisons that were too small to estimate it, and took it to be 0."""
+    if len(rough_rho) < _ENOUGH_COMPARISONS:
+        return []
+    mean, error = statistics.fmean(rough_rho), statistics.stdev(rough_rho) / len(rough_rho) ** 0.5
+    message = (
+        f"The studies seem to share samples: in {len(rough_rho):,} comparisons that are too small to estimate rho, and "
+        f"took it to be 0, their null z correlate by about {mean:.2f}. Give --rho {mean:.2f}, or --rho 0 if no samples "
+        "are shared."
+    )
+    return [Caveat("correlated_studies", message)] if abs(mean) > _NOTABLE_RHO + 3 * error else []
 
 
 def on_estimates(noise: Noise, gain: int) -> dict[str, str]:

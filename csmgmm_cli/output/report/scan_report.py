@@ -83,15 +83,13 @@ def _render(
 
 def _caption(shown: HeatMap, scan: ScanAnswer) -> str:
     what = "that the studies share a causal variant" if scan.unit == "locus" else "of an effect in the studies"
-    comparisons, loci = shown.left_out
-    others = (
-        f" Those with most hits are shown; {counted(comparisons, 'more comparison')} and "
-        f"{counted(loci, 'more locus', 'more loci')} have some."
-    )
+    kinds = ("more comparison", None), ("more locus", "more loci")
+    left_out = [counted(count, *words) for count, words in zip(shown.left_out, kinds, strict=True) if count]
+    others = f" Those with most hits are shown, and not {' and '.join(left_out)}." if left_out else ""
     return (
         f"The depth of colour is the probability {what}, and the hue says whether one allele raises both. A locus goes "
         f"by its gene or its best lead, and its chromosome. Only comparisons with a hit are drawn."
-        f"{others if comparisons or loci else ''}"
+        f"{others}"
     )
 
 

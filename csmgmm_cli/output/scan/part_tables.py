@@ -28,6 +28,7 @@ def tables_of_loci(tables: LocusTables, panel: ReferencePanel | None, about: Abo
     about.gene_column = tables.region_key if first.value is None else None
     about.keys = [name for name in tables.key_columns if name != about.gene_column]
     about.kept_columns = tables.kept_columns
+    about.rough_rho = [own.rough_rho for own in tables.results.values() if own.rough_rho is not None]
     about.near = tables.results[first].fit.configurations.near
     counts = tables.regions.group_by("#group", maintain_order=True).agg(
         *(pl.col(key).first() for key in about.keys), regions=pl.len(), regions_not_tested=pl.col("lfdr").null_count()
@@ -35,7 +36,7 @@ def tables_of_loci(tables: LocusTables, panel: ReferencePanel | None, about: Abo
     found = {
         "comparisons": counts.hstack(_fits(tables.results, tables.dataset.names)),
         "regions": tables.regions.drop("#row", "#code"),
-        "units": pl.concat(_units(at, result) for at, result in enumerate(tables.results.values())),
+        "units": _units_with_places(tables, about),
         "credible": tables.credible(REGION),
     }
     if panel:
@@ -58,6 +59,14 @@ def _fits(results: Mapping[Group, Result[BaseFit | None]], names: list[str]) -> 
         scales = {f"null_scale_{name}": float(scale) for name, scale in zip(names, result.fit.null_scales, strict=True)}
         rows.append({"rows": result.rows, **rho, **scales})
     return pl.DataFrame(rows)
+
+
+def _units_with_places(tables: LocusTables, about: About) -> pl.DataFrame:
+    """A unit's place is the megabase of its region's lead; without positions, its gene."""
+    gene = pl.col(about.gene_column) if about.gene_column else pl.lit("")
+    place = pl.coalesce(pl.format("{}:{}", "chromosome", pl.col("lead_position") // 1_000_000), gene)
+    units = pl.concat(_units(at, result) for at, result in enumerate(tables.results.values()))
+    return units.join(tables.regions.select(*REGION, place=place), on=REGION, maintain_order="left")
 
 
 def _units(group: int, result: LocusResult) -> pl.DataFrame:

@@ -30,8 +30,10 @@ class About:
     gene_column: str | None = None
     kept_columns: list[str] = field(default_factory=list)
     near: int = 0
+    rough_rho: list[float] = field(default_factory=list)  # of its comparisons that were too small for an estimate
     inputs: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[dict[str, str]] = field(default_factory=list)
+    doubts: list[dict[str, str]] = field(default_factory=list)  # warnings that one small file does not deserve
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, int] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)  # with nothing to test, only `comparisons`

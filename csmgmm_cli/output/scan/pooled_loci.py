@@ -35,15 +35,18 @@ class PooledLoci(Pooled):
     @cached_property
     def priors(self) -> PooledPriors:
         """Only this step needs something of every region at once: two numbers of four bytes for each hypothesis."""
-        comparisons, likelihoods, size_factors = [], [], []
+        comparisons, places, likelihoods, size_factors = [], [], [], []
         for part in self.parts:
             units = part.table("units").filter("tested")
             log_ratios, factors = units["log_ratios"].to_numpy(), units["size_factors"].to_numpy()
             comparisons.append(self._first_comparison[part.path] + units["#group"].to_numpy().astype(np.int32))
+            places.append(units["place"].hash().to_numpy())
             likelihoods.append(scaled_likelihoods(log_ratios, factors).astype(np.float32))
             size_factors.append(factors.astype(np.float32))
-        scan = ScanUnits(self._first_comparison[None], *map(np.concatenate, (comparisons, likelihoods, size_factors)))
-        del likelihoods, size_factors
+        places = [np.unique(np.concatenate(places), return_inverse=True)[1].astype(np.int32)]
+        arrays = map(np.concatenate, (comparisons, places, likelihoods, size_factors))
+        scan = ScanUnits(self._first_comparison[None], *arrays)
+        del arrays, likelihoods, size_factors
         return learn_pooled_priors(
             scan, self.configurations, self.about.varying, self.settings.tol, self.settings.max_iter
         )
@@ -58,9 +61,8 @@ class PooledLoci(Pooled):
     def _of_units(self, part: Part) -> tuple[pl.DataFrame, Floats]:
         units = part.table("units")
         comparison = self._first_comparison[part.path] + units["#group"].to_numpy()
-        return units, self.priors.posteriors(
-            comparison, units["log_ratios"].to_numpy(), units["size_factors"].to_numpy()
-        )
+        likelihoods = scaled_likelihoods(units["log_ratios"].to_numpy(), units["size_factors"].to_numpy())
+        return units, self.priors.posteriors(comparison, likelihoods)
 
     def _of_regions(self, part: Part) -> pl.DataFrame:
         units, posteriors = self._of_units(part)

@@ -10,6 +10,8 @@ from csmgmm_cli.model.inference import MIN_ROWS
 from csmgmm_cli.model.result import Result
 from csmgmm_cli.sumstats.table.groups import Group
 
+AS_FILES = "give each group a file, as in 'groups/{group}.tsv.gz'"
+
 
 def groups_not_tested(small: dict[Group, int], remedy: str = "") -> list[Caveat]:
     """`small` has the rows of each group that had too few."""

@@ -18,6 +18,7 @@ from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.signal_tables import signals_table
 from csmgmm_cli.output.tables import as_text, write_frame
 from csmgmm_cli.pipeline.analysis.group_messages import (
+    AS_FILES,
     groups_not_tested,
     merged_notes,
     merged_warnings,
@@ -33,7 +34,7 @@ from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 from csmgmm_cli.sumstats.table.dataset import Dataset
 from csmgmm_cli.sumstats.table.groups import Group, split_by_value, split_into_groups
 
-_A_FEW_LOCI = 100  # regions
+A_FEW_LOCI = 100  # regions
 # Warnings about a whole genome, and the note that stands for each when a few loci were picked from one.
 ORDINARY_FOR_A_FEW_LOCI = {
     "filtered_input": "Almost no p-value is large. That is usual at a strong locus; but if a file was filtered by p, "
@@ -150,13 +151,16 @@ def _notes_on_the_layout(inputs: LocusInputs, is_stacked: bool, in_a_scan: bool,
         yield f"{values}, so {cut} into regions around its peaks."
     if groups > 1 and not in_a_scan:
         columns = ",".join(filter(None, [dataset.group_column, dataset.region_column]))
-        yield within_groups_only(f"use --regions {shlex.quote(columns)} in place of --by")
+        as_regions = f"use --regions {shlex.quote(columns)} in place of --by"
+        yield within_groups_only(as_regions if inputs.kind in ("genes", "peaks") else AS_FILES)
 
 
 def _warnings(run: Run, dataset: Dataset, results: dict[Group, LocusResult]) -> list[Caveat]:
     """Those of the fits, and those that reading held back until the number of regions was known."""
     held_back = [caveat for caveat in dataset.warnings if caveat.code in ORDINARY_FOR_A_FEW_LOCI]
-    if max(len(result.lfdr) for result in results.values()) < _A_FEW_LOCI:
+    regions = [len(result.lfdr) for result in results.values()]
+    are_pooled = any(result.for_a_scan for result in results.values())
+    if (sum(regions) if are_pooled else max(regions)) < A_FEW_LOCI:
         run.record.notes += dict.fromkeys(ORDINARY_FOR_A_FEW_LOCI[caveat.code] for caveat in held_back)
         held_back = []
     of_the_fits = merged_warnings(results)

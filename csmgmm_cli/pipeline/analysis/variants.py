@@ -19,6 +19,7 @@ from csmgmm_cli.output.record import Answer
 from csmgmm_cli.output.tables import as_text
 from csmgmm_cli.output.variant_tables import VariantTables
 from csmgmm_cli.pipeline.analysis.group_messages import (
+    AS_FILES,
     groups_not_tested,
     merged_notes,
     merged_warnings,
@@ -95,7 +96,7 @@ def fit_variants(
     run.record.notes += merged_notes(results)
     run.warn([*merged_warnings(results), *groups_not_tested(too_small, _FEW_ROWS_REMEDY)])
     if len(results) > 1:
-        run.record.notes.append(within_groups_only("give each group a file, as in 'groups/{group}.tsv.gz'"))
+        run.record.notes.append(within_groups_only(AS_FILES))
     return VariantTables(dataset, results, answer.hypothesis, settings.fdr, run.output), check
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from csmgmm_cli.base.problems import Caveat, InputError
 from csmgmm_cli.base.wording import counted, listing
-from csmgmm_cli.model.loci.likelihood.priors import TOO_FEW_TO_LEARN
+from csmgmm_cli.model.loci.remarks import on_overlap_across_a_scan
 from csmgmm_cli.model.settings import Settings
 from csmgmm_cli.output.record import ScanAnswer
 from csmgmm_cli.output.scan.parts import Part
@@ -13,7 +13,9 @@ from csmgmm_cli.output.scan.pooled import Pooled
 from csmgmm_cli.output.scan.pooled_loci import PooledLoci
 from csmgmm_cli.output.scan.pooled_variants import PooledVariants
 from csmgmm_cli.output.tables import as_text, write_table
+from csmgmm_cli.pipeline.analysis.loci import A_FEW_LOCI
 from csmgmm_cli.pipeline.run import Run
+from csmgmm_cli.pipeline.scan.messages import shared_doubts
 from csmgmm_cli.sumstats.annotations.genes import Genes
 
 
@@ -96,7 +98,10 @@ def _remark_on_loci(run: Run, pooled: PooledLoci) -> None:
     if pooled.priors.learned_from:
         notes.append(f"The priors were learned across the {counted(pooled.comparisons.height, 'comparison')}.")
     else:
-        notes.append(f"The default priors were used, as there are at most {TOO_FEW_TO_LEARN} regions.")
+        notes.append("The default priors were used, as the regions are too few, or repeat a few loci.")
+    run.warn(on_overlap_across_a_scan([rho for part in pooled.parts for rho in part.about.rough_rho]))
+    if (scan := run.record.scan) and (scan.regions or 0) >= A_FEW_LOCI:
+        run.warn(shared_doubts([part.about for part in pooled.parts], scan.compared))
     if lacking := pooled.hits_without_a_set():
         notes.append(
             f"{counted(lacking, 'locus has', 'loci have')} no credible set, being weak without the scan's priors."

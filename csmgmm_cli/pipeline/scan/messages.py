@@ -1,8 +1,9 @@
 """One message stands for all the comparisons that drew it."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from csmgmm_cli.base.problems import Caveat
 from csmgmm_cli.base.wording import listing
@@ -20,6 +21,14 @@ def summed_warnings(abouts: list[About], name: str) -> list[Caveat]:
             abouts, name, ([own["message"] for own in about.warnings if own["code"] == code] for about in abouts)
         )
     ]
+
+
+def shared_doubts(abouts: list[About], name: str) -> list[Caveat]:
+    """One small file may look filtered because of a strong locus, but most of a scan's will not."""
+    counts = Counter(code for about in abouts for code in {doubt["code"] for doubt in about.doubts})
+    shared = {code for code, count in counts.items() if count > len(abouts) / 2}
+    doubted = [replace(own, warnings=[doubt for doubt in own.doubts if doubt["code"] in shared]) for own in abouts]
+    return summed_warnings(doubted, name)
 
 
 def summed_notes(abouts: list[About], name: str) -> list[str]:

@@ -14,6 +14,7 @@ from csmgmm_cli.base.wording import counted
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.scan.part_tables import Tables, tables_of_loci, tables_of_variants
 from csmgmm_cli.output.scan.parts import About, Part
+from csmgmm_cli.output.summary import second_opinion
 from csmgmm_cli.pipeline.analysis.inputs import read_for_a_test
 from csmgmm_cli.pipeline.analysis.loci import fit_loci
 from csmgmm_cli.pipeline.analysis.question import Question
@@ -26,6 +27,10 @@ from csmgmm_cli.sumstats.annotations.genes import Genes
 from csmgmm_cli.sumstats.annotations.ld_blocks import Blocks
 from csmgmm_cli.sumstats.load import ScanOpener
 from csmgmm_cli.sumstats.panel.reference import ReferencePanel
+
+_ON_BUILDS = (
+    " In a scan, those options apply to every file; lift a single one beforehand, with csmgmm harmonize --chain."
+)
 
 
 def scan(run: Run, question: Question, blocks: Blocks | None, genes: Genes | None) -> None:
@@ -71,6 +76,7 @@ class _Scanner:
         reading = run.record.options.reading
         self.name, self.varying = reading.scan_names[0], varying_paths(reading)
         fixed = [at for at in range(len(reading.paths)) if at not in self.varying]
+        self.fixed_paths = tuple(f"{reading.paths[at]}: " for at in fixed)
         self.opener = ScanOpener(question.reading(reading), fixed)
 
     def parts_of(self, comparisons: list[Comparison]) -> tuple[list[Part], int]:
@@ -99,7 +105,8 @@ class _Scanner:
                 run.record.warnings.append(Caveat("not_compared", f"It was not compared: {error}"))
         except InputError as error:
             kept = f" What was done before it is kept in {self.folder}." if done and run.output.table else ""
-            raise InputError(f"for the {self.name} {comparison.value}: {error}{kept}") from error
+            whose = "" if str(error).startswith(self.fixed_paths) else f"for the {self.name} {comparison.value}: "
+            raise InputError(f"{whose}{error}{_ON_BUILDS if '--chain N:' in str(error) else ''}{kept}") from error
         record = run.record
         about.studies, about.inputs = record.studies, [source.as_json() for source in record.inputs]
         about.varying = self.varying if len(comparison.reading.paths) > 1 else list(range(len(record.studies)))
@@ -113,7 +120,13 @@ class _Scanner:
     def _tables(self, run: Run, about: About) -> Tables:
         dataset, panel = read_for_a_test(run, self.question, self.blocks, self.genes, self.opener)
         if self.question.settings.unit == "variant":
-            return tables_of_variants(fit_variants(run, self.question, dataset)[0])
+            rows, _ = fit_variants(run, self.question, dataset)
+            if run.record.answer and (opinion := second_opinion(run.record.answer)):
+                run.record.notes.append(f"Within that comparison alone, and not across the scan, {opinion}")
+            return tables_of_variants(rows)
         tables = fit_loci(run, self.question, dataset, self.blocks, self.genes, panel)
         about.cautions = tables.caution_counts()
+        labels = tuple(dataset.inputs[at].label for at in self.varying)
+        unsaid = [own for own in dataset.warnings if own not in run.record.warnings and own.message.startswith(labels)]
+        about.doubts = [asdict(own) for own in unsaid if own.code in ("filtered_input", "deflated_z")]
         return tables_of_loci(tables, panel, about)

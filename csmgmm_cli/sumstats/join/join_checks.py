@@ -92,6 +92,8 @@ def _advice_on_stacked(study: Study, plan: JoinPlan, needs: Needs) -> str:
     remedies = {}
     if not needs.region and plan.of_variants:
         remedies["--regions {}"] = "to test each gene under --unit locus"
+    if needs.region and not plan.group:
+        remedies[f"--regions {{}},{shlex.quote(needs.region)}"] = "for one list over all its values"
     if not plan.group:
         remedies["--by {}"] = "to analyse each of its values separately"
     place = ["chromosome", "position"] if plan.by_position else []

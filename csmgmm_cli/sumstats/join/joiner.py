@@ -211,6 +211,8 @@ class Joiner:
             return replace(cleaned, partitions=(hashes % _KEY_PARTITIONS).astype(np.uint16))
 
         is_narrowed = self.options.include and needs.positions
+        if is_narrowed and not self.plan.by_position and len(self.studies) > 1:
+            study.record.findings.append("--include went by its positions, so the regions must be on its build.")
         inclusion = Inclusion(self.workspace.inclusions, study.locator, study.chain) if is_narrowed else None
         return Job(self.names[at], study.columns.input, study.record, *study.wanted_columns(needs), clean, inclusion)
 

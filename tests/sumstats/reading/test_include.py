@@ -49,6 +49,7 @@ def test_an_index_gives_the_same_rows(cli, wanted, how):
     options, expected = wanted
     outcome = cli("harmonize", indexed("a.tsv", *how), indexed("b.tsv", *how), *options, "--strict")
     assert outcome.out == expected and outcome.err.count("through its tabix index") == 2
+    assert "duplicate" not in outcome.err
 
 
 @needs_tabix
@@ -99,3 +100,13 @@ def test_regions_without_rows_are_refused(cli, wanted):
 def test_a_faulty_first_region_is_not_taken_for_a_header(cli, wanted, header):
     text_file("loci.bed", *header, "chr1 NA 2100000", "chr2 5 9000000", "chr3 5 9000000")
     assert f"line {1 + len(header)} has chr1, NA" in cli("harmonize", "a.tsv", "--include=loci.bed", code=1).err
+
+
+def test_the_regions_are_on_the_build_that_a_file_is_lifted_to(cli, wanted, studies):
+    options, expected = wanted
+    save(studies[1].with_columns(POSITION + 900_000), "moved.tsv")
+    lines = (
+        f"chain 1 {c} 99900000 + 900000 99900000 {c} 99000000 + 0 99000000 {c}\n99000000\n\n" for c in range(1, 23)
+    )
+    Path("back.chain").write_text("".join(lines))
+    assert cli("harmonize", "a.tsv", "moved.tsv", "--chain=2:back.chain", *options).out == expected

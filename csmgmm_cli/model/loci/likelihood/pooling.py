@@ -4,6 +4,10 @@ All comparisons share one set of weights. Each multiplies them by two numbers of
 trait's signals, and one for how readily those are shared. The two lie on a grid, over which the comparisons have a
 distribution that is learned with the weights. So a trait with two regions gets the scan's typical priors, and one with
 hundreds gets its own.
+
+Comparisons are not independent: 49 tissues may show one eQTL beside one GWAS peak, 49 times. So the priors are learned
+twice. The second time, all units count for less, by as much as the shared signals repeat each other. One place in the
+genome is taken to give at most one independent signal, or a fifth of the number of places that have any.
 """
 
 from collections.abc import Iterator
@@ -44,9 +48,9 @@ class PooledPriors:
     learned_from: int  # units
     converged: bool
 
-    def posteriors(self, comparison: Ints, log_ratios: Floats, size_factors: Floats) -> Floats:
-        """(U, H)."""
-        likelihoods, priors = scaled_likelihoods(log_ratios, size_factors), self.weights * self.multipliers
+    def posteriors(self, comparison: Ints, likelihoods: Floats) -> Floats:
+        """(U, H), from `scaled_likelihoods`."""
+        priors = self.weights * self.multipliers
         return likelihoods * ((self.memberships[comparison] / (likelihoods @ priors.T)) @ priors)
 
 
@@ -60,36 +64,57 @@ class ScanUnits:
 
     comparisons: int
     comparison: Ints  # (U,)
+    place: Ints  # (U,): numbered from 0
     likelihoods: Floats  # (U, H): from `scaled_likelihoods`
     size_factors: Floats
 
-    def chunks(self) -> Iterator[tuple[Ints, Floats, Floats]]:
+    def chunks(self) -> Iterator[tuple[slice, Floats, Floats]]:
         for part in slices(len(self.comparison), _CHUNK):
-            yield self.comparison[part], self.likelihoods[part].astype(float), self.size_factors[part].astype(float)
+            yield part, self.likelihoods[part].astype(float), self.size_factors[part].astype(float)
 
 
 def learn_pooled_priors(
     units: ScanUnits, configurations: Configurations, varying: list[int], tol: float, max_iter: int
 ) -> PooledPriors:
-    """`varying` are the studies that differ between the comparisons. A few units leave the defaults as they are."""
-    weights, trust = configurations.default_weights, trust_in(len(units.comparison))
+    """`varying` are the studies that differ between the comparisons. `tol` is for a prior's relative change."""
+    first = _learned(units, 1, configurations, varying, tol, max_iter)
+    if not first.learned_from:
+        return first
+    shared = np.zeros(units.place.max() + 1)
+    for part, likelihoods, _ in units.chunks():
+        np.add.at(
+            shared,
+            units.place[part],
+            first.posteriors(units.comparison[part], likelihoods) @ configurations.colocalised,
+        )
+    most = max(np.minimum(shared, 1).sum() / 5, 1)
+    if shared.max() <= most:
+        return first
+    return _learned(units, np.minimum(shared, most).sum() / shared.sum(), configurations, varying, tol, max_iter)
+
+
+def _learned(
+    units: ScanUnits, worth: float, configurations: Configurations, varying: list[int], tol: float, max_iter: int
+) -> PooledPriors:
+    """Each unit and each comparison counts as `worth` of one. A few units leave the defaults as they are."""
+    weights, trust = configurations.default_weights, trust_in(round(worth * len(units.place)))
     if not trust:
         return PooledPriors(weights, np.ones((1, len(weights))), np.ones((units.comparisons, 1)), 0, True)
     multipliers, default_shares = _grid(configurations, varying)
     pseudo_regions, pseudo_comparisons = PSEUDO_REGIONS * weights, _PSEUDO_COMPARISONS * default_shares
-    shares, objective = default_shares, -np.inf
+    shares, converged = default_shares, False
     for steps in range(max_iter + 1):
         joint = trust * _log_likelihoods(units, weights * multipliers) + np.log(shares)
-        penalty = pseudo_regions @ np.log(weights) + pseudo_comparisons @ np.log(shares)
-        previous, objective = objective, scipy.special.logsumexp(joint, axis=1).sum() + penalty
-        memberships, converged = scipy.special.softmax(joint, axis=1), objective - previous < tol
+        memberships = scipy.special.softmax(joint, axis=1)
         if converged or steps == max_iter:
             break
         expected, exposure = _counts(units, weights, multipliers, memberships)
-        weights = (trust * expected + pseudo_regions) / (trust * exposure + PSEUDO_REGIONS)
-        weights /= weights.sum()
-        shares = (memberships.sum(axis=0) + pseudo_comparisons) / (units.comparisons + _PSEUDO_COMPARISONS)
-    return PooledPriors(weights, multipliers, memberships, len(units.comparison), bool(converged))
+        before = np.append(weights, shares)
+        weights = (trust * worth * expected + pseudo_regions) / (trust * worth * exposure + PSEUDO_REGIONS)
+        shares = worth * memberships.sum(axis=0) + pseudo_comparisons
+        weights, shares = weights / weights.sum(), shares / shares.sum()
+        converged = bool(np.abs(np.log(np.append(weights, shares) / before)).max() < tol)
+    return PooledPriors(weights, multipliers, memberships, len(units.place), converged)
 
 
 def _grid(configurations: Configurations, varying: list[int]) -> tuple[Floats, Floats]:
@@ -105,7 +130,8 @@ def _grid(configurations: Configurations, varying: list[int]) -> tuple[Floats, F
 def _log_likelihoods(units: ScanUnits, priors: Floats) -> Floats:
     """(C, G)."""
     sums = np.zeros((units.comparisons, len(priors)))
-    for comparison, likelihoods, size_factors in units.chunks():
+    for part, likelihoods, size_factors in units.chunks():
+        comparison = units.comparison[part]
         starts = run_starts(comparison)
         sums[comparison[starts]] += np.add.reduceat(np.log(likelihoods @ priors.T / (size_factors @ priors.T)), starts)
     return sums
@@ -114,8 +140,8 @@ def _log_likelihoods(units: ScanUnits, priors: Floats) -> Floats:
 def _counts(units: ScanUnits, weights: Floats, multipliers: Floats, memberships: Floats) -> tuple[Floats, Floats]:
     """For each hypothesis: the units that hold it, and those that could, each counted by its size and multipliers."""
     priors, expected, exposure = weights * multipliers, np.zeros(len(weights)), np.zeros(len(weights))
-    for comparison, likelihoods, size_factors in units.chunks():
-        own = memberships[comparison]
+    for part, likelihoods, size_factors in units.chunks():
+        own = memberships[units.comparison[part]]
         expected += (likelihoods * ((own / (likelihoods @ priors.T)) @ priors)).sum(axis=0)
         exposure += (size_factors * ((own / (size_factors @ priors.T)) @ multipliers)).sum(axis=0)
     return expected, exposure

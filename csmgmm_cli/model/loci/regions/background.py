@@ -17,7 +17,7 @@ ENOUGH_REGIONS = 50
 _SIGNAL, _SIGNAL_AT_A_GENE = 5.0, 4.0  # the second is lower, since most genes have an eQTL and many are weak
 _WHOLE_GENOME = 1_000  # regions
 _SAMPLED_ROWS, _FEWEST_ROWS = 200_000, 1_000
-_BATCHES = 20
+_BATCHES, _FEWEST_FOR_A_ROUGH_RHO = 20, 50
 _CLEAR = 3.0  # standard errors
 
 
@@ -45,6 +45,11 @@ class Background:
             return self.z[:, studies][rows]
         # A genome with a large z everywhere is inflated, and was not picked for its signals.
         return self.z[:, studies][usable] if self.is_whole_genome and usable.any() else None
+
+    def rough_rho(self) -> float | None:
+        """From however few regions are free of signal. Only the mean over a scan's comparisons tells anything."""
+        rows = self.aligned & np.append(~self.has_signal.any(axis=0), False)[self.region]
+        return float(robust_rho(*self.z[rows].T)) if rows.sum() >= _FEWEST_FOR_A_ROUGH_RHO else None
 
     def estimate(self, noise: Noise) -> tuple[Noise, dict[str, str]]:
         """The noise with its estimates, where there is enough to make them; and notes on it, by subject."""
