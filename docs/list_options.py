@@ -14,7 +14,7 @@ MARK = "<!-- The rest of this page is written by `make reference`. -->\n"
 def option_tables() -> str:
     tables: dict[str, dict[str, str]] = {topic: {} for topic in TOPICS}
     for name, command in typer.main.get_command(app).commands.items():
-        for topic, options in by_topic(command.params).items():
+        for topic, options in by_topic([] if name == "simulate" else command.params).items():
             for option in options:
                 tables.setdefault(topic or f"`{name}`", {})[f"`{usage_of(option)}`"] = meaning_of(option)
     lines = []

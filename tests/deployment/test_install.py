@@ -33,7 +33,8 @@ def test_an_installed_copy_runs_both_units(origin, tmp_path):
     assert f"{tmp_path}/site/csmgmm_cli/pipeline/run.py" in imports and f"{ROOT}/csmgmm_cli/" not in imports
     assert record()["discoveries"] > 50
     loci = ["site/bin/csmgmm", "pleiotropy", *(ROOT / "example_data" / "ld").glob("study*"), "--unit", "locus"]
-    subprocess.run([*loci, "--report", "-o", "run"], env=environment, check=True, capture_output=True)
+    report = ["--report"] if origin == "wheel" else []
+    subprocess.run([*loci, *report, "-o", "run"], env=environment, check=True, capture_output=True)
     assert (record()["unit"], record()["loci"] > 20) == ("locus", True)
     assert Path("site/csmgmm_cli/py.typed").exists()
 

@@ -69,16 +69,6 @@ def test_parts_a_chain_regions_and_genes_give_the_results_of_a_direct_run(cli):
         assert pl.read_parquet(f"results/workflow/analyses/{name}.parquet").equals(pl.read_parquet(direct))
 
 
-def test_a_panel_is_an_input_of_its_analysis(cli):
-    cli("simulate", "--unit", "locus", "--out", ".", "--rows", 2000, "--shares", "0.2,0.3", "--panel", 100)
-    studies = {name: {"path": f"{name}.tsv.gz"} for name in ("study1", "study2")}
-    analyses = {"x": {"test": "pleiotropy", "studies": list(studies), "unit": "locus", "ld": "panel"}}
-    Path("manifest.json").write_text(json.dumps({"studies": studies, "analyses": analyses}))
-    assert "panel.bed, panel.bim, panel.fam" in snakemake("manifest.json").stderr
-    cli("pleiotropy", "study1.tsv.gz", "study2.tsv.gz", "--unit", "locus", "--ld", "panel", "--out", "direct.parquet")
-    assert pl.read_parquet("results/workflow/analyses/x.parquet").equals(pl.read_parquet("direct.parquet"))
-
-
 def test_a_manifests_text_is_not_run_by_the_shell():
     Path("a; touch path.gz").symlink_to(EXAMPLES[0])
     studies = {"a": {"path": "a; touch path.gz"}}
@@ -109,13 +99,14 @@ def test_a_change_in_a_file_named_in_options_redoes_the_job():
     assert rows[1] < rows[0]
 
 
-def test_a_scan_in_parts_gives_the_result_of_a_direct_run(cli):
-    cli("simulate", "--unit", "locus", "--out", ".", "--rows", 1000, "--shares", "0.2,0.3", "--traits", 3)
+def test_a_scan_in_parts_gives_the_result_of_a_direct_run_and_its_panel_is_an_input(cli):
+    cli("simulate", "--unit=locus", "--out=.", "--rows=1000", "--shares=0.2,0.3", "--traits=2", "--panel=100")
     files = ["traits/{trait}.tsv.gz", "gwas.tsv.gz"]
-    scans = {"x": {"test": "pleiotropy", "files": files, "unit": "locus", "parts": 2}}
+    scans = {"x": {"test": "pleiotropy", "files": files, "unit": "locus", "ld": "panel", "parts": 2}}
     Path("manifest.json").write_text(json.dumps({"scans": scans}))
     finished = snakemake("manifest.json")
     assert finished.returncode == 0 and finished.stderr.count("rule scan_part:") == 2, finished.stderr
-    cli("pleiotropy", *files, "--unit", "locus", "--out", "direct.parquet")
+    assert "panel.bed, panel.bim, panel.fam" in finished.stderr
+    cli("pleiotropy", *files, "--unit=locus", "--ld=panel", "--out=direct.parquet")
     assert pl.read_parquet("results/workflow/scans/x.parquet").equals(pl.read_parquet("direct.parquet"))
-    assert "0 of 3 comparisons were read" in Path("results/workflow/scans/x.log").read_text()
+    assert "0 of 2 comparisons were read" in Path("results/workflow/scans/x.log").read_text()

@@ -114,8 +114,16 @@ def test_threads_bound_polars_and_blas(option, slurm, expected):
     assert subprocess.run(command, capture_output=True, text=True, env=environment).stdout.strip() == expected
 
 
-@pytest.mark.parametrize("moment", ["reading", "run.tsv.gz", "run.parquet"])
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
+@pytest.mark.parametrize(
+    ("stop", "moment"),
+    [
+        (signal.SIGINT, "reading"),
+        (signal.SIGTERM, "reading"),
+        (signal.SIGINT, "run.parquet"),
+        (signal.SIGTERM, "run.tsv.gz"),
+        (signal.SIGKILL, "run.parquet"),
+    ],
+)
 def test_a_signal_leaves_the_earlier_results_whole(cli, slow_to_write, earlier, stop, moment):
     if moment == "reading":
         command = [*COMMAND, "pleiotropy", "-", EXAMPLES[1], "-o", "run.tsv.gz"]

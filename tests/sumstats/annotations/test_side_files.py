@@ -17,6 +17,8 @@ from csmgmm_cli.sumstats.annotations.matrix import read_matrix
 from csmgmm_cli.sumstats.reading.source import Source
 from tests.helpers import SHARED, SMALL_PAIR, dropped, needs_shared, record, save, text_file, warning_codes
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 INTERVALS = [("6", 25_000_001, 34_000_000), ("X", 1_200_001, 1_500_000)]
 SPELLINGS = {
     "BED": "track name=x\nchr6\t25000000\t34000000\nchrX\t1200000\t1500000\n",

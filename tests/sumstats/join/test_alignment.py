@@ -248,5 +248,6 @@ def test_each_remedy_for_stacked_rows_is_one_that_was_not_given(cli):
     arguments = ["mediation", "eqtl.txt", "gwas.txt", "--unit", "locus"]
     assert "--regions gene_id" in cli(*arguments, code=1).err
     message = cli(*arguments, "--regions", "gene_id", code=1).err
-    assert "--by tissue" in message and "gene_id" not in message and "--regions" not in message
+    assert "--by tissue" in message and "--regions tissue,gene_id" in message and "--regions gene_id" not in message
+    assert cli(*arguments, "--regions", "tissue,gene_id").table.height == 3
     assert cli(*arguments, "--regions", "gene_id", "--by", "tissue").table.height == 3

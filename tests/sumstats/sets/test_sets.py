@@ -8,6 +8,8 @@ from scipy import stats
 from csmgmm_cli.sumstats.columns.student import t_as_z
 from csmgmm_cli.sumstats.reading import lines
 from tests.helpers import dropped, read_table, record, save, text_file, warning_codes
+
+pytestmark = pytest.mark.usefixtures("one_thread")
 from tests.sumstats.study.test_cross_checks import harmonized, pasted
 
 ROWS = 1200

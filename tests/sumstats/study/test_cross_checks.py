@@ -11,6 +11,8 @@ from scipy import stats
 from csmgmm_cli.sumstats.reading import lines
 from tests.helpers import dropped, read_table, record, save, text_file, warning_codes
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 ROWS = 600
 
 

@@ -12,6 +12,8 @@ from scipy import stats
 from csmgmm_cli.sumstats.options import ROLES
 from tests.helpers import DATA, SHARED, dropped, needs_shared, read_table, record, text_file, warning_codes
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 EXPECTED = json.loads((SHARED / "formats" / "expected.json").read_text()) if SHARED.is_dir() else {"absent": {}}
 TRAPS = [
     {"folder": path.parent, **case}

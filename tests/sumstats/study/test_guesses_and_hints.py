@@ -10,6 +10,8 @@ from scipy import stats
 
 from tests.helpers import save, text_file, warning_codes, z_of
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 ROWS = 60
 ROW_IDS = np.random.default_rng(0).permutation(5000)[:ROWS]  # of a table that was filtered and sorted
 
