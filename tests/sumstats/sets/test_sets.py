@@ -8,9 +8,9 @@ from scipy import stats
 from csmgmm_cli.sumstats.columns.student import t_as_z
 from csmgmm_cli.sumstats.reading import lines
 from tests.helpers import dropped, read_table, record, save, text_file, warning_codes
+from tests.sumstats.study.test_cross_checks import harmonized, pasted
 
 pytestmark = pytest.mark.usefixtures("one_thread")
-from tests.sumstats.study.test_cross_checks import harmonized, pasted
 
 ROWS = 1200
 CPGS = [f"cg{10_000_000 + at}" for at in range(ROWS)]
