@@ -132,7 +132,7 @@ def _check_scan(reading: ReadOptions, model: ModelOptions, output: OutputOptions
     {
         "Which CpGs or proteins mediate?": "exposure.csv outcome.csv --model adafilter --keep beta,se -o run",
         "Which genes' eQTLs colocalise with a GWAS?": "eqtl.tsv.gz gwas.tsv.gz --unit locus --regions gene_id -o run",
-        "In every tissue, with one FDR": "'gtex/{tissue}.txt.gz' gwas.tsv.gz --unit locus --regions gene_id -o run",
+        "In every tissue, as one list": "'gtex/{tissue}.allpairs.txt.gz' gwas.tsv.gz --unit locus --regions gene_id",
     },
     without="at_least",
 )

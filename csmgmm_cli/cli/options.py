@@ -60,7 +60,7 @@ class Reading:
         "REGION", "Leave out MHC, a chromosome, CHR:START-END or the regions of a BED file. Repeatable."
     )
     include: list[str] | None = option(
-        "REGION", "Read only these, given as for --exclude. A tabix index beside a file is used. Repeatable."
+        "REGION", "Read only CHR:START-END, a chromosome or the regions of a BED file, by any tabix index. Repeatable."
     )
     keep: list[str] | None = option(
         "[N:]NAME,..",
@@ -169,7 +169,7 @@ class Output:
     topic = "Output"
     out: str | None = option(
         "PATH",
-        "The table: .tsv, .tsv.gz, .csv or .parquet. The hits and the log are written beside it.",
+        "The table: .tsv, .tsv.gz, .csv or .parquet. The other files go beside it.",
         show_default="standard output",
         short="-o",
     )

@@ -71,6 +71,8 @@ def test_the_shared_loci_are_found_as_one_list(cli):
     assert set(read_table("run.credible.tsv")["trait", "lead_id"].rows()) == set(hits["trait", "lead_id"].rows())
     comparisons = read_table("run.comparisons.tsv")
     assert comparisons["trait", "hits"].rows() == [(name, hits.filter(trait=name).height) for name in TRAITS]
+    assert set(comparisons["effect_allele"]) == {"effect_allele"}
+    assert Path("run.log").read_text().count("gwas.tsv.gz: GWAS-SSF; effect allele from effect_allele") == 1
     assert record()["discoveries"] == hits.height
     assert record()["scan"]["priors"]["hypotheses"][-1]["signals"] == "1 within 100 kb of 2"
 

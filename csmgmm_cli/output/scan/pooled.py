@@ -81,6 +81,7 @@ class Pooled(ABC):
                 table = table.with_columns(
                     rows_read=pl.lit(sum(source["rows_read"] for source in inputs), pl.Int64),
                     format=_joined(source["format"] for source in inputs),
+                    effect_allele=_joined(source["columns"].get("effect_allele", "") for source in inputs),
                     z_from=_joined(source["z_from"] for source in inputs),
                     warnings=_joined(warning["code"] for warning in about.warnings),
                 )

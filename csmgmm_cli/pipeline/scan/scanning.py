@@ -14,7 +14,7 @@ from csmgmm_cli.base.wording import counted
 from csmgmm_cli.output.locus_tables import LocusTables
 from csmgmm_cli.output.scan.part_tables import Tables, tables_of_loci, tables_of_variants
 from csmgmm_cli.output.scan.parts import About, Part
-from csmgmm_cli.output.summary import second_opinion
+from csmgmm_cli.output.summary import how_it_was_read, second_opinion
 from csmgmm_cli.pipeline.analysis.inputs import read_for_a_test
 from csmgmm_cli.pipeline.analysis.loci import fit_loci
 from csmgmm_cli.pipeline.analysis.question import Question
@@ -110,6 +110,8 @@ class _Scanner:
         record = run.record
         about.studies, about.inputs = record.studies, [source.as_json() for source in record.inputs]
         about.varying = self.varying if len(comparison.reading.paths) > 1 else list(range(len(record.studies)))
+        fixed = (source for at, source in enumerate(record.inputs) if at not in self.varying)
+        record.notes[:0] = [f"{source.path}: {how_it_was_read(source)}." for source in fixed]
         about.warnings = list(map(asdict, record.warnings))
         about.notes = [
             *(f"{source.path}: {text}" for source in record.inputs for text in source.findings),

@@ -32,7 +32,7 @@ from csmgmm_cli.sumstats.panel.reference import ReferencePanel
 
 _BY_R2 = {0: "#27348B", 0.2: SKY, 0.4: GREEN, 0.6: ORANGE, 0.8: VERMILION}  # from this r², in the order of LocusZoom
 _MARKS = {BLUE: "95% credible set", ORANGE: "A study's strongest"}
-_GENE_LINES, _CHARACTERS_ACROSS = 4, 42
+_GENE_LINES, _CHARACTERS_ACROSS = 4, 33
 
 
 @dataclass(frozen=True)
