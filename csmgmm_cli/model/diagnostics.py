@@ -17,6 +17,7 @@ from csmgmm_cli.model.published.published_fit import PublishedFit
 from csmgmm_cli.model.settings import Settings
 
 FEW_ROWS = 1_000
+NOT_CONVERGED = Caveat("not_converged", "The EM stopped before it converged. Raise --max-iter or --tol.")
 _NOMINAL_Z = 1.959964  # two-sided p = 0.05
 _CONFIDENT_LFDR, _NO_EVIDENCE_P = 0.01, 0.3
 _WEAK_MAGNITUDE = 2.0
@@ -80,7 +81,7 @@ def fit_warnings(fit: BaseFit, names: list[str]) -> Iterator[Caveat]:
         message = f"The null scale of {names[fit.null_scales.argmax()]} is at its limit of {MAX_SCALE:g}."
         yield Caveat("null_scale_at_limit", f"{message} Check that its statistics are z-scores.")
     if not fit.converged:
-        yield Caveat("not_converged", "The EM stopped before it converged. Raise --max-iter or --tol.")
+        yield NOT_CONVERGED
 
 
 def guarantee(fit: Fit) -> str:

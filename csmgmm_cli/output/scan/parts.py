@@ -36,8 +36,12 @@ class About:
     doubts: list[dict[str, str]] = field(default_factory=list)  # warnings that one small file does not deserve
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, int] = field(default_factory=dict)
-    tables: list[str] = field(default_factory=list)  # with nothing to test, only `comparisons`
+    tables: list[str] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
+
+    @property
+    def has_results(self) -> bool:
+        return self.tables != ["comparisons"]
 
 
 @dataclass(frozen=True)
@@ -75,10 +79,6 @@ class Part:
                 return pl.read_parquet(archive.read(f"{name}.parquet"), columns=columns, n_rows=rows)
         except (OSError, KeyError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path}: it changed while the scan was gathered. Run the command again.") from error
-
-
-def with_table(parts: list[Part], name: str) -> list[Part]:
-    return [part for part in parts if name in part.about.tables]
 
 
 def alike(frames: Iterable[pl.DataFrame], empty: pl.DataFrame) -> Iterator[pl.DataFrame]:

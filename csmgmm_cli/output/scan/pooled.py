@@ -9,7 +9,7 @@ import polars as pl
 from csmgmm_cli.base.wording import unused_name
 from csmgmm_cli.model.settings import Settings
 from csmgmm_cli.output.options import OutputOptions
-from csmgmm_cli.output.scan.parts import Part, alike, with_table
+from csmgmm_cli.output.scan.parts import Part, alike
 from csmgmm_cli.sumstats.annotations.genes import Genes
 
 
@@ -22,7 +22,7 @@ class Pooled(ABC):
     def __init__(
         self, parts: list[Part], name: str | None, settings: Settings, options: OutputOptions, genes: Genes | None
     ) -> None:
-        self.all_parts, self.parts = parts, with_table(parts, self.main)
+        self.all_parts, self.parts = parts, [part for part in parts if part.about.has_results]
         self.settings, self.options, self.genes = settings, options, genes
         self.about = self.parts[0].about
         self._empty = {table: self._without_rows(table) for table in (self.main, "comparisons")}

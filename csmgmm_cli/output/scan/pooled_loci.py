@@ -93,14 +93,14 @@ class PooledLoci(Pooled):
         return table.drop(REGION)
 
     def side_tables(self) -> dict[str, Iterator[pl.DataFrame]]:
-        tables = {".credible.tsv": self._named("credible", map(self._credible, self.parts))}
+        tables = {".credible.tsv": self._named("credible", map(self._credible, range(len(self.parts))))}
         if "signals" in self.about.tables:
             tables[".signals.tsv"] = self._named("signals", map(self._signals, self.parts))
         return {suffix: map(self._shown, frames) for suffix, frames in tables.items()}
 
-    def _credible(self, part: Part) -> pl.DataFrame:
-        hits = self._results(part).filter("significant")
-        return part.table("credible").join(hits, on=REGION, how="semi", maintain_order="left")
+    def _credible(self, at: int) -> pl.DataFrame:
+        hits = self.hits.filter(pl.col("#part") == at)
+        return self.parts[at].table("credible").join(hits, on=REGION, how="semi", maintain_order="left")
 
     def _signals(self, part: Part) -> pl.DataFrame:
         return _updated(part.table("signals"), self._numbers(*self._of_units(part)).drop("pp_h4"), (*REGION, "signal"))

@@ -57,9 +57,7 @@ class LocusInputs:
         return with_wide_values_cut(data, self.is_wide) if self.is_wide.any() else data
 
     def _as_given(self, group: Group) -> LocusData:
-        label = group.label
-        if group.value is not None:  # the lost rows go by the --by column alone
-            label = str(label).removesuffix(self.dataset.region_labels[group.value]).removesuffix(", ")
+        label = group.label if group.value is None else group.cut_from  # the lost rows go by the --by column alone
         return LocusData(
             z=self.z[group.rows],
             names=self.dataset.names,

@@ -3,8 +3,9 @@
 from collections import Counter
 from typing import Any
 
-from csmgmm_cli.base.problems import Caveat, InputError
+from csmgmm_cli.base.problems import InputError
 from csmgmm_cli.base.wording import counted, listing
+from csmgmm_cli.model.diagnostics import NOT_CONVERGED
 from csmgmm_cli.model.loci.remarks import on_overlap_across_a_scan
 from csmgmm_cli.model.settings import Settings
 from csmgmm_cli.output.record import ScanAnswer
@@ -49,7 +50,7 @@ def gather(run: Run, settings: Settings, parts: list[Part], name: str | None, ge
 
 
 def _refuse_what_cannot_be_pooled(parts: list[Part], name: str | None) -> None:
-    abouts = [part.about for part in parts if len(part.about.tables) > 1]
+    abouts = [part.about for part in parts if part.about.has_results]
     if not abouts:
         first = parts[0].about
         cause = [*first.notes, *(warning["message"] for warning in first.warnings)][-1]
@@ -107,4 +108,4 @@ def _remark_on_loci(run: Run, pooled: PooledLoci) -> None:
             f"{counted(lacking, 'locus has', 'loci have')} no credible set, being weak without the scan's priors."
         )
     if not pooled.priors.converged:
-        run.warn([Caveat("not_converged", "The EM stopped before it converged. Raise --max-iter or --tol.")])
+        run.warn([NOT_CONVERGED])

@@ -40,7 +40,7 @@ def _summed(abouts: list[About], name: str, messages: Iterable[list[str]]) -> It
     for about, own in zip(abouts, messages, strict=True):
         for message in own:
             by_kind[_kind(message, about)].setdefault(str(about.value), message)
-    with_results = sum(len(about.tables) > 1 for about in abouts)
+    with_results = sum(about.has_results for about in abouts)
     for found in by_kind.values():
         (first, message), *others = found.items()
         if len(found) >= with_results and len(set(found.values())) == 1:

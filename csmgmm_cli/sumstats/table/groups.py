@@ -13,6 +13,7 @@ class Group:
     label: str | None  # None without --by
     rows: Ints | slice  # of the dataset, in order. A slice is all of them, and indexes without a copy.
     value: int | None = None  # of --regions COLUMN, if the group has the rows of one wide value
+    cut_from: str | None = None  # and then the label of the group that it is a part of
 
     def in_dataset(self, places: Ints) -> Ints:
         """The dataset's rows at these places in the group."""
@@ -52,5 +53,7 @@ def split_by_value(groups: list[Group], value: Ints, labels: list[str]) -> list[
     for group in groups:
         for rows in map(group.in_dataset, places_by_code(value[group.rows])):
             own = int(value[rows[0]])
-            found.append(Group(labels[own] if group.label is None else f"{group.label}, {labels[own]}", rows, own))
+            found.append(
+                Group(labels[own] if group.label is None else f"{group.label}, {labels[own]}", rows, own, group.label)
+            )
     return found
